@@ -1,0 +1,76 @@
+"""OnDemandFleet, built, solved and read, against general solvers that are handed a finished matrix."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.linalg import solve_banded
+from scipy.sparse.linalg import splu
+
+import maint
+
+# (units, regions, crews): the targets for one call and per case in a batch, and the size of the batch.
+CASES = {
+    (9, 5, 3): (3, 25, 20_000),
+    (40, 15, 6): (2.5, 6, 512),
+    (200, 60, 20): (3, None, 0),
+    (1000, 200, 100): (2, None, 0),
+}
+
+
+def build(units, regions, crews, repair_rate=1.0):
+    return maint.OnDemandFleet(
+        units=units,
+        regions=regions,
+        crews=crews,
+        failure_rate=1.0,
+        repair_rate=repair_rate,
+        order_rate=1.0,
+        order_end_rate=1.0,
+    )
+
+
+def title(size):
+    return f"on demand, {size[0]} units, {size[1]} regions"
+
+
+def peer_system(fleet):
+    """Balance equations in the order with the narrowest band. The likeliest state is fixed at 1, which keeps it."""
+    chain = fleet.chain()
+    orders, serviceable = np.asarray(chain.states).T
+    order = np.lexsort((orders, serviceable))
+    fixed = np.argmax(fleet.solve().probabilities.ravel()[order])
+    right = (np.arange(len(order)) == fixed).astype(float)
+    matrix = sparse.diags_array(1 - right) @ chain.generator[order][:, order].T + sparse.diags_array(right)
+    return sparse.csc_array(matrix), right, orders[order], np.minimum(orders, serviceable)[order]
+
+
+@pytest.mark.parametrize("size", CASES, ids=str)
+@pytest.mark.parametrize("who", ["ours", "ours, per case in a batch", "numpy.linalg.solve", "solve_banded", "splu"])
+def test_on_demand(race, size, who):
+    units, regions, crews = size
+    single, batched, cases = CASES[size]
+    exact = build(*size).solve().pei3
+    if who == "ours":
+        race(title(size), who, lambda: build(units, regions, crews).solve().pei3, target=single)
+        return
+    if who.startswith("ours"):
+        if not cases:
+            pytest.skip("cases this large are solved one at a time")
+        rates = np.linspace(0.5, 2, cases)
+        race(title(size), who, lambda: build(*size, rates).solve(workers=1).pei3, target=batched, cases=cases)
+        return
+
+    matrix, right, orders, operating = peer_system(build(*size))
+    if who == "numpy.linalg.solve":
+        if len(right) > 5000:
+            pytest.skip("too large for a dense matrix")
+        solve, arguments = np.linalg.solve, (matrix.toarray(), right)
+    elif who == "solve_banded":
+        width = regions + 1
+        entries = matrix.tocoo()
+        band = np.zeros((2 * width + 1, len(right)))
+        band[width + entries.row - entries.col, entries.col] = entries.data
+        solve, arguments = lambda *system: solve_banded(*system, check_finite=False), ((width, width), band, right)
+    else:
+        solve, arguments = lambda: splu(matrix, permc_spec="MMD_AT_PLUS_A").solve(right), ()
+    race(title(size), who, lambda: solve(*arguments), error=lambda p: abs(p @ operating / (p @ orders) / exact - 1))

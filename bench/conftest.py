@@ -1,0 +1,77 @@
+"""Races our solvers against their peers in one run, and prints the ratios at the end."""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+
+# Older BLAS builds need these on some processors, but they slow a current one, and with it the peers.
+for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(variable, None)
+
+import pytest  # noqa: E402
+import scipy.linalg  # noqa: E402, F401  (loads SciPy's own BLAS, so that its threads can be limited)
+from threadpoolctl import threadpool_limits  # noqa: E402
+
+
+@dataclass
+class Entry:
+    who: str
+    seconds: float
+    target: float | None
+    error: float | None
+    peer: bool
+
+
+RACES = defaultdict(list)
+NOTES = []
+
+
+@pytest.fixture
+def race(benchmark):
+    """`race(title, who, run)` times one contestant and returns its answer.
+
+    Names that start with "ours" are compared with the fastest peer under the same title; `peer=False` lists a
+    contestant without making it one. `cases` divides the time, `error(answer)` is printed beside it, and `rounds`
+    fixes the number of runs of something slow.
+    """
+
+    def enter(title, who, run, *, target=None, cases=1, error=None, peer=True, rounds=None):
+        benchmark.group, benchmark.name = title, who
+        with threadpool_limits(1):
+            answer = benchmark.pedantic(run, rounds=rounds) if rounds else benchmark(run)
+        if benchmark.stats:
+            seconds = benchmark.stats.stats.median / cases
+            is_peer = peer and not who.startswith("ours")
+            RACES[title].append(Entry(who, seconds, target, error(answer) if error else None, is_peer))
+        return answer
+
+    return enter
+
+
+@pytest.fixture
+def note():
+    """`note(line)` prints a figure that is not a ratio after the table."""
+    return NOTES.append
+
+
+def duration(seconds):
+    scale, unit = next((pair for pair in [(1, "s"), (1e-3, "ms"), (1e-6, "µs")] if seconds >= pair[0]), (1e-9, "ns"))
+    return f"{seconds / scale:.3g} {unit}"
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.section("ratios against the fastest peer (median times)")
+    for title, entries in RACES.items():
+        terminalreporter.line(title)
+        fastest = min((entry.seconds for entry in entries if entry.peer), default=None)
+        for entry in entries:
+            line = f"    {entry.who:<36}{duration(entry.seconds):>10}"
+            if entry.who.startswith("ours") and fastest:
+                ratio = fastest / entry.seconds
+                line += f"{ratio:>9.1f}x"
+                if entry.target:
+                    line += f"  (target {entry.target:g}x{'' if ratio >= entry.target else ', SHORT'})"
+            terminalreporter.line(line + ("" if entry.error is None else f"  error {entry.error:.1e}"))
+    for line in NOTES:
+        terminalreporter.line(line)

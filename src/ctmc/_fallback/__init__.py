@@ -1,0 +1,1 @@
+"""The kernels' entry points in plain Python. They share no numerical code with the kernels, to cross-check them."""

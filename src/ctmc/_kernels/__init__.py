@@ -1,0 +1,1 @@
+"""Typed Cython kernels. They trust their input: Python has validated it."""

@@ -1,0 +1,64 @@
+/* All that depends on the processor, the compiler or the operating system. */
+#ifndef CTMC_MACHINE_H
+#define CTMC_MACHINE_H
+
+#include <stddef.h>
+
+/* Vector types. A compiler without vector extensions gets one lane and the same results. */
+#if defined(__GNUC__) && !defined(CTMC_PORTABLE)
+#define CTMC_VECTOR(lanes) __attribute__((vector_size(8 * (lanes)), aligned(8), may_alias))
+#define CTMC_SPREAD(v, x) (*(v) = (double)(x) - (__typeof__(*(v))){0})
+#define CTMC_BASELINE __attribute__((flatten))
+#else
+#define CTMC_VECTOR(lanes)
+#define CTMC_SPREAD(v, x) (*(v) = (double)(x))
+#define CTMC_BASELINE
+#endif
+
+typedef double ctmc_vec2 CTMC_VECTOR(2);
+typedef double ctmc_vec4 CTMC_VECTOR(4);
+typedef double ctmc_vec8 CTMC_VECTOR(8);
+
+#define CTMC_INVERT(v) (*(v) = 1.0 / *(v))
+
+/* Instruction sets. `flatten` inlines a kernel into its entry point, where it is compiled for that set. */
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(CTMC_PORTABLE)
+#define CTMC_AVX2 __attribute__((target("avx2,fma"), flatten))
+#define CTMC_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,fma"), flatten))
+static inline int ctmc_best_level(void) {
+    __builtin_cpu_init();
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return 0;
+    return __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") ? 2 : 1;
+}
+#else
+#define CTMC_AVX2
+#define CTMC_AVX512
+static inline int ctmc_best_level(void) { return 0; }
+#endif
+
+/* On x86 a denormal result costs a hundred cycles, so kernels flush such results to zero while they run. */
+#if (defined(__x86_64__) || defined(_M_X64)) && !defined(CTMC_PORTABLE)
+#include <xmmintrin.h>
+static inline unsigned ctmc_flush_denormals(void) {
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
+    return mode;
+}
+static inline void ctmc_restore_mode(unsigned mode) { _mm_setcsr(mode); }
+#else
+static inline unsigned ctmc_flush_denormals(void) { return 0; }
+static inline void ctmc_restore_mode(unsigned mode) { (void)mode; }
+#endif
+
+/* Touching a large block for the first time is several times cheaper on huge pages. */
+#if defined(__linux__) && !defined(CTMC_PORTABLE)
+#include <sys/mman.h>
+static inline void ctmc_prefer_huge_pages(void *block, size_t bytes) {
+    size_t skip = -(size_t)block % 4096;
+    if (bytes >= (size_t)1 << 22) madvise((char *)block + skip, bytes - skip, MADV_HUGEPAGE);
+}
+#else
+static inline void ctmc_prefer_huge_pages(void *block, size_t bytes) { (void)block, (void)bytes; }
+#endif
+
+#endif

@@ -1,0 +1,44 @@
+"""Chain: the front door."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+from scipy import sparse
+
+from ctmc import _stationary
+from ctmc._matrix import off_diagonal_rates
+
+__all__ = ["Chain"]
+
+
+class Chain:
+    """A continuous-time Markov chain, from its generator or only its off-diagonal rates.
+
+    >>> Chain([[0, 1], [3, 0]]).stationary().probabilities
+    array([0.75, 0.25])
+    """
+
+    def __init__(self, matrix: Any, states: Sequence[Hashable] | None = None) -> None:
+        self._rates = off_diagonal_rates(matrix)
+        size = self._rates.shape[0]
+        if states is not None and len(states) != size:
+            raise ValueError(f"states has {len(states)} entries, but the matrix has {size} rows")
+        self.states = range(size) if states is None else states
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def __repr__(self) -> str:
+        return f"<Chain with {len(self):,} states and {self._rates.nnz:,} transitions>"
+
+    @cached_property
+    def generator(self) -> sparse.csr_array:
+        """The generator Q: the rates, with minus their row sums on the diagonal."""
+        return sparse.csr_array(self._rates - sparse.diags_array(self._rates.sum(axis=1)))
+
+    def stationary(
+        self, method: str = "auto", tol: float = 1e-10, *, backend: str | None = None
+    ) -> _stationary.StationaryResult:
+        """The long-run distribution, by "gth" elimination or "gauss-seidel" iteration."""
+        return _stationary.solve(self._rates, method, tol, backend)

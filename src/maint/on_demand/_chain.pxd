@@ -1,0 +1,10 @@
+from ctmc._kernels.runtime cimport Csr, Work
+
+
+# A case, as maint/_solver.pyx lays it out.
+cdef struct Fleet:
+    double units, regions, crews, failure_rate, repair_rate, order_rate, order_end_rate
+
+cdef bint rescale(Fleet* fleet) noexcept nogil
+cdef double* dissected_mass(Work* work, const Fleet* fleet) except NULL nogil
+cdef int fill_chain(Work* work, const Fleet* fleet, Csr* chain) except -1 nogil
