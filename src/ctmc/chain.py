@@ -1,12 +1,12 @@
 """Chain: the front door."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 from scipy import sparse
 
-from ctmc import _stationary
+from ctmc import _arguments, _stationary
 from ctmc._matrix import off_diagonal_rates
 
 __all__ = ["Chain"]
@@ -19,12 +19,27 @@ class Chain:
     array([0.75, 0.25])
     """
 
-    def __init__(self, matrix: Any, states: Sequence[Hashable] | None = None) -> None:
+    def __init__(
+        self,
+        matrix: Any,
+        states: Sequence[Hashable] | None = None,
+        *,
+        labels: Mapping[str, Any] | None = None,
+        rewards: Mapping[str, Any] | None = None,
+    ) -> None:
         self._rates = off_diagonal_rates(matrix)
         size = self._rates.shape[0]
         if states is not None and len(states) != size:
             raise ValueError(f"states has {len(states)} entries, but the matrix has {size} rows")
         self.states = range(size) if states is None else states
+        self.labels = {
+            name: _arguments.state_mask(marked, size, {}, f"labels[{name!r}]")
+            for name, marked in (labels or {}).items()
+        }
+        self.rewards = {
+            name: _arguments.reward_rates(rates, size, {}, f"rewards[{name!r}]")
+            for name, rates in (rewards or {}).items()
+        }
 
     def __len__(self) -> int:
         return len(self.states)
