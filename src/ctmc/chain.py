@@ -6,8 +6,9 @@ from typing import Any
 
 from scipy import sparse
 
-from ctmc import _arguments, _stationary
+from ctmc import _arguments, _stationary, _transient
 from ctmc._matrix import off_diagonal_rates
+from ctmc._types import Floats
 
 __all__ = ["Chain"]
 
@@ -57,3 +58,28 @@ class Chain:
     ) -> _stationary.StationaryResult:
         """The long-run distribution, by "gth" elimination or "gauss-seidel" iteration."""
         return _stationary.solve(self._rates, method, tol, backend)
+
+    def transient(
+        self, times: Any, start: Any = 0, *, backend: str | None = None, workers: int | None = None
+    ) -> Floats:
+        """The distribution at each time, as [time, state]; for a single number, as [state].
+
+        `start` is a state's index or a distribution. The times may come in any order, and share one pass.
+
+        >>> Chain([[0, 1], [3, 0]]).transient([0, 0.5]).round(4)
+        array([[1.    , 0.    ],
+               [0.7838, 0.2162]])
+        """
+        return _transient.forward(
+            self._rates, _arguments.distribution(start, len(self)), times, False, backend, workers
+        )
+
+    def occupancy(
+        self, times: Any, start: Any = 0, *, backend: str | None = None, workers: int | None = None
+    ) -> Floats:
+        """The mean time spent in each state up to each time: the integral of `transient`, in the same shape.
+
+        >>> Chain([[0, 1], [3, 0]]).occupancy(100)
+        array([75.0625, 24.9375])
+        """
+        return _transient.forward(self._rates, _arguments.distribution(start, len(self)), times, True, backend, workers)

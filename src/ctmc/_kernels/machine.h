@@ -21,6 +21,16 @@ typedef double ctmc_vec8 CTMC_VECTOR(8);
 
 #define CTMC_INVERT(v) (*(v) = 1.0 / *(v))
 
+/* Plain loads, because the gather instructions are several times slower on many processors. */
+#if defined(__GNUC__) && !defined(CTMC_PORTABLE)
+#define CTMC_FETCH(v, x, i) (*(v) = __builtin_choose_expr(sizeof(*(v)) == 16, (ctmc_vec2){(x)[(i)[0]], (x)[(i)[1]]}, \
+    __builtin_choose_expr(sizeof(*(v)) == 32, (ctmc_vec4){(x)[(i)[0]], (x)[(i)[1]], (x)[(i)[2]], (x)[(i)[3]]}, \
+    (ctmc_vec8){(x)[(i)[0]], (x)[(i)[1]], (x)[(i)[2]], (x)[(i)[3]], \
+                (x)[(i)[4]], (x)[(i)[5]], (x)[(i)[6]], (x)[(i)[7]]})))
+#else
+#define CTMC_FETCH(v, x, i) (*(v) = (x)[*(i)])
+#endif
+
 /* Instruction sets. `flatten` inlines a kernel into its entry point, where it is compiled for that set. */
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(CTMC_PORTABLE)
 #define CTMC_AVX2 __attribute__((target("avx2,fma"), flatten))

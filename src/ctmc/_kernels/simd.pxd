@@ -11,6 +11,7 @@ cdef extern from "machine.h" nogil:
 
     void spread "CTMC_SPREAD"(void* v, double x)  # Every lane of v becomes x.
     void invert "CTMC_INVERT"(void* v)  # Every lane of v becomes its reciprocal.
+    void fetch "CTMC_FETCH"(void* v, const double* x, const unsigned* places)  # Lane i of v becomes x[places[i]].
 
 ctypedef fused vec:
     vec2

@@ -1,0 +1,6 @@
+from scipy.sparse import csr_array
+
+from ctmc._types import Floats, Mask
+
+def forward(rates: csr_array, start: Floats, times: Floats, integrate: bool, threads: int) -> Floats: ...
+def backward(rates: csr_array, targets: Mask, stopped: Mask, times: Floats, threads: int) -> Floats: ...
