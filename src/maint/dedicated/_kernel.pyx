@@ -1,0 +1,276 @@
+"""The dedicated fleet's compiled solver: the products of the stations after and before each channel."""
+
+from libc.math cimport INFINITY, NAN, log, log1p
+from libc.string cimport memset
+
+from ctmc._kernels.runtime cimport Work, begin, check_size, end, release, take, take_zeros, tick
+from ctmc._kernels.simd cimport lane_sum, lanes, padded, spread, vec
+from maint._solver cimport Group, make_solver, pack, report
+from maint.dedicated._convolve cimport Layout, Weights, join_backward, join_forward
+from maint.dedicated._stations cimport Fleet, Station, fill_weights, log_weight, place_stations, read_fleet
+
+import numpy as np
+
+from ctmc._limits import limits
+from maint.dedicated._chain import enumerate_chain  # no-cython-lint
+
+
+cdef enum:
+    FLEET_ROWS = 7
+    CHANNEL_ROWS = 9
+
+cdef struct Job:
+    Group* group
+    # For a single case, if not NULL:
+    double* marginals  # [channel, n]
+    double* weights  # [station, n]; the shop's are divided by the sum over all states
+
+# Up to a vec of cases on their way through the recursion. Arrays of doubles have the layout's width per entry.
+cdef struct Network:
+    Layout at
+    int units, channels
+    Fleet[8] fleets
+    bint[8] in_range
+    Station* stations  # [lane, station]
+    Weights* weights  # [channel]
+    double* shop  # the shop's weights
+    double* whole  # the product of all channels
+    double* unserved  # [channel], times the sum over all states
+    double* standby
+
+
+cdef int build_network(Work* work, Network* net, const double** cases, int count) except -1 nogil:
+    """Stations and weights for each lane. Spare lanes repeat the last case."""
+    cdef int k, lane, width = net.at.width, channels = net.channels
+    cdef Py_ssize_t entries = 0
+    cdef Station* stations
+    net.stations = <Station*>take(work, width * (channels + 1.0), sizeof(Station))
+    for lane in range(width):
+        net.fleets[lane] = read_fleet(cases[min(lane, count - 1)], channels)
+        net.in_range[lane] = place_stations(&net.fleets[lane], net.stations + lane * (channels + 1))
+    for k in range(channels):
+        entries += net.stations[k].servers + 2
+    net.shop = <double*>take(work, width * (net.units + 2.0 + entries + 2 * channels) + 2 * channels, sizeof(double))
+    net.unserved = net.shop + width * (net.units + <Py_ssize_t>2)
+    net.standby = net.unserved + width * channels
+    cdef double* values = net.standby + width * channels
+    net.weights = <Weights*>(values + width * entries)
+    for k in range(channels):
+        net.weights[k] = Weights(values, net.stations[k].servers)
+        values += width * (net.stations[k].servers + <Py_ssize_t>2)
+    for lane in range(width):
+        stations = net.stations + lane * (channels + 1)
+        fill_weights(&stations[channels], net.units, net.shop + lane, width)
+        for k in range(channels):
+            fill_weights(&stations[k], stations[k].servers, net.weights[k].values + lane, width)
+            net.weights[k].values[(stations[k].servers + 1) * width + lane] = stations[k].load / stations[k].servers
+    return 0
+
+
+cdef inline void keep_sum(double* out, int k, const vec* total, int width) noexcept nogil:
+    if width == 1:
+        out[k] = lane_sum(total)
+    else:
+        (<vec*>out)[k] = total[0]
+
+
+cdef inline int fill_marginal(Work* work, const Network* net, int k, const double* earlier, const double* later,
+                              double* out, vec* kind) except -1 nogil:
+    """out[n] is the weight of the states with n units in channel k. It needs a spare entry at its end."""
+    cdef int n, i
+    cdef vec total
+    fill_weights(&net.stations[k], net.units, out, 1)
+    for n in range(net.units + 1):
+        spread(&total, 0)
+        for i in range((net.units - n) // lanes(kind) + 1):
+            total += (<const vec*>earlier)[i] * (<const vec*>(later + n))[i]
+        out[n] *= lane_sum(&total)
+        tick(work, net.units / 4.0)
+    return 0
+
+
+cdef inline int multiply_out(Work* work, Network* net, int width, double* marginals, vec* kind) except -1 nogil:
+    cdef Layout at = Layout(width, net.at.length)
+    cdef int k, n, i, reach = 0
+    for k in range(net.channels):
+        reach = max(reach, net.weights[k].servers + 1)
+    cdef Py_ssize_t margin = padded(<Py_ssize_t>reach * width) + 16, stride = padded(at.length) + margin
+    cdef double* memory = <double*>take(work, margin + (net.channels + 4.0) * stride, sizeof(double))
+    memset(memory, 0, (margin + 4 * stride) * sizeof(double))
+    cdef double* once = memory + margin
+    cdef double* twice = once + stride
+    cdef double* earlier = twice + stride
+    cdef double* joined = earlier + stride
+    cdef double* later = joined + stride * net.channels  # Channel k's is (channels - 1 - k) strides before this one.
+    cdef vec unserved, standby
+
+    for n in range(net.units + 1):
+        for i in range(width):
+            later[<Py_ssize_t>n * width + i] = net.shop[<Py_ssize_t>(net.units - n) * width + i]
+    for k in range(net.channels - 1, -1, -1):
+        memset(later + at.length, 0, (stride - at.length) * sizeof(double))
+        if k > 0:
+            join_backward(at, net.weights[k], later, once, later - stride, kind)
+            later -= stride
+        tick(work, at.length * (4.0 + net.weights[k].servers))
+
+    for i in range(width):
+        earlier[i] = 1
+    for k in range(net.channels):
+        if marginals != NULL:
+            fill_marginal(work, net, k, earlier, later, marginals + k * at.length, kind)
+        join_forward(at, net.weights[k], net.fleets[0].demand[k], earlier, later, once, twice, joined,
+                     &unserved, &standby)
+        keep_sum(net.unserved, k, &unserved, width)
+        keep_sum(net.standby, k, &standby, width)
+        earlier, joined = joined, earlier
+        later += stride
+        tick(work, at.length * (4.0 + net.weights[k].servers))
+    net.whole = earlier
+    return 0
+
+
+cdef double log_all_broken(const Network* net, int lane) noexcept nogil:
+    """The logarithm of the weight of the state with every unit in the shop."""
+    cdef const Station* stations = net.stations + lane * (net.channels + 1)
+    cdef const Station* shop = &stations[net.channels]
+    cdef double total = log_weight(shop, net.units) + log(net.shop[<int>shop.load * net.at.width + lane])
+    cdef int k
+    for k in range(net.channels):
+        total += log_weight(&stations[k], 0) + log(net.weights[k].values[<int>stations[k].load * net.at.width + lane])
+    return total
+
+
+cdef double report_measures(const Group* group, int case, const Network* net, int lane) noexcept nogil:
+    """Returns the sum of the weights over all states."""
+    cdef const Fleet* fleet = &net.fleets[lane]
+    cdef const Station* stations = net.stations + lane * (net.channels + 1)
+    cdef Py_ssize_t width = net.at.width
+    cdef const double* whole = net.whole + lane
+    cdef const double* shop = net.shop + lane
+    cdef double weight, some_serviceable = 0, one_fewer = 0, waiting = 0, idle = 0
+    cdef int k, row, broken, units = net.units
+    for broken in range(units + 1):
+        weight = shop[broken * width] * whole[(units - broken) * width]
+        waiting += weight * max(broken - fleet.crews, 0)
+        idle += weight * max(fleet.crews - broken, 0)
+        if broken < units:
+            some_serviceable += weight
+            one_fewer += shop[broken * width] * whole[(units - 1 - broken) * width]
+    cdef double all_broken = shop[units * width] * whole[0], total = some_serviceable + all_broken, each = 1 / total
+    cdef double pace = one_fewer * each  # A station's mean number of busy servers is its load times this.
+    cdef double in_repair = stations[net.channels].load * pace, throughput = fleet.repair_rate * in_repair
+
+    cdef double operating, standby, unserved, standby_time, all_operating = 0, all_unserved = 0
+    for k in range(net.channels):
+        operating = stations[k].load * pace
+        standby = net.standby[k * width + lane] * each
+        unserved = net.unserved[k * width + lane] * each
+        standby_time = standby / (throughput * stations[k].share) if standby > 0 else 0
+        all_operating += operating
+        all_unserved += unserved
+        row = FLEET_ROWS + k
+        report(group, case, row, operating + standby)
+        report(group, case, row + net.channels, operating)
+        report(group, case, row + 2 * net.channels, standby)
+        report(group, case, row + 3 * net.channels, unserved)
+        report(group, case, row + 4 * net.channels, operating / (operating + unserved))
+        report(group, case, row + 5 * net.channels, in_repair * stations[k].share)
+        report(group, case, row + 6 * net.channels, throughput * stations[k].share)
+        report(group, case, row + 7 * net.channels, standby_time)
+        report(group, case, row + 8 * net.channels,
+               standby_time + (1 / fleet.failure_rate[k] if fleet.failure_rate[k] > 0 else INFINITY))
+    report(group, case, 0, all_operating / (all_operating + all_unserved) if net.in_range[lane] else NAN)
+    report(group, case, 1, in_repair + waiting * each)
+    report(group, case, 2, in_repair)
+    report(group, case, 3, waiting * each)
+    report(group, case, 4, idle * each)
+    report(group, case, 5, throughput)
+    if all_broken > 1e-250:
+        report(group, case, 6, log1p(some_serviceable / all_broken))
+    else:
+        report(group, case, 6, log(total) - log_all_broken(net, lane))
+    return total
+
+
+cdef void fill_tables(const Job* job, const Network* net, double total) noexcept nogil:
+    cdef Py_ssize_t i, k, line = net.units + 1
+    if job.marginals != NULL:
+        for i in range(net.channels * line):
+            job.marginals[i] /= total
+    if job.weights != NULL:
+        for k in range(net.channels + 1):
+            fill_weights(&net.stations[k], net.units, job.weights + k * line, 1)
+        for i in range(line):
+            job.weights[net.channels * line + i] /= total
+
+
+cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
+    cdef Job* job = <Job*>data
+    cdef Group* group = job.group
+    cdef Network net
+    cdef size_t before = group.work.serial
+    cdef int lane, count, first = 0
+    check_size(group.cases[0][0] + 1, 0)
+    net.units, net.channels = <int>group.cases[0][0], (group.height - FLEET_ROWS) // CHANNEL_ROWS
+    while first < group.count:
+        count = min(group.count - first, lanes(kind))
+        if 2 * count <= lanes(kind) or <double>net.units * net.channels > 1e4:  # Lanes would spill out of the cache.
+            count = 1
+        net.at.width = lanes(kind) if count > 1 else 1
+        net.at.length = (net.units + <Py_ssize_t>1) * net.at.width
+        build_network(group.work, &net, &group.cases[first], count)
+        if count > 1:
+            multiply_out(group.work, &net, lanes(kind), NULL, kind)
+        else:
+            multiply_out(group.work, &net, 1, job.marginals, kind)
+        for lane in range(count):
+            fill_tables(job, &net, report_measures(group, first + lane, &net, lane))
+        release(group.work, before)
+        first += count
+    return 0
+
+
+include "dispatch.pxi"
+
+
+cdef int solve_group(void* group) except -1 nogil:
+    cdef Job job = Job(<Group*>group, NULL, NULL)
+    return dispatch(&job)
+
+
+solver = make_solver(solve_group)
+
+
+cdef object tabulate(tuple values, bint joint):
+    cdef int channels = len(values[3])
+    size = (channels + joint) * (values[0] + 1)
+    limits.check("memory", 8 * size)
+    table = np.empty(size + 1)
+    cdef double[::1] out = table
+    cdef Group group
+    cdef Job job = Job(&group, &out[0], NULL)
+    cdef Work work
+    cdef double* row
+    if joint:
+        job = Job(&group, NULL, &out[0])
+    group.work, group.count, group.height, group.stride = &work, 1, FLEET_ROWS + CHANNEL_ROWS * channels, 1
+    begin(&work)
+    try:
+        row = <double*>take_zeros(&work, pack(values, NULL) + group.height, sizeof(double))
+        pack(values, row + group.height)
+        group.cases[0], group.out[0] = row + group.height, row
+        with nogil:
+            dispatch(&job)
+    finally:
+        end(&work)
+    return table[:size].reshape(channels + joint, -1)
+
+
+def marginals(*values):
+    return tabulate(values, False)
+
+
+def log_weights(*values):
+    with np.errstate(divide="ignore"):
+        return np.log(tabulate(values, True))
