@@ -3,6 +3,18 @@
 from ctmc import __version__
 from maint._model import Model
 from maint._solution import Solution
+from maint.dedicated import DedicatedFleet
+from maint.monitored import MonitoredUnit
 from maint.on_demand import OnDemandFleet
+from maint.spares import SparesNetwork, UnstableError
 
-__all__ = ["Model", "OnDemandFleet", "Solution", "__version__"]
+__all__ = [
+    "DedicatedFleet",
+    "Model",
+    "MonitoredUnit",
+    "OnDemandFleet",
+    "Solution",
+    "SparesNetwork",
+    "UnstableError",
+    "__version__",
+]

@@ -18,7 +18,9 @@ _LONGEST_TASK = 16384  # cases
 _LANES = 8
 
 
-def solve_batch(model: "Model[Any]", solver: Any, options: tuple[float, ...], height: int, workers: int | None) -> Any:
+def solve_batch(
+    model: "Model[Any]", solver: Any, options: tuple[float, ...], height: int, workers: int | None, effort: float
+) -> Any:
     """The measures as [row, *model.shape]. Nothing else is kept."""
     size = math.prod(model.shape)
     limits.check("memory", 8 * height * size)
@@ -29,7 +31,7 @@ def solve_batch(model: "Model[Any]", solver: Any, options: tuple[float, ...], he
     elif size:
         template, varying, size_columns = _lay_out(model, options)
         # The cut does not depend on `workers`, so neither does any rounding.
-        length = int(min(max(_TASK_EFFORT / model._effort(), 1), _LONGEST_TASK))
+        length = int(min(max(_TASK_EFFORT / (effort or model._effort()), 1), _LONGEST_TASK))
         length = length if length == 1 else -(-length // _LANES) * _LANES
 
         def solve_task(start: int) -> None:

@@ -99,15 +99,20 @@ class Model(Generic[_Solution]):
         """
         return self._solve(backend, workers, (), False)
 
-    def _solve(self, backend: str | None, workers: int | None, options: tuple[float, ...], excused: Any) -> _Solution:
-        """`options` reach the solver after the parameters. `excused` marks the cases that may come back as NaN."""
+    def _solve(
+        self, backend: str | None, workers: int | None, options: tuple[float, ...], excused: Any, effort: float = 0
+    ) -> _Solution:
+        """`options` reach the solver after the parameters. `excused` marks the cases that may come back as NaN.
+
+        `effort` stands in for `_effort()` where the options make the work much lighter.
+        """
         solver = self._solvers.get(backend) or self._load_solver(backend)
         solution = self._solution
         height = solution._fleet_rows + solution._channel_rows * self._channels
         if workers is not None:
             count_workers(workers)
         if self._shape:
-            rows = solve_batch(self, solver, options, height, workers)
+            rows = solve_batch(self, solver, options, height, workers, effort)
             lost = np.isnan(rows[0]) & np.logical_not(excused)
             if lost.any():
                 raise self._out_of_range(first(lost))
@@ -207,5 +212,7 @@ class _PythonSolver:
     def one(self, values: tuple[Any, ...], height: int) -> list[float]:
         with np.errstate(all="ignore"):
             measures = self._solve_case(*values)
-        rows = np.hstack([measures[name] for name in self._measures]).astype(float) if measures else np.nan
-        return [np.nan] * height if np.isnan(rows).any() else np.asarray(rows).tolist()
+        if measures is None:
+            return [np.nan] * height
+        rows = np.hstack([measures[name] for name in self._measures]).astype(float)
+        return [np.nan] * height if np.isnan(rows).any() else rows.tolist()

@@ -1,0 +1,114 @@
+"""Gauss-Seidel for states with coordinates that no move changes by more than 1.
+
+Lumped by such a coordinate, the chain is a birth-death chain, whose levels are in balance when the flow up from each
+equals the flow down from the next. Rescaling the levels to that balance between sweeps moves mass along a whole queue
+at once, where sweeps alone would need thousands of passes.
+"""
+
+from libc.math cimport fabs, pow
+from libc.string cimport memcpy, memset
+
+from ctmc._kernels.gauss_seidel cimport balance_equations, sweep
+from ctmc._kernels.runtime cimport Csr, Work, take, take_zeros, tick
+
+
+cdef enum:
+    WINDOW = 4  # cycles over which the rate of convergence is measured
+    MAX_CYCLES = 3000
+    MAX_SWEEPS = 16  # between two lumpings
+
+cdef struct Flows:
+    double up, down
+
+cdef struct Level:
+    double mass, up, down, factor
+
+cdef struct Axis:
+    const int* level  # [state]
+    Flows* rates  # [state]
+    Level* levels
+    int count
+
+
+cdef int lay_axis(Work* work, const Csr* chain, const int* level, Axis* axis) except -1 nogil:
+    cdef int state, entry, change
+    axis.level, axis.count = level, 0
+    axis.rates = <Flows*>take_zeros(work, chain.size, sizeof(Flows))
+    for state in range(chain.size):
+        axis.count = max(axis.count, level[state] + 1)
+        for entry in range(chain.starts[state], chain.starts[state + 1]):
+            change = level[chain.targets[entry]] - level[state]
+            axis.rates[state].up += chain.rates[entry] * (change > 0)
+            axis.rates[state].down += chain.rates[entry] * (change < 0)
+    axis.levels = <Level*>take(work, axis.count, sizeof(Level))
+    return 0
+
+
+cdef void rebalance(const Axis* axis, int size, double* mass) noexcept nogil:
+    """Rescale the levels to balance, and the whole to 1."""
+    cdef int state, k, earlier, live = 0
+    cdef double total = 0, factor = 1
+    cdef Level* level
+    cdef Level* levels = axis.levels
+    memset(levels, 0, axis.count * sizeof(Level))
+    for state in range(size):
+        level = &levels[axis.level[state]]
+        level.mass += mass[state]
+        level.up += mass[state] * axis.rates[state].up
+        level.down += mass[state] * axis.rates[state].down
+    for k in range(axis.count):
+        if k and levels[k - 1].up > 1e-290 and levels[k].down > 1e-290:  # Flows that underflow say nothing.
+            factor *= min(levels[k - 1].up / levels[k].down, 1e100)
+        if factor > 1e100:
+            for earlier in range(live, k):
+                levels[earlier].factor /= factor
+            while live < k and levels[live].factor == 0:
+                live += 1
+            total, factor = total / factor, 1
+        levels[k].factor = factor
+        total += factor * levels[k].mass
+    for k in range(axis.count):
+        levels[k].factor /= total
+    for state in range(size):
+        mass[state] *= levels[axis.level[state]].factor
+
+
+cdef double iterate_with_lumping(Work* work, const Csr* chain, const int* coordinates, int axes, double tol,
+                                 double* mass) except -1 nogil:
+    """Improve `mass` until its estimated 1-norm error, which is returned, is within `tol` or will fall no further."""
+    cdef Csr inflow
+    cdef int size = chain.size, k, state, cycle, _pass, sweeps = 1, calm_since = 0
+    cdef double[WINDOW] changes
+    cdef double change, rate, error = 2, least = 2
+    cdef bint backward = False
+    cdef Axis* axis = <Axis*>take(work, axes, sizeof(Axis))
+    cdef double* before = <double*>take(work, size, sizeof(double))
+    balance_equations(work, chain, &inflow)
+    for k in range(axes):
+        lay_axis(work, chain, coordinates + <Py_ssize_t>k * size, &axis[k])
+
+    for cycle in range(MAX_CYCLES):
+        memcpy(before, mass, size * sizeof(double))
+        for k in range(axes):
+            for _pass in range(sweeps):
+                sweep(&inflow, mass, backward)
+                backward = not backward
+                tick(work, 20.0 * size)
+            rebalance(&axis[k], size, mass)
+        change = 0
+        for state in range(size):
+            change += fabs(mass[state] - before[state])
+
+        if change < 1e-15:  # Rounding is all that is left.
+            return min(error, 10 * change)
+        if cycle >= WINDOW:  # The changes to come are taken to shrink no faster than the recent ones.
+            rate = max(pow(change / changes[cycle % WINDOW], 1.0 / WINDOW), change / changes[(cycle - 1) % WINDOW])
+            error = min(2 * change / (1 - rate), 2) if rate < 1 else 2
+            if error <= tol:
+                break
+        changes[cycle % WINDOW] = change
+        if change < 0.9 * least:
+            least, calm_since = change, cycle
+        elif cycle > calm_since + 10 and sweeps < MAX_SWEEPS:  # Lumping can oscillate; more sweeps damp it.
+            sweeps, calm_since = 2 * sweeps, cycle
+    return error

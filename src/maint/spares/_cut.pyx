@@ -1,0 +1,179 @@
+"""The spares network cut down to the states that have mass. The cut grows until what lies beyond it is negligible."""
+
+from libc.math cimport ceil, isinf, log
+from libc.string cimport memset
+
+from ctmc._kernels.dissection cimport Order, dissect
+from ctmc._kernels.lumping cimport iterate_with_lumping
+from ctmc._kernels.multifrontal cimport Factor, eliminate, stationary_mass
+from ctmc._kernels.runtime cimport (
+    Work, add_move, check_size, give_back, new_csr, open_row, release, take, take_zeros, tick,
+)
+from maint.spares._network cimport (
+    AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, GAUSS_SEIDEL, SUMS, Moves, Network, moves, tail_error, tally,
+)
+
+
+cdef inline int lowest_broken(const Network* network, const Cut* cut, int i) noexcept nogil:
+    if isinf(network.replacement_rate) and i > 0:  # With instant replacement, no spare is in stock while one is needed.
+        return <int>network.spares + i
+    return <int>max(network.spares + i - cut.last[BY_SERVICEABLE], 0)
+
+
+cdef inline int highest_broken(const Network* network, const Cut* cut, int i) noexcept nogil:
+    return <int>min(network.spares + i, cut.last[BY_BROKEN])
+
+
+cdef inline int index_of(const Network* network, const Cut* cut, int i, int j) noexcept nogil:
+    """-1 for a state outside the cut."""
+    if 0 <= i < cut.rows and lowest_broken(network, cut, i) <= j <= highest_broken(network, cut, i):
+        return cut.first[i] + j - lowest_broken(network, cut, i)
+    return -1
+
+
+cdef inline void link(const Network* network, Cut* cut, int i, int j, double rate) noexcept nogil:
+    if isinf(network.replacement_rate):
+        i = <int>max(j - network.spares, 0)
+    cdef int target = index_of(network, cut, i, j)
+    if target >= 0:
+        add_move(&cut.chain, target, rate)
+
+
+cdef int build_cut(Work* work, const Network* network, const double* last, Cut* cut) except -1 nogil:
+    cdef int axis, i, j, state = 0
+    cdef double size = 0
+    cdef Moves rates
+    check_size(max(last[0], last[1], last[2], network.spares) + 1, 0)
+    for axis in range(AXES):
+        cut.last[axis] = <int>last[axis]
+    cut.rows = 0
+    while cut.rows <= cut.last[BY_MISSING] and lowest_broken(network, cut, cut.rows) <= cut.last[BY_BROKEN]:
+        size += highest_broken(network, cut, cut.rows) - lowest_broken(network, cut, cut.rows) + 1
+        cut.rows += 1
+    new_csr(work, &cut.chain, size, 4 * size)
+    cut.first = <int*>take(work, cut.rows + 1.0, sizeof(int))
+    cut.coordinates = <int*>take(work, 3 * size, sizeof(int))
+    cut.mass = <double*>take(work, size, sizeof(double))
+    cut.first[0] = 0
+    for i in range(cut.rows):
+        cut.first[i + 1] = cut.first[i] + highest_broken(network, cut, i) - lowest_broken(network, cut, i) + 1
+
+    cdef Py_ssize_t states = cut.first[cut.rows]
+    for i in range(cut.rows):
+        for j in range(lowest_broken(network, cut, i), highest_broken(network, cut, i) + 1):
+            cut.coordinates[state] = i
+            cut.coordinates[states + state] = j
+            cut.coordinates[2 * states + state] = <int>network.spares + i - j
+            state += 1
+            rates = moves(network, i, j)
+            open_row(&cut.chain)
+            link(network, cut, i - 1, j, rates.replacement)
+            link(network, cut, i, j - 1, rates.repair)
+            link(network, cut, i, j + 1, rates.spare_failure)
+            link(network, cut, i + 1, j + 1, rates.failure)
+            tick(work, 50)
+    return 0
+
+
+cdef void discard(Work* work, Cut* cut) noexcept nogil:
+    give_back(work, cut.chain.rates)
+    give_back(work, cut.chain.targets)
+    give_back(work, cut.chain.starts)
+    give_back(work, cut.first)
+    give_back(work, cut.coordinates)
+    give_back(work, cut.mass)
+
+
+cdef void start_from(const Network* network, const Cut* smaller, Cut* cut) noexcept nogil:
+    """Each state starts with the mass of the nearest one in the smaller cut. Lumping then puts the scale right."""
+    cdef int state, i, j, s, nearest, size = cut.chain.size
+    for state in range(size):
+        nearest = -1
+        if smaller != NULL:
+            s = min(cut.coordinates[2 * <Py_ssize_t>size + state], smaller.last[BY_SERVICEABLE])
+            j = min(cut.coordinates[<Py_ssize_t>size + state], smaller.last[BY_BROKEN])
+            i = min(max(s + j - <int>network.spares, 0), smaller.rows - 1)
+            j = max(min(<int>network.spares + i - s, highest_broken(network, smaller, i)),
+                    lowest_broken(network, smaller, i))
+            nearest = index_of(network, smaller, i, j)
+        cut.mass[state] = smaller.mass[nearest] if nearest >= 0 else 1.0 / size
+
+
+cdef double solve_cut(Work* work, const Network* network, const Cut* smaller, Cut* cut) except -1 nogil:
+    """Fill in the mass. Returns the error of the iteration, if there was one."""
+    cdef size_t before = work.serial
+    cdef double error = 0
+    cdef Order order
+    cdef Factor factor
+    if network.method == GAUSS_SEIDEL and network.failure_rate > 0:
+        start_from(network, smaller, cut)
+        error = iterate_with_lumping(work, &cut.chain, cut.coordinates, AXES, network.tol / 2, cut.mass)
+    else:
+        dissect(work, cut.coordinates, cut.chain.size, AXES, &order)
+        eliminate(work, &cut.chain, &order, &factor, False)
+        stationary_mass(work, &factor, cut.mass)
+    release(work, before)
+    return error
+
+
+cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double slack, double* sums, double* errors,
+                   double* decays) except -1 nogil:
+    """The sums, and for each axis the error from cutting it and the decay of its marginal."""
+    cdef double[<int>SUMS] edge
+    cdef double* marginal
+    cdef const int* values
+    cdef int axis, state, size = cut.chain.size
+    cdef const int* missing = cut.coordinates
+    cdef const int* broken = cut.coordinates + size
+    memset(sums, 0, sizeof(edge))
+    for state in range(size):
+        tally(network, missing[state], broken[state], cut.mass[state], sums)
+    for axis in range(AXES):
+        errors[axis], decays[axis] = 0, 0
+        if cut.last[axis] >= network.active_units + (0 if axis == BY_MISSING else network.spares):
+            continue
+        if axis == BY_SERVICEABLE and isinf(network.replacement_rate) and cut.last[axis] >= network.spares:
+            continue
+        values = cut.coordinates + <Py_ssize_t>axis * size
+        marginal = <double*>take_zeros(work, cut.last[axis] + 1.0, sizeof(double))
+        memset(edge, 0, sizeof(edge))
+        for state in range(size):
+            marginal[values[state]] += cut.mass[state]
+            if values[state] == cut.last[axis]:
+                tally(network, missing[state], broken[state], cut.mass[state], edge)
+        errors[axis] = tail_error(sums, edge, marginal, cut.last[axis], slack, &decays[axis])
+        give_back(work, marginal)
+    # Capping s blocks repairs, and a long queue at the shop magnifies any loss of capacity.
+    errors[BY_SERVICEABLE] /= max(1 - decays[BY_BROKEN], min(slack, 0.05))
+    return 0
+
+
+cdef double solve_growing(Work* work, const Network* network, double* last, double slack, Cut* cut,
+                          double* sums) except -1 nogil:
+    """Solve on cuts from `last` on. Returns the estimated error of the final one, which is left in `cut`."""
+    cdef double[<int>AXES] errors, decays
+    cdef double iteration_error, steps, allowed = network.tol / 8
+    cdef Cut smaller
+    cdef bint first = True, grown
+    cdef int axis
+    last[BY_BROKEN] = max(last[BY_BROKEN], network.spares - last[BY_SERVICEABLE] + 2)
+    while True:
+        build_cut(work, network, last, cut)
+        if first:
+            iteration_error = solve_cut(work, network, NULL, cut)
+        else:
+            iteration_error = solve_cut(work, network, &smaller, cut)
+            discard(work, &smaller)
+        judge_cut(work, network, cut, slack, sums, errors, decays)
+        if errors[0] + errors[1] + errors[2] <= 3 * allowed or not iteration_error <= network.tol:
+            return iteration_error + errors[0] + errors[1] + errors[2]
+        grown = False
+        for axis in range(AXES):
+            if errors[axis] > allowed / 2:
+                steps = log(allowed / 10 / errors[axis]) / log(max(decays[axis], 1e-3))
+                last[axis] = min(last[axis] + ceil(min(1.1 * steps, 3 * last[axis])) + 1,
+                                 network.active_units + (0 if axis == BY_MISSING else network.spares))
+                grown = True
+        if not grown:  # Only a NaN gets here.
+            return errors[0] + errors[1] + errors[2]
+        smaller, first = cut[0], False

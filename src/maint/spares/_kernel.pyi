@@ -1,0 +1,8 @@
+from ctmc._types import Floats
+from maint._enumerate import Enumerated
+from maint._solver import Solver
+
+solver: Solver
+
+def probabilities(*values: float | None) -> Floats: ...
+def enumerate_chain(*values: float | None) -> Enumerated: ...

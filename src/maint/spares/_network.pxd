@@ -1,0 +1,79 @@
+from ctmc._kernels.runtime cimport Work, check_size, tick
+
+
+cdef enum:
+    AUTO, GAUSS_SEIDEL, CAPACITY
+
+# A case, as maint/_solver.pyx lays it out. After prepare(), an infinite source has infinite active_units.
+cdef struct Network:
+    double spares, failure_rate, replacement_crews, replacement_rate, repair_crews, repair_rate
+    double spare_failure_rate, active_units, method, tol
+
+cdef struct Moves:
+    double failure  # to (i + 1, j + 1)
+    double spare_failure  # to (i, j + 1)
+    double replacement  # to (i - 1, j)
+    double repair  # to (i, j - 1)
+
+cdef enum:  # Sums over the states, each weighted by its mass. The first ten are in the order of the measures.
+    MISSING, BROKEN, IN_REPLACEMENT, IN_REPAIR, AWAITING_REPAIR, IN_STOCK, AWAITING_SPARE, AWAITING_CREW
+    ALL_ACTIVE, STOCKOUT, IN_PLACE, TOTAL, SUMS
+
+cdef enum:  # The coordinates i, j and s. No move changes one by more than 1.
+    BY_MISSING, BY_BROKEN, BY_SERVICEABLE, AXES
+
+cdef double prepare(Network* network) noexcept nogil
+cdef double capacity(Work* work, const Network* network) except -1 nogil
+cdef double guess_reach(Work* work, const Network* network, int axis, double capacity) except -1 nogil
+cdef double tail_error(const double* sums, const double* edge, const double* marginal, int last, double slack,
+                       double* decay) noexcept nogil
+cdef void scale_sums(double* sums, double factor) noexcept nogil
+
+
+cdef inline int count_step(Work* work, double step) except -1 nogil:
+    """For loops that end when their terms die out, however late that is."""
+    if <long long>step % 65536 == 0:
+        check_size(step, 0)
+        tick(work, 1e6 if step else 0)
+    return 0
+
+
+cdef inline double in_place(const Network* network, double i) noexcept nogil:
+    """The share of the active units that are not missing."""
+    return (network.active_units - i) / network.active_units if network.active_units < 1e300 else 1
+
+
+cdef inline Moves moves(const Network* network, double i, double j) noexcept nogil:
+    cdef double serviceable = network.spares + i - j
+    cdef double installing = min(i, network.replacement_crews, serviceable)
+    return Moves(
+        network.failure_rate * in_place(network, i),
+        network.spare_failure_rate * (serviceable - installing),
+        network.replacement_rate * installing if installing else 0,
+        network.repair_rate * min(j, network.repair_crews),
+    )
+
+
+cdef inline void tally(const Network* network, double i, double j, double mass, double* sums) noexcept nogil:
+    cdef double serviceable = network.spares + i - j, supplied = min(i, serviceable)
+    cdef double installing = min(supplied, network.replacement_crews), in_repair = min(j, network.repair_crews)
+    sums[MISSING] += mass * i
+    sums[BROKEN] += mass * j
+    sums[IN_REPLACEMENT] += mass * installing
+    sums[IN_REPAIR] += mass * in_repair
+    sums[AWAITING_REPAIR] += mass * (j - in_repair)
+    sums[IN_STOCK] += mass * (serviceable - installing)
+    sums[AWAITING_SPARE] += mass * (i - supplied)
+    sums[AWAITING_CREW] += mass * (supplied - installing)
+    sums[ALL_ACTIVE] += mass if i == 0 else 0
+    sums[STOCKOUT] += mass if serviceable == installing else 0
+    sums[IN_PLACE] += mass * in_place(network, i)
+    sums[TOTAL] += mass
+
+
+cdef inline void tally_backlog(double extra, double* sums) noexcept nogil:
+    """Once stock and shop are both exhausted, one more failure adds 1 to these sums and nothing to the others."""
+    sums[MISSING] += extra
+    sums[BROKEN] += extra
+    sums[AWAITING_REPAIR] += extra
+    sums[AWAITING_SPARE] += extra

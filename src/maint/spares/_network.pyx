@@ -1,0 +1,112 @@
+"""What the spares network's methods share: its capacity, a first guess at where to cut it, and a cut's error."""
+
+from libc.math cimport INFINITY, frexp, isinf, isnan, ldexp, pow
+
+from ctmc._kernels.runtime cimport Work, tick
+
+cdef double NEGLIGIBLE = 1e-290
+
+
+cdef double prepare(Network* network) noexcept nogil:
+    """Change the time unit so that no rate is above 1. Returns the factor on the rates, or 0 if they are too spread."""
+    cdef int exponent
+    cdef double replacement_rate = network.repair_rate if isinf(network.replacement_rate) else network.replacement_rate
+    frexp(max(network.failure_rate, replacement_rate, network.repair_rate, network.spare_failure_rate), &exponent)
+    cdef double factor = ldexp(1, -max(min(exponent, 1000), -1000))
+    network.failure_rate *= factor
+    network.replacement_rate *= factor
+    network.repair_rate *= factor
+    network.spare_failure_rate *= factor
+    if isnan(network.active_units):
+        network.active_units = INFINITY
+    return factor if min(network.replacement_rate, network.repair_rate) > 1e-100 else 0
+
+
+cdef double capacity(Work* work, const Network* network) except -1 nogil:
+    """The rate of replacements when the backlog never ends, so that s alone is a birth-death chain."""
+    cdef double supply = network.repair_crews * network.repair_rate, crews = network.replacement_crews
+    if not isinf(network.active_units):
+        return INFINITY
+    if isinf(network.replacement_rate):
+        return supply
+    cdef double most = min(supply, crews * network.replacement_rate)
+    if network.spare_failure_rate == 0:
+        return most
+    cdef double s = 0, weight = 1, total = 1, installing = 0, ratio
+    while True:
+        s += 1
+        ratio = supply / (min(s, crews) * network.replacement_rate + max(s - crews, 0) * network.spare_failure_rate)
+        weight *= ratio
+        total += weight
+        installing += weight * min(s, crews)
+        if s >= crews and installing >= crews * total * (1 - 4e-16):
+            return most  # Later terms can only bring the crews closer to being always busy.
+        if weight * min(s, crews) < 1e-18 * installing * (1 - ratio):
+            return min(installing / total * network.replacement_rate, most)
+        if total > 1e100:
+            weight, installing, total = weight / total, installing / total, 1
+        count_step(work, s)
+
+
+cdef double growth(const Network* network, int axis, double value, double capacity) noexcept nogil:
+    """Roughly the chance of `value + 1` over that of `value`."""
+    cdef double spares = network.spares, crews = network.replacement_crews
+    cdef double supply = network.repair_crews * network.repair_rate, installs = crews * network.replacement_rate
+    cdef double failures, losses
+    if axis == BY_MISSING:
+        failures = network.failure_rate * in_place(network, value)
+        return failures / min((value + 1) * network.replacement_rate, capacity)
+    if axis == BY_BROKEN:
+        failures = network.failure_rate * in_place(network, max(value - spares, 0))
+        if value >= spares and capacity < 0.999 * installs:
+            supply = capacity  # Spares that fail in stock lengthen the queue at the shop.
+        losses = network.spare_failure_rate * max(spares - value, 0)
+        return (failures + losses) / min((value + 1) * network.repair_rate, supply)
+    losses = network.spare_failure_rate * max(value + 1 - crews, 0)
+    if value < spares:
+        return max(supply / (min(network.failure_rate, installs) + losses), 1 if losses == 0 else 0)
+    failures = network.failure_rate * in_place(network, value - spares)
+    return min(supply, failures + losses) / (min(value + 1 - spares, crews) * network.replacement_rate + losses)
+
+
+cdef double guess_reach(Work* work, const Network* network, int axis, double capacity) except -1 nogil:
+    """Where to cut a coordinate: far enough past the place where queues begin that even rare ones keep their digits."""
+    cdef double queues = max(network.spares, network.repair_crews) if axis == BY_BROKEN else network.replacement_crews
+    cdef double top = network.active_units + (0 if axis == BY_MISSING else network.spares)
+    cdef double value = 0, weight = 1, mark = 0, ratio, wanted = network.tol / 100
+    while value < top:
+        ratio = growth(network, axis, value, capacity)
+        weight = min(weight * ratio, 1)
+        value += 1
+        if value > queues:
+            mark = max(mark, weight)
+        if value > 2 and ratio < 1 and weight <= max(mark * wanted * (1 - ratio), NEGLIGIBLE):
+            break
+        if value > 1e6:  # Far enough to tell that a cut is a poor method. If it is the only one, it will grow.
+            break
+    tick(work, 10 * value)
+    return value
+
+
+cdef double tail_error(const double* sums, const double* edge, const double* marginal, int last, double slack,
+                       double* decay) noexcept nogil:
+    """The largest share of any sum that lies beyond a cut, from the sums over its edge and the decay before it.
+
+    `slack` is the least that 1 - decay can be.
+    """
+    cdef int k, gap = min(max(last // 16, 1), 4)
+    cdef double share = 0
+    for k in range(SUMS):
+        if edge[k] > NEGLIGIBLE * sums[TOTAL]:
+            share = max(share, edge[k] / sums[k])
+    decay[0] = 1
+    if last >= 2 * gap and marginal[last - 2 * gap] > 0:  # The edge itself is skewed by the moves that it blocks.
+        decay[0] = pow(marginal[last - gap] / marginal[last - 2 * gap], 1.0 / gap)
+    decay[0] = min(decay[0], 1 - min(slack, 0.1 / last))
+    return 2 * share / (1 - decay[0])
+
+
+cdef void scale_sums(double* sums, double factor) noexcept nogil:
+    cdef int k
+    for k in range(SUMS):
+        sums[k] *= factor

@@ -1,0 +1,190 @@
+import math
+
+import numpy as np
+import pytest
+from support import REFERENCE, assert_digits, assert_measures
+
+import ctmc
+import maint
+
+METHODS = ["auto", "gauss-seidel"]
+
+
+def network(*values, **more):
+    """From (n, α, k, λ, l, μ, β)."""
+    return maint.SparesNetwork(**dict(zip(maint.SparesNetwork._parameters, values, strict=False)), **more)
+
+
+LIGHT = network(5, 0.8, 2, 1, 2, 1, 0.2)
+
+
+def erlang_queue(load, servers):
+    """The mean number in an M/M/c queue."""
+    waiting = load**servers / math.factorial(servers) / (1 - load / servers)
+    return load + waiting / (waiting + sum(load**n / math.factorial(n) for n in range(servers))) * load / (
+        servers - load
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("case", REFERENCE["SparesNetwork"])
+def test_reference_cases(case, method, backend):
+    solution = maint.SparesNetwork(**case["parameters"]).solve(backend, method=method)
+    assert_measures(solution, case["measures"], 1e-9)
+    assert 0 <= solution.error <= 1e-10
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_without_spares_one_queue_feeds_the_other(method, backend):
+    solution = network(0, 1.2, 2, 1.1, 3, 0.7).solve(backend, method=method)
+    shop, crews = erlang_queue(1.2 / 0.7, 3), erlang_queue(1.2 / 1.1, 2)
+    expected = {
+        "broken": shop,
+        "awaiting_spare": shop,
+        "awaiting_crew": crews - 1.2 / 1.1,
+        "mean_downtime": (shop + crews) / 1.2,
+    }
+    assert_measures(solution, expected)
+
+
+def test_many_spares_make_a_fork_join_queue(backend):
+    p = network(60, 0.5, 1, 1, 1, 1).solve(backend).probabilities
+    assert_digits((p * np.maximum(*np.indices(p.shape))).sum(), (12 - 0.5) / 8, 1e-9)
+
+
+def test_a_rare_shortage_keeps_its_digits(backend):
+    solution = network(120, 0.1, 2, 3, 1, 1).solve(backend)
+    assert_digits(solution.awaiting_spare, 0.1**121 / 0.9)
+
+
+@pytest.mark.parametrize("load", [0.999, 0.99999])
+def test_a_shop_near_its_capacity_is_an_erlang_queue(load, compiled):
+    solution = network(4, 2 * load, 3, 2, 2, 1).solve(compiled, tol=1e-9)
+    assert_digits(solution.broken, erlang_queue(2 * load, 2), 1e-9)
+
+
+def test_flows_balance_at_99_9_percent_of_capacity(compiled):
+    heavy = LIGHT.replace(total_failure_rate=0.999 * LIGHT.capacity)
+    solution = heavy.solve(compiled)
+    assert solution.missing > 500
+    assert_digits(solution.in_replacement, heavy.total_failure_rate)
+    assert_digits(solution.in_repair, heavy.total_failure_rate + 0.2 * solution.in_stock)
+    assert_digits(solution.broken + solution.in_stock + solution.in_replacement, 5 + solution.missing)
+
+
+def seeded_networks(count):
+    random = np.random.default_rng(3)
+    for _ in range(count):
+        crews, rates = random.integers(1, 5, 2), 10 ** random.uniform(-0.7, 0.7, 2)
+        losses = random.choice([0, 10 ** random.uniform(-2, 0)])
+        model = network(random.integers(0, 12), 1, crews[0], rates[0], crews[1], rates[1], losses)
+        yield model.replace(total_failure_rate=random.uniform(0.05, 0.95) * model.capacity)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("tol", [1e-4, 1e-7, 1e-10])
+@pytest.mark.skipif(ctmc.build_info()["backend"] != "compiled", reason="too slow on the fallback")
+def test_the_true_error_is_within_ten_times_the_estimate(method, tol):
+    for model in seeded_networks(25):
+        exact, solution = model.solve(tol=1e-13), model.solve(method=method, tol=tol)
+        allowed = 10 * solution.error + 1e-13
+        shape = np.maximum(exact.probabilities.shape, solution.probabilities.shape)
+        p, q = (np.pad(s.probabilities, [(0, n) for n in shape - s.probabilities.shape]) for s in (exact, solution))
+        assert np.abs(p - q).sum() <= (allowed if method == "gauss-seidel" else tol), model
+        assert_measures(solution, {name: getattr(exact, name) for name in ("missing", "broken", "in_stock")}, allowed)
+
+
+def test_capacity_counts_the_spares_that_fail(backend):
+    overloaded = LIGHT.replace(total_failure_rate=[0.8, 1.8])
+    with pytest.raises(maint.UnstableError, match=r"case \[1\].* 1\.8, .*capacity of 1\.6571084638") as caught:
+        overloaded.solve(backend)
+    assert caught.value.capacity == pytest.approx(1.6571084638, abs=1e-10)
+    marked = overloaded.solve(backend, unstable="nan")
+    assert np.isnan(marked.missing).tolist() == [False, True]
+    assert math.isnan(LIGHT.replace(total_failure_rate=2).solve(backend, unstable="nan").stockout)
+
+
+def test_capacity_in_the_plain_cases():
+    assert network(3, 1, 2, [1, 5, math.inf], 3, 1).capacity.tolist() == [2, 3, 3]
+    assert LIGHT.replace(active_units=10).capacity == math.inf
+    assert LIGHT.replace(repair_crews=10**9, spare_failure_rate=1e-9).capacity == 2
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_instant_replacement_without_spares_is_an_erlang_queue(method, backend):
+    queue = network(0, 5, 1, math.inf, 2, 2)
+    with pytest.raises(maint.UnstableError, match="capacity of 4"):
+        queue.solve(backend, method=method)
+    solution = queue.replace(repair_crews=3).solve(backend, method=method)
+    assert_digits(solution.awaiting_repair / 5, 0.70224719101123595506)
+
+
+def repairman(machines, spares, crews, failure_rate, repair_rate):
+    return network(spares, machines * failure_rate, 1, math.inf, crews, repair_rate, active_units=machines)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_classical_repairman_problem(method, backend):
+    solution = repairman(3, 1, 1, 0.25, 1).solve(backend, method=method)
+    assert_digits(solution.probabilities.sum(axis=0), np.array([128, 96, 72, 36, 9]) / 341)
+    assert_measures(solution, {"broken": 384 / 341, "availability": 1 - 171 / 341 / 3, "in_replacement": 0})
+    assert_digits(repairman(500, 10, 3, 0.1, 1).solve(backend, method=method).broken, 480)
+
+
+def test_rossettis_five_machines(backend):
+    solution = repairman(5, 0, [1, 2, 3, 4, 5], 0.1, 0.25).solve(backend)
+    costs = [175.45966752203503291, 129.65453095934095137, 132.41942872100251939, 145.81623550401427297, 1125 / 7]
+    assert_digits(solution.priced(repair_crews=15, broken=60), costs)
+
+
+def test_instant_replacement_is_the_limit_of_fast_replacement(backend):
+    instant, fast = (LIGHT.replace(replacement_rate=rate).solve(backend).to_dict() for rate in (math.inf, 1e12))
+    assert instant == pytest.approx(fast, rel=1e-9, abs=1e-11)
+
+
+@pytest.mark.parametrize("changes", [{}, {"spares": 0}, {"replacement_rate": math.inf}, {"active_units": 3}])
+def test_no_failures_is_the_limit_of_rare_ones(changes, backend):
+    none, rare = (LIGHT.replace(total_failure_rate=rate, **changes).solve(backend) for rate in (0, 1e-12))
+    assert none.to_dict() == pytest.approx(rare.to_dict(), rel=1e-9, abs=1e-10)
+    assert_digits(none.probabilities[0].sum(), 1)
+
+
+@pytest.mark.parametrize("rate", [1.0, 2.5])
+def test_a_large_finite_source_balances_its_flows(rate, compiled):
+    solution = LIGHT.replace(active_units=3000, total_failure_rate=rate).solve(compiled)
+    assert_digits(solution.in_replacement, rate * solution.availability)
+    assert_digits(solution.missing, 3000 * (1 - solution.availability), 1e-9)
+
+
+@pytest.mark.parametrize("rate", [2, math.inf])
+def test_the_finite_chain_gives_the_same_distribution(rate, backend):
+    finite = LIGHT.replace(active_units=6, replacement_rate=rate)
+    chain = finite.chain(backend=backend)
+    states = np.asarray(chain.states)
+    assert_digits(chain.stationary(backend=backend).probabilities, finite.solve(backend).probabilities[tuple(states.T)])
+    assert (chain.generator != finite.chain(backend="python").generator).nnz == 0
+
+
+def test_an_infinite_chain_needs_a_depth():
+    assert len(LIGHT.chain(depth=2)) == 6 + 7 + 8
+    with pytest.raises(ValueError, match="depth"):
+        LIGHT.chain()
+
+
+def test_only_a_finite_source_has_an_availability():
+    solution = LIGHT.solve()
+    assert "availability" not in solution.to_dict()
+    with pytest.raises(AttributeError, match="needs active_units"):
+        _ = solution.availability
+
+
+def test_an_error_above_tol_is_raised_with_the_result(compiled):
+    with pytest.raises(ctmc.ConvergenceError, match="above tol") as caught:
+        LIGHT.replace(total_failure_rate=(1 - 1e-9) * LIGHT.capacity).solve(compiled)
+    assert caught.value.result.missing > 1e8
+
+
+@pytest.mark.parametrize("options", [{"method": "gauss_seidel"}, {"tol": 0}, {"tol": "1"}, {"unstable": "ignore"}])
+def test_bad_options_are_named(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        LIGHT.solve(**options)
