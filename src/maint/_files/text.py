@@ -1,0 +1,115 @@
+"""From the bytes of any input file to its text, and from a name as people write it to ours."""
+
+import codecs
+import os
+import re
+import sys
+import unicodedata
+import warnings
+from typing import BinaryIO
+
+from ctmc._limits import limits
+
+_BLOCK = 1 << 20
+_MEMORY_PER_BYTE = 30  # once the text is cut into cells
+_MARKS = {  # UTF-32's marks begin like UTF-16's, so they come first.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WORKBOOK = "is a workbook, not text; in the spreadsheet program, save the sheet as CSV"
+_NOT_TEXT = {
+    b"PK\x03\x04": _WORKBOOK,
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"\x1f\x8b": "is compressed; unpack it first",
+    b"{\\rtf": "is a word processor's document; save it as plain text",
+}
+_FENCED = re.compile(r"(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*", re.DOTALL)
+
+
+def shown(path: str) -> str:
+    """What messages call the file."""
+    return "standard input" if path == "-" else path
+
+
+def read_text(path: str, encoding: str | None = None) -> str:
+    """The text of a file, or of standard input if `path` is "-", with \\n for every kind of line end."""
+    if path == "-":
+        data = _read_bytes(sys.stdin.buffer, shown(path))
+    else:
+        with open(path, "rb") as file:
+            _check_size(os.fstat(file.fileno()).st_size)
+            data = _read_bytes(file, path)
+    return decode(data, shown(path), encoding)
+
+
+def _read_bytes(file: BinaryIO, name: str) -> bytes:
+    data = bytearray()
+    while block := file.read(_BLOCK):
+        if not data and bytes(64) in block:
+            decode(block, name)  # It cannot be text, and may have no end.
+        data += block
+        _check_size(len(data))
+    return bytes(data)
+
+
+def _check_size(size: int) -> None:
+    limits.check("file_size", size)
+    limits.check("memory", _MEMORY_PER_BYTE * size)
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """A byte-order mark settles the encoding. Without one it is `encoding`, or else UTF-8 or Windows-1252."""
+    for start, complaint in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise ValueError(f"{name} {complaint}")
+    encoding = _evident_encoding(data) or encoding
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}; try utf-8, utf-16, cp1252 or cp1251") from None
+    except UnicodeError:
+        if encoding:
+            raise ValueError(f"{name} is damaged, or is not {encoding} text; save it as UTF-8") from None
+        text = "".join(map(_decode_line, data.splitlines(keepends=True)))
+        if "\0" not in text:
+            warnings.warn(
+                f"{name} is not UTF-8, and was read as Windows-1252; if letters look wrong, pass --encoding",
+                stacklevel=1,
+            )
+    if "\0" in text:
+        raise ValueError(f"{name} is not a text file")
+    text = re.sub("\r\r?\n?", _line_ends, text.lstrip("\ufeff").rstrip("\x1a"))
+    fenced = _FENCED.fullmatch(text)  # as copied from a web page
+    text = fenced[1] + fenced[2] if fenced else text
+    if not text.strip():
+        raise ValueError(f"{name} is empty")
+    return text
+
+
+def _line_ends(match: re.Match[str]) -> str:
+    return "\n\n" if match[0] == "\r\r" else "\n"
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in {**_MARKS, codecs.BOM_UTF8: "utf-8"}.items():
+        if data.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){4}", data):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(\0[^\0]){4}", data) else None
+
+
+def _decode_line(line: bytes) -> str:
+    """Files that two programs have written to are partly UTF-8."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
+
+
+def key(name: str) -> str:
+    """A name as we spell it: "Failure Rate", "failure-rate" and "failureRate" are all failure_rate."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return "_".join(re.findall(r"[^\W_]+", words.lower()))
