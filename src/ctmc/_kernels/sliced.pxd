@@ -21,3 +21,5 @@ cdef struct Sliced:
 cdef int transpose(Work* work, const Csr* chain, const unsigned char* stopped, Csr* reverse) except -1 nogil
 cdef int arrange(Work* work, const Csr* flow, const double* exit_rate, const double* seeds, double least_rate,
                  Sliced* step) except -1 nogil
+cdef int advance(const Sliced* step, const double* old, const double* source, double* new, int first,
+                 int last) except -1 nogil

@@ -8,10 +8,18 @@ from libc.math cimport fmax
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.runtime cimport Csr, Work, give_back, new_csr, take, take_zeros, tick
+from ctmc._kernels.simd cimport fetch, lanes, vec, vec4
 
 
 cdef enum:
     LONG_ROW = 63  # Longer rows are too few to be worth sorting.
+
+cdef struct Job:
+    const Sliced* step
+    const double* old
+    const double* source
+    double* new
+    int first, last
 
 
 cdef int transpose(Work* work, const Csr* chain, const unsigned char* stopped, Csr* reverse) except -1 nogil:
@@ -129,3 +137,43 @@ cdef int arrange(Work* work, const Csr* flow, const double* exit_rate, const dou
     give_back(work, next_slot)
     give_back(work, inflows)
     return 0
+
+
+cdef inline void advance_slices(Job job, vec* kind) noexcept nogil:
+    cdef Sliced step = job.step[0]
+    cdef Py_ssize_t part, entry, fed = step.reach[0] if job.source != NULL else 0
+    cdef int j, vectors = SLICE // lanes(kind)
+    cdef vec[SLICE] total
+    cdef vec inflow
+    entry = step.starts[job.first]
+    for part in range(job.first, job.last):
+        for j in range(vectors):
+            total[j] = (<vec*>(step.stay + part * SLICE))[j] * (<vec*>(job.old + part * SLICE))[j]
+        if part < fed:
+            for j in range(vectors):
+                total[j] += (<vec*>(job.source + part * SLICE))[j]
+        while entry < step.starts[part + 1]:
+            for j in range(vectors):
+                fetch(&inflow, job.old, step.sources + entry + j * lanes(kind))
+                total[j] += (<vec*>(step.chances + entry))[j] * inflow
+            entry += SLICE
+        for j in range(vectors):
+            (<vec*>(job.new + part * SLICE))[j] = total[j]
+
+
+cdef int vector_kernel(void* job, vec* kind) except -1 nogil:
+    if lanes(kind) > 4:  # Filling eight lanes one by one costs more than the wider multiplication saves.
+        advance_slices((<Job*>job)[0], <vec4*>NULL)
+    else:
+        advance_slices((<Job*>job)[0], kind)
+    return 0
+
+
+cdef int advance(const Sliced* step, const double* old, const double* source, double* new, int first,
+                 int last) except -1 nogil:
+    """new = old P + source, on the slices from `first` up to `last`. The source is NULL, or covers reach[0] slices."""
+    cdef Job job = Job(step, old, source, new, first, last)
+    return dispatch(&job)
+
+
+include "dispatch.pxi"

@@ -14,8 +14,8 @@ from libc.math cimport M_PI, exp, floor, fmax, fmin, log, sqrt
 
 from ctmc._kernels.product cimport Matrix, multiply
 from ctmc._kernels.runtime cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
-from ctmc._kernels.simd cimport fetch, lanes, vec
-from ctmc._kernels.sliced cimport SLICE, Sliced, arrange, transpose
+from ctmc._kernels.simd cimport vec
+from ctmc._kernels.sliced cimport SLICE, Sliced, advance, arrange, transpose
 from ctmc._kernels.team cimport Team, dismiss, gather, run_team
 
 import numpy as np
@@ -24,7 +24,7 @@ cdef double TOLERANCE = 1e-14  # of each entry, for cutting the series off
 cdef double NEGLIGIBLE = 1e-295  # where doubles run out
 
 cdef enum:
-    STRIP = 24  # slices whose kept terms fit in the first cache
+    STRIP = 288  # slices, over all the terms that are kept, that fit in the first cache
     SHARE = 40000  # entries of the matrix that make a step worth one more thread
     LONG_RUN = 5000000  # entries over all steps that make up for starting the threads
 
@@ -117,42 +117,18 @@ cdef void plan_next_step(Series* series) noexcept nogil:
         weigh_terms(series)
 
 
-cdef inline void advance(const Series* series, int first, int last, vec* kind) noexcept nogil:
-    """Work out x[k] on a range of slices."""
-    cdef Sliced step = series.step
-    cdef const double* old = series.terms + (series.k - 1) % series.kept * step.length
-    cdef double* new = series.terms + series.k % series.kept * step.length
-    cdef const double* source = series.source
-    cdef Py_ssize_t part, entry, fed = step.reach[0] if source != NULL else 0
-    cdef int j, vectors = SLICE // lanes(kind)
-    cdef vec[SLICE] total
-    cdef vec inflow
-    for part in range(first, last):
-        for j in range(vectors):
-            total[j] = (<vec*>(step.stay + part * SLICE))[j] * (<vec*>(old + part * SLICE))[j]
-            if part < fed:
-                total[j] += (<vec*>(source + part * SLICE))[j]
-        entry = step.starts[part]
-        while entry < step.starts[part + 1]:
-            for j in range(vectors):
-                fetch(&inflow, old, step.sources + entry + j * lanes(kind))
-                total[j] += (<vec*>(step.chances + entry))[j] * inflow
-            entry += SLICE
-        for j in range(vectors):
-            (<vec*>(new + part * SLICE))[j] = total[j]
-
-
 cdef int vector_kernel(void* context, vec* kind) except -1 nogil:
     cdef Job* job = <Job*>context
     cdef Series* series = job.series
     cdef Py_ssize_t length = series.step.length, open_times = series.started - series.finished
+    cdef const double* old = series.terms + (series.k - 1) % series.kept * length
+    cdef double* new = series.terms + series.k % series.kept * length
     cdef int last, first = job.first
     if not (adds_terms(series) and open_times):
-        advance(series, first, job.last, kind)
-        return 0
+        return advance(&series.step, old, series.source, new, first, job.last)
     while first < job.last:
-        last = min(first + STRIP, job.last)
-        advance(series, first, last, kind)
+        last = min(first + STRIP // series.kept, job.last)
+        advance(&series.step, old, series.source, new, first, last)
         multiply(Matrix(series.sums + series.finished * length + first * SLICE, length),
                  Matrix(series.weights + series.finished * series.kept, series.kept),
                  Matrix(series.terms + first * SLICE, length), open_times, (last - first) * SLICE, series.kept, kind)
