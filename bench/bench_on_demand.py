@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.linalg import solve_banded
-from scipy.sparse.linalg import splu
+from systems import balance_equations, sparse_lu
 
 import maint
 
@@ -34,14 +33,13 @@ def title(size):
 
 
 def peer_system(fleet):
-    """Balance equations in the order with the narrowest band. The likeliest state is fixed at 1, which keeps it."""
+    """Balance equations in the order with the narrowest band. The likeliest state is the fixed one."""
     chain = fleet.chain()
     orders, serviceable = np.asarray(chain.states).T
     order = np.lexsort((orders, serviceable))
     fixed = np.argmax(fleet.solve().probabilities.ravel()[order])
-    right = (np.arange(len(order)) == fixed).astype(float)
-    matrix = sparse.diags_array(1 - right) @ chain.generator[order][:, order].T + sparse.diags_array(right)
-    return sparse.csc_array(matrix), right, orders[order], np.minimum(orders, serviceable)[order]
+    matrix, right = balance_equations(chain.generator[order][:, order], fixed)
+    return matrix, right, orders[order], np.minimum(orders, serviceable)[order]
 
 
 @pytest.mark.parametrize("size", CASES, ids=str)
@@ -72,5 +70,5 @@ def test_on_demand(race, size, who):
         band[width + entries.row - entries.col, entries.col] = entries.data
         solve, arguments = lambda *system: solve_banded(*system, check_finite=False), ((width, width), band, right)
     else:
-        solve, arguments = lambda: splu(matrix, permc_spec="MMD_AT_PLUS_A").solve(right), ()
+        solve, arguments = sparse_lu, (matrix, right)
     race(title(size), who, lambda: solve(*arguments), error=lambda p: abs(p @ operating / (p @ orders) / exact - 1))

@@ -4,6 +4,16 @@ import ctmc
 from ctmc import _backend
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the cases that take the fallback many seconds")
+
+
+@pytest.fixture
+def slow(request):
+    """`slow()` skips the test, unless pytest was given --slow."""
+    return lambda: request.config.getoption("--slow") or pytest.skip("takes many seconds; run with --slow")
+
+
 def _vector_levels():
     runtime = _backend._runtime
     return runtime.LEVELS[: runtime.LEVELS.index(runtime.get_simd()) + 1] if runtime else ()

@@ -28,7 +28,9 @@ def tabulate(states: list[tuple[int, ...]], moves: Callable[..., Iterable[tuple[
 
 def rate_matrix(chain: Enumerated) -> sparse.csr_array:
     arrays, states = chain
-    return sparse.csr_array(arrays, shape=(len(states), len(states)))
+    rates = sparse.csr_array(arrays, shape=(len(states), len(states)))
+    rates.sum_duplicates()  # Two moves may share a target, and SciPy's strong components never end if they do.
+    return rates
 
 
 def long_run(chain: Enumerated) -> Floats:

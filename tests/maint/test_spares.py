@@ -28,7 +28,9 @@ def erlang_queue(load, servers):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("case", REFERENCE["SparesNetwork"])
-def test_reference_cases(case, method, backend):
+def test_reference_cases(case, method, backend, slow):
+    if backend == "python" and case["measures"]["missing"] > 8:
+        slow()
     solution = maint.SparesNetwork(**case["parameters"]).solve(backend, method=method)
     assert_measures(solution, case["measures"], 1e-9)
     assert 0 <= solution.error <= 1e-10

@@ -7,13 +7,12 @@ Censoring a panel K of states out of a chain with rates A leaves the other state
 N[i, j] is the mean time spent in j before K is left, starting from i. Each pivot is the sum of the rates that remain
 in its row (Grassmann, Taksar and Heyman 1985), so nothing is subtracted and small entries keep all their digits.
 Afterwards the front holds N in place of A[K, K], and N A[K, R], the chance of each way out, in place of A[K, R].
-
-The multiplication is not left to BLAS, whose own threads would ignore `workers` and the flushing of denormals.
 """
 
 from libc.math cimport ldexp
 from libc.string cimport memcpy, memset
 
+from ctmc._kernels.product cimport Matrix, moved, multiply
 from ctmc._kernels.runtime cimport Work, tick
 from ctmc._kernels.simd cimport lane_sum, lanes, padded, spread, vec
 
@@ -26,58 +25,9 @@ cdef struct Job:
     double* scratch
     int stuck
 
-cdef struct Matrix:
-    double* at
-    Py_ssize_t stride
-
 
 cdef inline int panel_width(const Front* front) noexcept nogil:
     return 8 if front.size < 96 else 16 if front.size < 384 else MAX_PANEL
-
-
-cdef inline Matrix moved(Matrix m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-    return Matrix(m.at + row * m.stride + column, m.stride)
-
-
-cdef inline void multiply_tile(Matrix c, Matrix a, Matrix b, int rows, int vectors, int depth,
-                               vec* kind) noexcept nogil:
-    """c += a b on a tile that stays in registers: `rows` and `vectors` are constants where this is inlined."""
-    cdef vec[4][3] tile
-    cdef int i, j, k
-    for i in range(rows):
-        for j in range(vectors):
-            tile[i][j] = (<vec*>(c.at + i * c.stride))[j]
-    for k in range(depth):
-        for i in range(rows):
-            for j in range(vectors):
-                tile[i][j] += a.at[i * a.stride + k] * (<vec*>(b.at + k * b.stride))[j]
-    for i in range(rows):
-        for j in range(vectors):
-            (<vec*>(c.at + i * c.stride))[j] = tile[i][j]
-
-
-cdef inline void multiply_rows(Matrix c, Matrix a, Matrix b, int rows, int columns, int depth,
-                               vec* kind) noexcept nogil:
-    cdef int j = 0, step = lanes(kind)
-    while columns - j > 2 * step and not 3 * step < columns - j <= 4 * step:
-        multiply_tile(moved(c, 0, j), a, moved(b, 0, j), rows, 3, depth, kind)
-        j += 3 * step
-    while columns - j > step:
-        multiply_tile(moved(c, 0, j), a, moved(b, 0, j), rows, 2, depth, kind)
-        j += 2 * step
-    if j < columns:
-        multiply_tile(moved(c, 0, j), a, moved(b, 0, j), rows, 1, depth, kind)
-
-
-cdef inline void multiply(Matrix c, Matrix a, Matrix b, int rows, int columns, int depth, vec* kind) noexcept nogil:
-    """c += a b, with the columns rounded up to whole vectors."""
-    cdef int i = 0
-    while i + 4 <= rows:
-        multiply_rows(moved(c, i, 0), moved(a, i, 0), b, 4, columns, depth, kind)
-        i += 4
-    while i < rows:
-        multiply_rows(moved(c, i, 0), moved(a, i, 0), b, 1, columns, depth, kind)
-        i += 1
 
 
 cdef inline int invert_panel(double* stay, double* leaving, int count, int width, vec* kind) noexcept nogil:

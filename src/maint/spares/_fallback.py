@@ -108,7 +108,8 @@ def _solve(network: _Network, method: int, tol: float) -> tuple[Integers, Floats
         beyond[2] /= slack
         if beyond.sum() <= tol / 2 or not error <= tol:
             return chain[1], p, error + beyond.sum()
-        last = np.where(beyond > tol / 8, last * 3 // 2, last)
+        growth = np.clip(np.log(tol / 20) / np.log(np.clip(beyond, 1e-300, 0.5)), 1.1, 2.5)  # as if it were geometric
+        last = np.where(beyond > tol / 8, last * growth + 1, last)
 
 
 def enumerate_chain(*values: Any) -> Enumerated:

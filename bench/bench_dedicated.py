@@ -1,0 +1,77 @@
+"""DedicatedFleet, built, solved and read, against scaled convolutions in NumPy that give each channel's mean."""
+
+import numpy as np
+import pytest
+
+import maint
+
+# (units, crews, channels, highest demand): the targets for one call and per case in a batch.
+CASES = {(20, 4, 4, 3): (4, 60), (200, 30, 20, 8): (10, None), (1000, 150, 50, 16): (20, None)}
+BATCH = 20_000
+
+
+def parameters(units, crews, channels, highest):
+    """A seeded fleet whose shop and channels are about equally busy."""
+    random = np.random.default_rng(1)
+    demand = np.append(highest, random.integers(1, highest + 1, channels - 1))
+    failure_rate = random.uniform(0.5, 1.5, channels) * 0.9 * crews / demand.sum()
+    routing = demand * failure_rate * random.uniform(0.9, 1.1, channels)
+    return {
+        "units": units,
+        "crews": crews,
+        "repair_rate": 1.0,
+        "demand": demand,
+        "failure_rate": failure_rate,
+        "routing": routing / routing.sum(),
+    }
+
+
+def convolved_means(units, crews, repair_rate, demand, failure_rate, routing):
+    held = np.arange(units + 1)
+    servers, loads = np.append(demand, crews), np.append(repair_rate * routing / failure_rate, 1)
+    weights = np.ones((len(servers), units + 1))
+    ratios = (loads / (loads / servers).max())[:, None] / np.minimum(held[1:], servers[:, None])
+    np.cumprod(ratios, axis=1, out=weights[:, 1:])
+
+    def join(first, second):
+        product = np.convolve(first, second)[: units + 1]
+        return product / product.max()
+
+    later = [weights[-1]]
+    for station in weights[-2:0:-1]:
+        later.append(join(later[-1], station))
+    means, earlier = [], None
+    for station in weights[:-1]:
+        others = later.pop() if earlier is None else join(earlier, later.pop())
+        marginal = station * others[::-1]
+        means.append(marginal @ held / marginal.sum())
+        if later:
+            earlier = station if earlier is None else join(earlier, station)
+    return np.array(means)
+
+
+def title(size):
+    return f"dedicated, {size[0]} units, {size[2]} channels"
+
+
+@pytest.mark.parametrize("size", CASES, ids=str)
+@pytest.mark.parametrize("who", ["ours", "ours, per case in a batch", "numpy.convolve"])
+def test_dedicated(race, size, who):
+    given = parameters(*size)
+    single, batched = CASES[size]
+    if who == "ours":
+        race(title(size), who, lambda: maint.DedicatedFleet(**given).solve().serviceable, target=single)
+    elif who == "numpy.convolve":
+        exact = maint.DedicatedFleet(**given).solve().serviceable
+        race(title(size), who, lambda: convolved_means(**given), error=lambda means: np.abs(means / exact - 1).max())
+    elif batched:
+        given["repair_rate"] = np.linspace(0.5, 2, BATCH)
+        race(
+            title(size),
+            who,
+            lambda: maint.DedicatedFleet(**given).solve(workers=1).serviceable,
+            target=batched,
+            cases=BATCH,
+        )
+    else:
+        pytest.skip("only the smallest fleet has a batch target")
