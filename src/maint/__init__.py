@@ -3,6 +3,7 @@
 from ctmc import __version__
 from maint._model import Model
 from maint._solution import Solution
+from maint._wear import UnequalWearWarning, WearFit, fit_wear
 from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
 from maint.on_demand import OnDemandFleet
@@ -15,6 +16,9 @@ __all__ = [
     "OnDemandFleet",
     "Solution",
     "SparesNetwork",
+    "UnequalWearWarning",
     "UnstableError",
+    "WearFit",
     "__version__",
+    "fit_wear",
 ]
