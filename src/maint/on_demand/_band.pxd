@@ -13,7 +13,7 @@ cdef struct Band:
     int slots
     int vectors  # in a row
     double* front
-    double* pivot_row
+    double* pivot_row  # the chance of each way out of the censored state, then a vec with its mean stay
     double* unit  # `vectors` vecs of zeros, a 1, and as many zeros again
 
 
@@ -37,6 +37,7 @@ cdef inline void censor_across(Band* band, int slot, const vec* up, const vec* d
     for j in range(slots):
         stay += row[j]
     invert(&stay)
+    exits[slots] = stay
     for j in range(slots):
         exits[j] = row[j] * stay
         spread(&row[j], 0)
@@ -68,6 +69,7 @@ cdef inline void censor_along(Band* band, int vectors, int slot, const vec* up, 
     for j in range(vectors):
         total += row[j]
     stay = 1 / lane_sum(&total)
+    spread(&exits[vectors], stay)
     for j in range(vectors):
         exits[j] = row[j] * stay
         row[j] = down[0] * unit[j]

@@ -40,13 +40,9 @@ cdef int likely_state(const Fleet* fleet) noexcept nogil:
     return m * (<int>fleet.units + 1) + n
 
 
-cdef double* dissected_mass(Work* work, const Fleet* fleet) except NULL nogil:
-    """The stationary distribution."""
-    cdef Csr chain
-    cdef Order order
-    cdef Factor factor
-    fill_chain(work, fleet, &chain)
-    cdef double* mass = <double*>take(work, chain.size, sizeof(double))
+cdef int dissect_chain(Work* work, const Fleet* fleet, Csr* chain, Order* order) except -1 nogil:
+    """The chain, and an order in which to eliminate it."""
+    fill_chain(work, fleet, chain)
     # Diagonal cuts enclose more states for their length than straight ones.
     cdef int* diagonals = <int*>take(work, 2.0 * chain.size, sizeof(int))
     cdef Py_ssize_t state = 0
@@ -56,8 +52,18 @@ cdef double* dissected_mass(Work* work, const Fleet* fleet) except NULL nogil:
             diagonals[state] = m + n
             diagonals[chain.size + state] = <int>fleet.regions - m + n
             state += 1
-    dissect(work, diagonals, chain.size, 2, &order)
-    postpone(&order, likely_state(fleet))
+    dissect(work, diagonals, chain.size, 2, order)
+    postpone(order, likely_state(fleet))
+    return 0
+
+
+cdef double* dissected_mass(Work* work, const Fleet* fleet) except NULL nogil:
+    """The stationary distribution."""
+    cdef Csr chain
+    cdef Order order
+    cdef Factor factor
+    dissect_chain(work, fleet, &chain, &order)
+    cdef double* mass = <double*>take(work, chain.size, sizeof(double))
     eliminate(work, &chain, &order, &factor, False)
     stationary_mass(work, &factor, mass)
     return mass

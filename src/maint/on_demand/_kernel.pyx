@@ -3,36 +3,20 @@
 from libc.math cimport NAN
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.runtime cimport Csr, Work, begin, check_size, end, export_csr, release, take, tick
+from ctmc._kernels.runtime cimport Csr, Work, begin, end, export_csr, release, take
 from ctmc._kernels.simd cimport invert, lane_sum, lanes, spread, vec
 from maint._solver cimport Group, make_solver, pack, report
-from maint.on_demand._band cimport Band, add_rate, censor_slot, recover_slot
+from maint.on_demand._band cimport Band, recover_slot
 from maint.on_demand._chain cimport Fleet, dissected_mass, fill_chain, rescale
+from maint.on_demand._grid cimport (
+    CREWS, PARAMETERS, WIDEST_ALONG, Grid, Sweep, cases_at_once, censor_grid, crews_at_work, find_grid, load_cases,
+)
 
 import numpy as np
 
 
-cdef enum:
-    # The shorter side of the grid, up to which the band is the faster method.
-    WIDEST_ALONG = 24
-    WIDEST_ACROSS = 32
-
 cdef enum:  # Sums over the states, each weighted by its mass.
     QUIET, BUSY, SERVED, OPERATING, STANDBY, UNSERVED, QUIET_REGIONS, IN_REPAIR, AWAITING_REPAIR, IDLE_CREWS, SUMS
-
-cdef enum:  # Parameters, with a lane for each case.
-    CREWS, FAILURE, REPAIR, ORDER, ORDER_END, PARAMETERS
-
-cdef struct Grid:
-    int units, regions
-    bint by_units  # whether a level is a value of n, and a slot one of m; or the reverse
-
-
-cdef inline void crews_at_work(const vec* given, int broken, vec* busy) noexcept nogil:
-    cdef int lane
-    busy[0] = given[CREWS]
-    for lane in range(lanes(given)):
-        (<double*>busy)[lane] = min((<double*>busy)[lane], <double>broken)
 
 
 cdef inline void tally(Grid grid, const vec* crews, const vec* busy, int m, int n, const vec* mass,
@@ -72,65 +56,15 @@ cdef inline void report_measures(const Group* group, int case, const double* sum
     report(group, case, 12, sums[QUIET_REGIONS * step] * each)
 
 
-cdef inline void rise(Grid grid, const vec* given, const vec* busy, bint of_units, int index, vec* rate) noexcept nogil:
-    """The rate at which n (or m) goes up from `index`."""
-    if of_units:
-        rate[0] = busy[index] * given[REPAIR]
-    else:
-        rate[0] = given[ORDER] * <double>(grid.regions - index)
-
-
-cdef inline void fall(const vec* given, bint of_units, int index, int other, vec* rate) noexcept nogil:
-    """The rate at which n (or m) goes down from `index`, with the other coordinate at `other`."""
-    if of_units:
-        rate[0] = given[FAILURE] * <double>min(index, other)
-    else:
-        rate[0] = given[ORDER_END] * <double>index
-
-
-cdef inline void link_slots(Grid grid, const vec* given, const vec* busy, Band* band, bint across, int level,
-                            int slot) noexcept nogil:
-    """Put the moves between a slot and the one before it into the front."""
-    cdef vec rate
-    if slot > 0:
-        rise(grid, given, busy, not grid.by_units, slot - 1, &rate)
-        add_rate(band, across, slot - 1, slot, &rate)
-        fall(given, not grid.by_units, slot, level, &rate)
-        add_rate(band, across, slot, slot - 1, &rate)
-
-
 cdef inline int sum_by_band(Work* work, Grid grid, const vec* given, bint across, vec* sums) except -1 nogil:
-    """Every state but the last, (regions, units), has a move to a later one, so no pivot can vanish."""
-    cdef int level, slot, i, levels = max(grid.units, grid.regions) + 1, slots = min(grid.units, grid.regions) + 1
-    cdef int vectors = slots if across else (slots + lanes(given) - 1) // lanes(given)
-    cdef int cleared = (slots + 5) * vectors + 1
-    cdef vec* memory = <vec*>take(work, cleared + grid.units + 2 + <double>levels * slots * vectors, sizeof(vec))
-    memset(memory, 0, cleared * sizeof(vec))
-    cdef vec* mass = memory
-    cdef Band band = Band(slots, vectors, <double*>(memory + 4 * vectors + 1), <double*>(memory + vectors),
-                          <double*>(memory + 2 * vectors))
-    cdef vec* busy = memory + cleared
-    cdef vec* shares = busy + grid.units + 1
-    cdef vec up, down, found
-    band.unit[vectors * lanes(given)] = 1
-    for i in range(grid.units + 1):
-        crews_at_work(given, grid.units - i, &busy[i])
-
-    for slot in range(slots):
-        link_slots(grid, given, busy, &band, across, 0, slot)
-    for level in range(levels):
-        rise(grid, given, busy, grid.by_units, level, &up)
-        spread(&down, 0)
-        for slot in range(slots - (level == levels - 1)):
-            if level < levels - 1:
-                fall(given, grid.by_units, level + 1, slot, &down)
-            spread(&shares[vectors - 1], 0)
-            censor_slot(&band, across, slot, &up, &down, <double*>shares)
-            shares += vectors
-            if level < levels - 1:
-                link_slots(grid, given, busy, &band, across, level + 1, slot)
-        tick(work, slots * slots * vectors)
-
+    cdef Sweep sweep
+    censor_grid(work, grid, given, across, False, &sweep)
+    cdef Band band = sweep.band
+    cdef int level, slot, levels = sweep.levels, slots = band.slots, vectors = band.vectors
+    cdef vec* mass = <vec*>sweep.mass
+    cdef const vec* busy = <vec*>sweep.busy
+    cdef const vec* shares = <vec*>sweep.shares
+    cdef vec found
     spread(&found, 1)
     if across:
         mass[slots - 1] = found
@@ -185,15 +119,7 @@ cdef inline int solve_cases(Group* group, Grid grid, int first, int count, vec* 
     cdef Fleet fleet
     cdef int i, step = lanes(kind)
     cdef size_t before = group.work.serial
-    for i in range(step):
-        if i < count:
-            fleet = (<const Fleet*>group.cases[first + i])[0]
-            in_range[i] = rescale(&fleet)
-        (<double*>&given[CREWS])[i] = fleet.crews
-        (<double*>&given[FAILURE])[i] = fleet.failure_rate
-        (<double*>&given[REPAIR])[i] = fleet.repair_rate
-        (<double*>&given[ORDER])[i] = fleet.order_rate
-        (<double*>&given[ORDER_END])[i] = fleet.order_end_rate
+    load_cases(group, first, count, given, &fleet, in_range)
     memset(sums, 0, sizeof(sums))
     if count > 1:
         sum_by_band(group.work, grid, given, True, sums)
@@ -211,16 +137,11 @@ cdef inline int solve_cases(Group* group, Grid grid, int first, int count, vec* 
 
 cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef Group* group = <Group*>data
-    cdef const Fleet* fleet = <const Fleet*>group.cases[0]
-    cdef double states = (fleet.units + 1) * (fleet.regions + 1)
-    check_size(states, 4 * states)
-    cdef Grid grid = Grid(<int>fleet.units, <int>fleet.regions, fleet.units >= fleet.regions)
-    cdef bint narrow = min(grid.units, grid.regions) < WIDEST_ACROSS and states < 1e5
+    cdef Grid grid
     cdef int count, first = 0
+    find_grid(group, &grid)
     while first < group.count:
-        count = min(group.count - first, lanes(kind))
-        if not narrow or 3 * count <= lanes(kind):
-            count = 1
+        count = cases_at_once(grid, group.count - first, lanes(kind))
         solve_cases(group, grid, first, count, kind)
         first += count
     return 0

@@ -1,0 +1,133 @@
+# The fleet's grid of states as a band: which cases go side by side, the moves, and the sweep that censors the states.
+
+from libc.string cimport memset
+
+from ctmc._kernels.runtime cimport Work, check_size, take, tick
+from ctmc._kernels.simd cimport lanes, spread, vec
+from maint._solver cimport Group
+from maint.on_demand._band cimport Band, add_rate, censor_slot
+from maint.on_demand._chain cimport Fleet, rescale
+
+
+cdef enum:
+    # The shorter side of the grid, up to which the band is the faster method.
+    WIDEST_ALONG = 24
+    WIDEST_ACROSS = 32
+
+cdef enum:  # Parameters, with a lane for each case.
+    CREWS, FAILURE, REPAIR, ORDER, ORDER_END, PARAMETERS
+
+cdef struct Grid:
+    int units, regions
+    bint by_units  # whether a level is a value of n, and a slot one of m; or the reverse
+
+# The grid with every state but the last censored. What is kept for each state is in the order of censoring.
+cdef struct Sweep:
+    Band band
+    int levels
+    double* mass  # a row of zeros, for recovering the mass
+    double* busy  # [n]: a vec of crews at work
+    double* shares  # the end of the shares, a row for each state
+    double* exits  # the end of the pivot rows, if they were kept
+
+
+cdef inline int find_grid(const Group* group, Grid* grid) except -1 nogil:
+    cdef const Fleet* fleet = <const Fleet*>group.cases[0]
+    cdef double states = (fleet.units + 1) * (fleet.regions + 1)
+    check_size(states, 4 * states)
+    grid[0] = Grid(<int>fleet.units, <int>fleet.regions, fleet.units >= fleet.regions)
+    return 0
+
+
+cdef inline int cases_at_once(Grid grid, int waiting, int width) noexcept nogil:
+    cdef bint narrow = min(grid.units, grid.regions) < WIDEST_ACROSS and (grid.units + 1) * (grid.regions + 1) < 100000
+    return min(waiting, width) if narrow and 3 * waiting > width else 1
+
+
+cdef inline void load_cases(const Group* group, int first, int count, vec* given, Fleet* fleet,
+                            bint* in_range) noexcept nogil:
+    """Put `count` cases, rescaled, into the lanes. Spare lanes repeat the last one, which is also left in `fleet`."""
+    cdef int i
+    for i in range(lanes(given)):
+        if i < count:
+            fleet[0] = (<const Fleet*>group.cases[first + i])[0]
+            in_range[i] = rescale(fleet)
+        (<double*>&given[CREWS])[i] = fleet.crews
+        (<double*>&given[FAILURE])[i] = fleet.failure_rate
+        (<double*>&given[REPAIR])[i] = fleet.repair_rate
+        (<double*>&given[ORDER])[i] = fleet.order_rate
+        (<double*>&given[ORDER_END])[i] = fleet.order_end_rate
+
+
+cdef inline void crews_at_work(const vec* given, int broken, vec* busy) noexcept nogil:
+    cdef int lane
+    busy[0] = given[CREWS]
+    for lane in range(lanes(given)):
+        (<double*>busy)[lane] = min((<double*>busy)[lane], <double>broken)
+
+
+cdef inline void rise(Grid grid, const vec* given, const vec* busy, bint of_units, int index, vec* rate) noexcept nogil:
+    """The rate at which n (or m) goes up from `index`."""
+    if of_units:
+        rate[0] = busy[index] * given[REPAIR]
+    else:
+        rate[0] = given[ORDER] * <double>(grid.regions - index)
+
+
+cdef inline void fall(const vec* given, bint of_units, int index, int other, vec* rate) noexcept nogil:
+    """The rate at which n (or m) goes down from `index`, with the other coordinate at `other`."""
+    if of_units:
+        rate[0] = given[FAILURE] * <double>min(index, other)
+    else:
+        rate[0] = given[ORDER_END] * <double>index
+
+
+cdef inline void link_slots(Grid grid, const vec* given, const vec* busy, Band* band, bint across, int level,
+                            int slot) noexcept nogil:
+    """Put the moves between a slot and the one before it into the front."""
+    cdef vec rate
+    if slot > 0:
+        rise(grid, given, busy, not grid.by_units, slot - 1, &rate)
+        add_rate(band, across, slot - 1, slot, &rate)
+        fall(given, not grid.by_units, slot, level, &rate)
+        add_rate(band, across, slot, slot - 1, &rate)
+
+
+cdef inline int censor_grid(Work* work, Grid grid, const vec* given, bint across, bint keep_exits,
+                            Sweep* sweep) except -1 nogil:
+    """Every state but the last, (regions, units), has a move to a later one, so no pivot can vanish."""
+    cdef int level, slot, i, levels = max(grid.units, grid.regions) + 1, slots = min(grid.units, grid.regions) + 1
+    cdef int vectors = slots if across else (slots + lanes(given) - 1) // lanes(given)
+    cdef int cleared = (slots + 5) * vectors + 2
+    cdef double kept = <double>levels * slots * (2 * vectors + 1 if keep_exits else vectors)
+    cdef vec* memory = <vec*>take(work, cleared + grid.units + 2 + kept, sizeof(vec))
+    memset(memory, 0, cleared * sizeof(vec))
+    cdef Band band = Band(slots, vectors, <double*>(memory + 4 * vectors + 2), <double*>(memory + vectors),
+                          <double*>(memory + 2 * vectors + 1))
+    cdef vec* busy = memory + cleared
+    cdef vec* shares = busy + grid.units + 1
+    cdef vec up, down
+    band.unit[vectors * lanes(given)] = 1
+    if keep_exits:
+        band.pivot_row = <double*>(shares + <Py_ssize_t>levels * slots * vectors + 1)
+    for i in range(grid.units + 1):
+        crews_at_work(given, grid.units - i, &busy[i])
+
+    for slot in range(slots):
+        link_slots(grid, given, busy, &band, across, 0, slot)
+    for level in range(levels):
+        rise(grid, given, busy, grid.by_units, level, &up)
+        spread(&down, 0)
+        for slot in range(slots - (level == levels - 1)):
+            if level < levels - 1:
+                fall(given, grid.by_units, level + 1, slot, &down)
+            spread(&shares[vectors - 1], 0)
+            censor_slot(&band, across, slot, &up, &down, <double*>shares)
+            shares += vectors
+            if keep_exits:
+                band.pivot_row += (vectors + 1) * lanes(given)
+            if level < levels - 1:
+                link_slots(grid, given, busy, &band, across, level + 1, slot)
+        tick(work, slots * slots * vectors)
+    sweep[0] = Sweep(band, levels, <double*>memory, <double*>busy, <double*>shares, band.pivot_row)
+    return 0
