@@ -6,7 +6,6 @@ from types import ModuleType
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from ctmc import Chain
 from ctmc._backend import choose
@@ -175,6 +174,8 @@ class Model(Generic[_Solution]):
             raise ValueError(f"{what} needs a single case, but this model is a batch of shape {self._shape}")
 
     def _chain(self, backend: str | None, *options: float) -> Chain:
+        from scipy import sparse
+
         self._require_one_case("chain()")
         arrays, states = self._engine(backend).enumerate_chain(*self._values, *options)
         return Chain(sparse.csr_array(arrays, shape=(len(states), len(states))), StateTable(states))

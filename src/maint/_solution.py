@@ -110,12 +110,26 @@ class Solution:
             raise ValueError(unknown("measure or parameter", name, [*self._names(), *parameters]))
         return getattr(self._model, name), self._model._parameters[name].per_channel
 
-    def __repr__(self) -> str:
+    def _title(self) -> str:
         shape = np.shape(self._rows[0])
+        return f"{type(self._model).__name__} solution" + (f", shape {shape}" if shape else "")
+
+    def __repr__(self) -> str:
         width = max(map(len, self._names()))
-        lines = [f"{type(self._model).__name__} solution" + (f", shape {shape}" if shape else "")]
-        lines += [f"  {name:<{width}}  {brief(value)}" for name, value in self.to_dict().items()]
-        return "\n".join(lines)
+        lines = [f"  {name:<{width}}  {brief(value)}" for name, value in self.to_dict().items()]
+        return "\n".join([self._title(), *lines])
+
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows."""
+        from html import escape
+
+        left = ' style="text-align: left"'
+        rows = "".join(
+            f"<tr><th{left}>{name}</th><td>{brief(value)}</td>"
+            f"<td{left}>{escape(self._measures[name].meaning)}</td></tr>"
+            for name, value in self.to_dict().items()
+        )
+        return f"<table><caption>{escape(self._title())}</caption><tbody>{rows}</tbody></table>"
 
 
 def brief(value: Any) -> str:

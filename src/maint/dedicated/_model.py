@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc import Chain
-from ctmc._types import Floats
-from maint._model import Model
+from ctmc._types import Floats, Integers, Mask
+from maint._over_time import ChainModel, Course, Transient
 from maint._parameters import count, first, non_negative, positive, subscript
 from maint._solution import Measure, Solution
+from maint.dedicated import _over_time
 
 _STATE = count("serviceable units in each channel", least=0, per_channel=True)
 _STATE.name = "state"
@@ -57,13 +58,16 @@ class DedicatedSolution(Solution):
             raise ValueError(
                 f"state must list the units in each of the {self._model._channels} channels, not {state!r}"
             )
+        chance = self._chance(held)
+        return chance if chance.shape else float(chance)
+
+    def _chance(self, held: tuple[int, ...]) -> Floats:
         weights = self._weights
         broken = np.broadcast_to(np.asarray(self.model.units) - sum(held), self._model.shape)
         if (broken < 0).all():
-            return np.zeros(broken.shape) if broken.shape else 0.0
+            return np.zeros(broken.shape)
         in_shop = np.take_along_axis(weights[..., -1, :], np.maximum(broken, 0)[..., None], axis=-1)[..., 0]
-        chance = np.where(broken < 0, 0, np.exp(weights[..., range(len(held)), held].sum(axis=-1) + in_shop))
-        return chance if chance.shape else float(chance)
+        return np.where(broken < 0, 0, np.exp(weights[..., range(len(held)), held].sum(axis=-1) + in_shop))
 
     @cached_property
     def _weights(self) -> Floats:
@@ -72,7 +76,19 @@ class DedicatedSolution(Solution):
         return self._model._stack(lambda fleet: engine.log_weights(*fleet._values), axes=2)
 
 
-class DedicatedFleet(Model[DedicatedSolution]):
+class DedicatedTransient(Transient, DedicatedSolution):
+    """The measures of a `DedicatedFleet` at given times."""
+
+    @cached_property
+    def marginals(self) -> Floats:
+        """[time, k, n] is the chance that channel k has n serviceable units. Worked out on first use."""
+        return self._tabulate(_over_time.marginals, axes=2)
+
+    def _chance(self, held: tuple[int, ...]) -> Floats:
+        return self._tabulate(lambda course: course.chances @ (course.states == held).all(axis=1), axes=0)
+
+
+class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
     """Channels that need cover all the time. A repaired unit is fitted out for one and stays there until it fails.
 
     Any parameter may be an array; those per channel have the channel as their last axis. The model is from Ianovsky
@@ -87,6 +103,7 @@ class DedicatedFleet(Model[DedicatedSolution]):
     __slots__ = ()
     _name = "dedicated-fleet"
     _solution = DedicatedSolution
+    _transient = DedicatedTransient
 
     units = count("size of the fleet", sets_size=True)
     crews = count("repairs that can run at once")
@@ -125,7 +142,19 @@ class DedicatedFleet(Model[DedicatedSolution]):
 
     def chain(self, *, backend: str | None = None) -> Chain:
         """The Markov chain. Its states are (n_1, ..., n_r) in lexicographic order; solving does not need it."""
+        return self._whole_chain(backend)
+
+    def _whole_chain(self, backend: str | None) -> Chain:
         return self.replace(routing=self.shares)._chain(backend)
+
+    def _all_serviceable(self) -> tuple[int, ...]:
+        return _over_time.deal(self)
+
+    def _measure(self, course: Course) -> dict[str, Floats]:
+        return _over_time.measures(self, course)
+
+    def _is_short(self, states: Integers) -> Mask:
+        return (states < self.demand).any(axis=1)
 
     def _effort(self) -> float:
         units = float(np.max(self.units))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._limits import limits
-from ctmc._types import Floats
+from ctmc._types import Floats, Integers
 from maint._enumerate import Enumerated, long_run, tabulate
 
 
@@ -39,26 +39,38 @@ def solve_case(units: int, regions: int, crews: int, *rates: float) -> dict[str,
     if min(rates[1:]) / max(rates) < 1e-100:
         return None
     p = probabilities(units, regions, crews, *rates)
-    m, n = np.indices(p.shape)
+    return measures(units, regions, crews, np.indices(p.shape).reshape(2, -1).T, p.ravel())
+
+
+def amounts(units: int, regions: int, crews: int, states: Integers) -> dict[str, Any]:
+    """What each state adds to each measure that is a mean, and the shares of its orders that are served and lost."""
+    m, n = states.T.astype(np.int64)
     operating = np.minimum(m, n)
     in_repair = np.minimum(units - n, crews)
-    served = np.where(m > 0, operating / np.maximum(m, 1), 1)
-
-    def mean(value: Any) -> float:
-        return float((p * value).sum() / p.sum())
-
     return {
-        "pei1": mean(served * (m > 0)) / mean(m > 0),
-        "pei2": mean(served),
-        "pei3": mean(operating) / mean(m),
-        "serviceable": mean(n),
-        "operating": mean(operating),
-        "standby": mean(n - operating),
-        "broken": mean(units - n),
-        "in_repair": mean(in_repair),
-        "awaiting_repair": mean(units - n - in_repair),
-        "idle_crews": mean(crews - in_repair),
-        "orders": mean(m),
-        "unserved": mean(m - operating),
-        "quiet_regions": mean(regions - m),
+        "serviceable": n,
+        "operating": operating,
+        "standby": n - operating,
+        "broken": units - n,
+        "in_repair": in_repair,
+        "awaiting_repair": units - n - in_repair,
+        "idle_crews": crews - in_repair,
+        "orders": m,
+        "unserved": m - operating,
+        "quiet_regions": regions - m,
+        "quiet": m == 0,
+        "served": operating / np.maximum(m, 1),
+        "lost": (m - operating) / np.maximum(m, 1),
+    }
+
+
+def measures(units: int, regions: int, crews: int, states: Integers, p: Floats) -> dict[str, Any]:
+    """The measures under the distribution p[..., state]."""
+    mean = {name: p @ amount / p.sum(axis=-1) for name, amount in amounts(units, regions, crews, states).items()}
+    quiet, served, lost = mean.pop("quiet"), mean.pop("served"), mean.pop("lost")
+    return {
+        "pei1": served / (served + lost),
+        "pei2": (quiet + served) / (quiet + served + lost),
+        "pei3": mean["operating"] / (mean["operating"] + mean["unserved"]),
+        **mean,
     }

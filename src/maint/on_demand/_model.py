@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc import Chain
-from ctmc._types import Floats
-from maint._model import Model
+from ctmc._types import Floats, Integers, Mask
+from maint._over_time import ChainModel, Course, Transient, as_grid
 from maint._parameters import count, non_negative, positive
 from maint._solution import Measure, Solution
 
@@ -42,7 +42,16 @@ class OnDemandSolution(Solution):
         return self._model._stack(lambda fleet: engine.probabilities(*fleet._values), axes=2)
 
 
-class OnDemandFleet(Model[OnDemandSolution]):
+class OnDemandTransient(Transient, OnDemandSolution):
+    """The measures of an `OnDemandFleet` at given times."""
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """[time, m, n] is the chance of m open orders and n serviceable units. Worked out on first use."""
+        return self._tabulate(as_grid, axes=2)
+
+
+class OnDemandFleet(ChainModel[OnDemandSolution, OnDemandTransient]):
     """A fleet that covers regions which ask for cover at random. Cover that is not given at once is lost.
 
     Any parameter may be an array. The model is from Kreimer (2016), whose symbols are N, r, K, μ, λ, ξ and η.
@@ -53,11 +62,14 @@ class OnDemandFleet(Model[OnDemandSolution]):
     0.985
     >>> fleet.replace(crews=[1, 2, 3]).solve().pei3.round(4)
     array([0.3997, 0.7512, 0.9142])
+    >>> fleet.replace(crews=2).transient([0, 5, 20]).serviceable.round(2)
+    array([9.  , 3.55, 2.95])
     """
 
     __slots__ = ()
     _name = "on-demand-fleet"
     _solution = OnDemandSolution
+    _transient = OnDemandTransient
 
     units = count("size of the fleet", sets_size=True)
     regions = count("regions, each with at most one open order", sets_size=True)
@@ -83,6 +95,20 @@ class OnDemandFleet(Model[OnDemandSolution]):
     def chain(self, *, backend: str | None = None) -> Chain:
         """The Markov chain. Its states are (m, n), in the order of `probabilities.ravel()`."""
         return self._chain(backend)
+
+    def _all_serviceable(self) -> tuple[int, ...]:
+        return 0, self.units
+
+    def _measure(self, course: Course) -> dict[str, Floats]:
+        from maint.on_demand._fallback import measures
+
+        found = measures(self.units, self.regions, self.crews, course.states, course.chances)
+        # Before any order has come, the shares served are those of the first one.
+        ready = np.minimum(course.chances @ (course.states[:, 1] > 0), 1)
+        return found | {name: np.where(found["orders"] > 0, found[name], ready) for name in ("pei1", "pei3")}
+
+    def _is_short(self, states: Integers) -> Mask:
+        return states[:, 0] > states[:, 1]
 
     def _effort(self) -> float:
         rows, columns = float(np.max(self.regions)) + 1, float(np.max(self.units)) + 1

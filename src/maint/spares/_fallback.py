@@ -16,7 +16,7 @@ from maint._enumerate import Enumerated, long_run, rate_matrix, tabulate
 _GAUSS_SEIDEL, _CAPACITY = 1, 2
 
 
-class _Network(NamedTuple):
+class Network(NamedTuple):
     spares: int
     failure_rate: float
     replacement_crews: int
@@ -85,7 +85,7 @@ class _Network(NamedTuple):
             size *= 2
 
 
-def _solve(network: _Network, method: int, tol: float) -> tuple[Integers, Floats, float]:
+def _solve(network: Network, method: int, tol: float) -> tuple[Integers, Floats, float]:
     """The states, their probabilities and the estimated error."""
     spares, most_missing = network.spares, network.active_units or math.inf
     ends = np.array([most_missing, spares + most_missing, spares + most_missing])
@@ -113,19 +113,18 @@ def _solve(network: _Network, method: int, tol: float) -> tuple[Integers, Floats
 
 
 def enumerate_chain(*values: Any) -> Enumerated:
-    network, depth = _Network(*values[:-1]), values[-1]
-    return network.cut(depth, network.spares + depth, network.spares + depth)
+    return Network(*values[:-3]).cut(*values[-3:])
 
 
 def probabilities(*values: Any) -> Floats:
-    states, p, _ = _solve(_Network(*values[:-2]), *values[-2:])
+    states, p, _ = _solve(Network(*values[:-2]), *values[-2:])
     table = np.zeros(states.max(axis=0) + 1)
     table[tuple(states.T)] = p
     return table
 
 
 def solve_case(*values: Any) -> dict[str, Any] | None:
-    network, (method, tol) = _Network(*values[:-2]), values[-2:]
+    network, (method, tol) = Network(*values[:-2]), values[-2:]
     services = network.replacement_rate, network.repair_rate
     rates = [network.failure_rate, network.spare_failure_rate, *services]
     if min(services) < 1e-100 * max(filter(math.isfinite, rates)):

@@ -151,18 +151,17 @@ def probabilities(*values):
 
 
 def enumerate_chain(*values):
-    """The last value is the depth."""
+    """The last three values are the largest i, j and s."""
     cdef Network network, scaled
     cdef Work work
     cdef Cut cut
     cdef int* states
     cdef Py_ssize_t state
-    cdef double depth = values[8]
-    pack(values + (0,), <double*>&network)
+    pack(values[:8] + (0, 0), <double*>&network)
     memcpy(&scaled, &network, sizeof(Network))
     prepare(&scaled)
     network.active_units = scaled.active_units
-    cdef double[<int>AXES] last = [depth, network.spares + depth, network.spares + depth]
+    cdef double[<int>AXES] last = values[8:]
     begin(&work)
     try:
         with nogil:

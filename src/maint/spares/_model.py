@@ -15,10 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc import Chain, ConvergenceError
-from ctmc._types import Floats
-from maint._model import Model
+from ctmc._types import Floats, Integers, Mask
+from maint._over_time import ChainModel, Course, Transient, as_grid
 from maint._parameters import count, first, in_case, non_negative, positive, positive_or_infinite, unknown
 from maint._solution import Measure, Solution
+from maint._start import Start
+from maint.spares import _over_time
 
 _METHODS = ("auto", "gauss-seidel")
 _CAPACITY = len(_METHODS)  # As a method, asks the solver for the capacity alone.
@@ -76,7 +78,16 @@ class SparesSolution(Solution):
         return self._model._stack(of_case, axes=2)
 
 
-class SparesNetwork(Model[SparesSolution]):
+class SparesTransient(Transient, SparesSolution):
+    """The measures of a `SparesNetwork` at given times. `error` is what the cut of the chain may have cost them."""
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """[time, i, j] is the chance of i missing and j failed units, as far as it matters. Worked out on first use."""
+        return self._tabulate(as_grid, axes=2)
+
+
+class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
     """A network with a stock of spares. Each failure starts two jobs: a replacement on site and a repair in the shop.
 
     Any parameter may be an array. The model is from Prangishvili, Meladze, Kakubava and Svanidze (2017), whose
@@ -91,6 +102,7 @@ class SparesNetwork(Model[SparesSolution]):
     __slots__ = ()
     _name = "spares-network"
     _solution = SparesSolution
+    _transient = SparesTransient
 
     spares = count("spare units", least=0)
     total_failure_rate = non_negative("failures of all active units together, when none is missing")
@@ -185,7 +197,23 @@ class SparesNetwork(Model[SparesSolution]):
         deepest = _DEPTH.check(self.active_units if depth is None else depth)
         if type(deepest) is not int:
             raise ValueError(f"depth must be a single number, not {depth!r}")
-        return self._chain(backend, min(deepest, self.active_units or deepest))
+        deepest = min(deepest, self.active_units or deepest)
+        return self._chain(backend, deepest, self.spares + deepest, self.spares + deepest)
+
+    def _all_serviceable(self) -> tuple[int, ...]:
+        return 0, 0
+
+    def _measure(self, course: Course) -> dict[str, Floats]:
+        return _over_time.measures(self, course)
+
+    def _is_short(self, states: Integers) -> Mask:
+        return states[:, 1] > self.spares
+
+    def _list_states(self, count: int, backend: str | None) -> Integers:
+        return _over_time.list_states(self, count, backend)
+
+    def _course(self, times: Floats, start: Start, backend: str | None, workers: int | None) -> Course:
+        return _over_time.follow(self, times, start, backend, workers)
 
     def _effort(self) -> float:
         return 500 if np.isinf(self.replacement_rate).all() else 5e5

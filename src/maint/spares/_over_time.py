@@ -1,0 +1,86 @@
+"""The spares network over time, on a cut of its chain that grows until hardly any path leaves it."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ctmc import Chain
+from ctmc._limits import limits
+from ctmc._types import Floats, Integers
+from maint._enumerate import rate_matrix
+from maint._over_time import Course
+from maint._start import Start
+from maint.spares._fallback import Network
+
+if TYPE_CHECKING:
+    from maint.spares._model import SparesNetwork
+
+_TOLERANCE = 1e-11
+_NEGLIGIBLE = 1e-280
+
+
+def follow(model: "SparesNetwork", times: Floats, start: Start, backend: str | None, workers: int | None) -> Course:
+    """The edges of the cut keep whatever reaches them, so their mass bounds the error."""
+    network = Network(*model._values)
+    ends = (network.active_units or math.inf) + np.array([0, network.spares, network.spares])
+    last = _first_cut(network, start) + _backlog(network, model._capacity(backend), times.max(initial=0))
+    while True:
+        last = np.minimum(last, ends)
+        limits.check("states", last.max())
+        cut = model._engine(backend).enumerate_chain(*network, *map(int, last))
+        rates, states = rate_matrix(cut), cut[1]
+        edges = (_coordinates(network, states) == last) & (last < ends)
+        rates.data[np.repeat(edges.any(axis=1), np.diff(rates.indptr))] = 0
+        chances = Chain(rates).transient(times, start.among(states), backend=backend, workers=workers)
+
+        # Each measure is judged by itself, however small it is.
+        amounts = np.column_stack([np.ones(len(states)), *network.amounts(*states.T.astype(int)).values()])
+        means = np.maximum(chances @ amounts, _NEGLIGIBLE)
+        errors = np.array([2 * (chances[:, edge] @ amounts[edge] / means).max(axis=1) for edge in edges.T])
+        worst = errors.max(axis=1, initial=0)
+        if worst.sum() <= _TOLERANCE:
+            return Course(states, chances, errors.sum(axis=0))
+        last = np.ceil(last * np.select([worst > 1e-4, worst > _TOLERANCE / 3], [2, 1.4], 1))
+
+
+def measures(model: "SparesNetwork", course: Course) -> dict[str, Floats]:
+    network = Network(*model._values)
+    mean = {name: course.chances @ amount for name, amount in network.amounts(*course.states.T.astype(int)).items()}
+    for name in ("all_active", "stockout", "availability"):
+        mean[name] = np.minimum(mean[name], 1)
+    downtime = np.where(mean["missing"] > 0, mean["missing"] / (network.failure_rate * mean["availability"]), 0)
+    return mean | {"mean_downtime": downtime, "error": np.broadcast_to(course.error, downtime.shape)}
+
+
+def list_states(model: "SparesNetwork", count: int, backend: str | None) -> Integers:
+    """The states of the shallowest `chain(depth)` that has `count` of them, if there is one."""
+    limits.check("states", count)
+    line = model.spares + 1
+    depth = count - line if math.isinf(model.replacement_rate) else math.isqrt(line**2 + 2 * max(count, 0)) - line + 1
+    states = np.asarray(model.chain(max(depth, 1), backend=backend).states)
+    return states[states[:, 0] <= max(states[np.clip(count, 1, len(states)) - 1, 0], 1)]
+
+
+def _coordinates(network: Network, states: Integers) -> Integers:
+    """[state, axis] for the axes i, j and s."""
+    return np.column_stack([states, network.spares + states[:, 0].astype(np.int64) - states[:, 1]])
+
+
+def _first_cut(network: Network, start: Start) -> Floats:
+    """Past the start, and past the places where queues begin."""
+    crews = min(network.replacement_crews, 300), min(network.repair_crews, 300)
+    queues = crews[0], max(network.spares, crews[1]), network.spares + crews[0]
+    return np.maximum(_coordinates(network, start.states).max(axis=0), queues) + 16.0
+
+
+def _backlog(network: Network, capacity: float, time: float) -> Floats:
+    """How far an overloaded network drifts along each axis."""
+    if network.failure_rate <= capacity:
+        return np.zeros(3)
+    repaired = min(network.failure_rate, network.repair_crews * network.repair_rate)
+    if network.spare_failure_rate:  # Spares that wait for a crew fail, and join the queue at the shop.
+        repaired = capacity
+    with np.errstate(over="ignore"):
+        drift = np.array([network.failure_rate - capacity, network.failure_rate - repaired, repaired - capacity]) * time
+        return np.ceil(drift + 8 * np.sqrt(drift))
