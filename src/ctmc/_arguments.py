@@ -1,7 +1,8 @@
 """The arguments that several questions share, checked and brought into one form."""
 
-from collections.abc import Mapping
-from numbers import Integral, Real
+from collections.abc import Hashable, Iterable, Iterator, Mapping, MutableSequence, Sequence
+from itertools import islice
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,28 @@ import numpy as np
 from ctmc._types import Floats, Mask
 
 
+def state_names(states: Any, size: int) -> Sequence[Hashable]:
+    """A sequence that the caller cannot change."""
+    if states is None:
+        return range(size)
+    if isinstance(states, np.ndarray) and states.ndim:
+        states = states.tolist() if states.ndim == 1 else map(tuple, states.tolist())
+    if not isinstance(states, Iterable) or isinstance(states, set | frozenset):
+        raise TypeError(f"states must list a name for each state in order, not {states!r:.60}")
+    if isinstance(states, MutableSequence) or not isinstance(states, Sequence):
+        states = list(islice(states, size + 1)) if isinstance(states, Iterator) else list(states)
+    if len(states) != size:
+        raise ValueError(f"states has {len(states)} entries, but the matrix has {size} rows")
+    return states
+
+
 def distribution(start: Any, size: int, name: str = "start") -> Floats:
     """A new array that sums to 1, from a state's index or a probability for each state."""
-    if isinstance(start, Integral) and not isinstance(start, bool):
-        chances = np.zeros(size)
-        chances[_indices(np.asarray(start), size, name)] = 1
-        return chances
     given = np.asarray(start)
+    if given.ndim == 0 and given.dtype.kind in "iu":
+        chances = np.zeros(size)
+        chances[_indices(given, size, name)] = 1
+        return chances
     if given.ndim == 0:
         raise TypeError(f"{name} must be a state's index or a probability for each state, not {start!r}")
     chances = weights(given, size, name)
@@ -29,7 +45,7 @@ def state_mask(states: Any, size: int, labels: Mapping[str, Mask], name: str = "
     """A new boolean array, from an index, a collection of indices, a mask or the name of a label."""
     if isinstance(states, str):
         states = _look_up(states, labels, "label")
-    given = np.asarray(list(states) if isinstance(states, set | frozenset) else states)
+    given = np.asarray(list(states) if isinstance(states, set | frozenset | Iterator) else states)
     if given.dtype == bool:
         if given.shape != (size,):
             raise ValueError(f"{name} is a mask of shape {given.shape}, but the chain has {size} states")
@@ -40,7 +56,7 @@ def state_mask(states: Any, size: int, labels: Mapping[str, Mask], name: str = "
     return mask
 
 
-def reward_rates(reward: Any, size: int, rewards: Mapping[str, Floats], name: str = "reward") -> Floats:
+def reward_rates(reward: Any, size: int, rewards: Mapping[str, Any], name: str = "reward") -> Floats:
     """A new array with a number for each state, from those numbers or the name of a reward."""
     return _numbers(_look_up(reward, rewards, "reward") if isinstance(reward, str) else reward, size, name)
 

@@ -1,28 +1,156 @@
 """One validator that turns every form of matrix into one: the off-diagonal rates, as a canonical CSR array."""
 
+from __future__ import annotations
+
+import warnings
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctmc._limits import limits
+from ctmc._types import Floats, Integers, Mask, Rates
+
+_MOST_EXCESS = 1e-3  # A row sum up to this share of its row gets a warning, and a larger one an error.
 
 
-def off_diagonal_rates(matrix: Any) -> sparse.csr_array:
-    """Positive doubles with sorted 32-bit indices, in memory that the caller does not share."""
-    if not sparse.issparse(matrix):
-        matrix = np.asarray(matrix)
-    if matrix.dtype.kind not in "iuf":
-        raise TypeError(f"matrix must hold real numbers, not {matrix.dtype}")
+def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) -> Rates:
+    """Positive doubles with sorted 32-bit indices, in memory that the caller does not share.
+
+    If `signed`, as for the derivative of a generator, they may be negative too.
+    """
+    if not scipy.sparse.issparse(matrix):
+        matrix = real_array(matrix, name)
+    elif matrix.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, not {matrix.dtype}")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
-        raise ValueError(f"matrix must be square and not empty, but its shape is {matrix.shape}")
+        raise ValueError(f"{name} must be square and not empty, but its shape is {matrix.shape}")
     limits.check("states", matrix.shape[0])
-    entries = sparse.coo_array(matrix, dtype=np.float64)
-    limits.check("transitions", entries.nnz)
-    moves = (entries.row != entries.col) & (entries.data != 0)
-    bad = np.flatnonzero(~np.isfinite(entries.data) | (moves & (entries.data < 0)))
-    if bad.size:
-        row, column, value = entries.row[bad[0]], entries.col[bad[0]], entries.data[bad[0]]
-        raise ValueError(f"matrix[{row}, {column}] is {value}, but a rate must be finite and not negative")
-    places = entries.row[moves].astype(np.int32), entries.col[moves].astype(np.int32)
-    return sparse.csr_array((entries.data[moves], places), shape=matrix.shape)
+    rates = _from_sparse(matrix, name) if scipy.sparse.issparse(matrix) else _from_dense(matrix)
+
+    diagonal = rates.diagonal()
+    is_generator = diagonal.any()
+    if is_generator or not rates.data.all():
+        rates = select(rates, (sources(rates) != rates.indices) & (rates.data != 0))
+    lowest, highest = float(rates.data.min(initial=0)), float(rates.data.max(initial=0))
+    if not ((highest - lowest) * len(diagonal) < 1e308 and (signed or lowest == 0) and np.isfinite(diagonal).all()):
+        _check_entries(rates, diagonal, name, signed)
+    if is_generator:
+        _check_row_sums(rates, diagonal, matrix.dtype, name, signed)
+    return rates
+
+
+def real_array(values: Any, name: str) -> Any:
+    try:
+        array = np.asarray(values)
+        if array.dtype == object and array.ndim:  # Fractions, say, or integers beyond 64 bits.
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype if array.ndim else type(values).__name__}")
+    return array
+
+
+def rounding(dtype: Any, terms: Any) -> Any:
+    """The share of a row by which rounding can put a sum of so many terms off."""
+    precision = float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
+    return np.minimum(precision * (16 + terms), max(_MOST_EXCESS, 2 * precision))
+
+
+def sources(rates: Rates) -> Integers:
+    """The row of each entry."""
+    return np.repeat(np.arange(rates.shape[0], dtype=np.int32), np.diff(rates.indptr))
+
+
+def exit_rates(rates: Rates) -> Floats:
+    return rates @ np.ones(rates.shape[0])
+
+
+def select(rates: Rates, entries: Mask) -> Rates:
+    """The matrix with only these of its entries."""
+    kept = np.flatnonzero(entries)
+    starts = np.searchsorted(kept, rates.indptr).astype(np.int32)
+    return scipy.sparse.csr_array((rates.data[kept], rates.indices[kept], starts), shape=rates.shape)
+
+
+def merged(rates: Rates, kept: Integers, places: Integers, size: int) -> Rates:
+    """A chain of `size` states, the first of which are `kept`. A move to state i now leads to places[i].
+
+    The other states have no moves.
+    """
+    rows = rates[kept]
+    starts = np.full(size + 1, rows.nnz, dtype=np.int32)
+    starts[: len(kept) + 1] = rows.indptr
+    smaller = scipy.sparse.csr_array((rows.data, places[rows.indices].astype(np.int32), starts), shape=(size, size))
+    smaller.sum_duplicates()
+    return smaller
+
+
+def _from_dense(matrix: Any) -> Rates:
+    present = matrix != 0
+    limits.check("transitions", int(np.count_nonzero(present) - np.count_nonzero(present.diagonal())))
+    rows, columns = np.nonzero(present)
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.int32)
+    return scipy.sparse.csr_array(
+        (matrix[present].astype(np.float64), columns.astype(np.int32), starts), shape=matrix.shape
+    )
+
+
+def _from_sparse(matrix: Any, name: str) -> Rates:
+    if matrix.nnz > limits.transitions:
+        limits.check("transitions", matrix.nnz - np.count_nonzero(matrix.diagonal()))
+    if matrix.format in ("csr", "csc"):
+        # SciPy takes these arrays on trust, and so do the kernels.
+        starts, places = matrix.indptr, matrix.indices
+        if places.min(initial=0) < 0 or places.max(initial=0) >= matrix.shape[0] or (starts[1:] < starts[:-1]).any():
+            raise ValueError(f"{name} is a damaged sparse matrix: its indices do not fit its shape")
+    if matrix.format != "csr":
+        entries = matrix.tocoo()  # Repeated entries add up, which they must do as doubles.
+        matrix = scipy.sparse.csr_array(
+            (entries.data.astype(np.float64), (entries.row, entries.col)), shape=matrix.shape
+        )
+    arrays = matrix.data.astype(np.float64), matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    rates = scipy.sparse.csr_array(arrays, shape=matrix.shape)
+    rates.sum_duplicates()
+    return rates
+
+
+def _check_entries(rates: Rates, diagonal: Floats, name: str, signed: bool) -> None:
+    for entry in np.flatnonzero(~np.isfinite(rates.data) | ((rates.data < 0) & (not signed)))[:1]:
+        place = f"{name}[{sources(rates)[entry]}, {rates.indices[entry]}]"
+        raise ValueError(
+            f"{place} is {rates.data[entry]}, but it must be finite{'' if signed else ' and not negative'}"
+        )
+    for row in np.flatnonzero(~np.isfinite(diagonal))[:1]:
+        raise ValueError(f"{name}[{row}, {row}] is {diagonal[row]}, but it must be finite")
+    for row in np.flatnonzero(np.isinf(exit_rates(abs(rates))))[:1]:
+        raise ValueError(f"the rates in row {row} of {name} add up to more than a double can hold")
+
+
+def _check_row_sums(rates: Rates, diagonal: Floats, dtype: Any, name: str, signed: bool) -> None:
+    sizes = abs(rates) if signed else rates
+    sums, excess = _excess(rates, sizes, diagonal)
+    excess[excess <= rounding(dtype, np.diff(rates.indptr))] = 0
+    row = int(excess.argmax())
+    if excess[row] == 0:
+        return
+    fault = f"row {row} of {name} sums to {sums[row]:.6g}, not 0"
+    if excess[row] <= _MOST_EXCESS:
+        warnings.warn(f"{fault}; the diagonal is rebuilt from the other entries", RuntimeWarning, stacklevel=4)
+        return
+    columns = _excess(rates.T, sizes.T, diagonal)
+    if columns[1].max() <= _MOST_EXCESS:
+        advice = "its columns sum to 0, so it looks transposed: entry [i, j] must be the rate from i to j"
+    elif diagonal.min() >= 0 and min(np.abs(sums - 1).max(), np.abs(columns[0] - 1).max()) <= _MOST_EXCESS:
+        advice = "it looks like the transition matrix P of a discrete-time chain: P - I has the same long run"
+    else:
+        advice = "give a generator, whose rows sum to 0, or only the rates, with zeros on the diagonal"
+    raise ValueError(f"{fault}; {advice}")
+
+
+def _excess(rates: Any, sizes: Any, diagonal: Floats) -> tuple[Floats, Floats]:
+    """Each row's sum, and that as a share of the row's size."""
+    sums = exit_rates(rates) + diagonal
+    size = np.maximum(exit_rates(sizes), np.abs(diagonal))
+    return sums, np.abs(sums) / np.where(size > 0, size, 1)

@@ -160,7 +160,7 @@ def test_too_many_times_meet_the_memory_limit(limits):
 
 def test_states_that_do_not_matter_are_left_out_of_a_stiff_problem(backend):
     stiff = np.array([[0, 1e-6, 0], [1e6, 0, 1e-3], [0, 0, 0]])
-    chain = Chain(sparse.block_diag([stiff, machines(20_000, 1, 1).generator]))
+    chain = Chain(sparse.block_diag([Chain(stiff).generator, machines(20_000, 1, 1).generator]))
     assert_digits(chain.transient(1e9, backend=backend)[:4], [*Chain(stiff).transient(1e9), 0])
     assert_digits(within(chain, 2, 1e9, backend=backend)[:4], [*within(Chain(stiff), 2, 1e9), 0])
 

@@ -1,5 +1,7 @@
 """GTH elimination (Grassmann, Taksar and Heyman 1985) within the band of the matrix."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy import sparse
@@ -9,17 +11,26 @@ from ctmc._limits import limits
 from ctmc._types import Floats, Integers
 
 
-def stationary(rates: sparse.csr_array, coordinates: object = None) -> Floats:
-    """The stationary distribution of a chain with one closed class. The coordinates are of no use to a band."""
-    order = _toward_closed_class(rates)
-    censored, width = _band(rates[order][:, order])
-    size = len(order)
+def stationary(rates: sparse.csr_array) -> Floats:
+    """The stationary distribution of a chain with one closed class. Repeated entries add up."""
+    rates = rates.copy()
+    rates.sum_duplicates()  # SciPy's search for components never ends otherwise.
+    probabilities = long_run(rates, 0, math.inf)
+    assert probabilities is not None
+    return probabilities
 
-    leaving = np.ones(size)
-    for state in range(size - 1, 0, -1):
-        kept = slice(max(state - width, 0), state)
-        leaving[state] = censored[state, kept].sum()
-        censored[kept, kept] += np.outer(censored[kept, state], censored[state, kept] / leaving[state])
+
+def long_run(rates: sparse.csr_array, likely: int, seconds: float) -> Floats | None:
+    """The same; or, if `seconds` is finite, None where it would take longer or need too much memory.
+
+    `likely` is a likely state, which is of no use to a band.
+    """
+    order = _toward_closed_class(rates)
+    factors = _censor(rates[order][:, order], seconds)
+    if factors is None:
+        return None
+    censored, leaving, width = factors
+    size = len(order)
 
     # A mass is mantissa * 2**exponent, because masses can span more than the range of a double.
     mantissa, exponent = np.ones(size), np.zeros(size, dtype=int)
@@ -35,6 +46,28 @@ def stationary(rates: sparse.csr_array, coordinates: object = None) -> Floats:
     return probabilities / probabilities.sum()
 
 
+def reward_to_last(rates: sparse.csr_array, rewards: Floats, seconds: float) -> Floats | None:
+    """From each state, the mean reward earned until the last state is reached. Every state must lead there."""
+    size = rates.shape[0]
+    order = breadth_first_order(rates.T, size - 1, return_predecessors=False)
+    factors = _censor(rates[order][:, order], seconds)
+    if factors is None:
+        return None
+    censored, leaving, width = factors
+
+    values = np.zeros(size)
+    with np.errstate(over="ignore", invalid="ignore"):  # The caller looks for overflow.
+        earned = rewards[order] / rates.data.max()
+        for state in range(size - 1, 0, -1):
+            kept = slice(max(state - width, 0), state)
+            earned[state] /= leaving[state]
+            earned[kept] += censored[kept, state] * earned[state]
+        for state in range(1, size):
+            kept = slice(max(state - width, 0), state)
+            values[state] = earned[state] + censored[state, kept] / leaving[state] @ values[kept]
+    return values[np.argsort(order)]
+
+
 def _toward_closed_class(rates: sparse.csr_array) -> Integers:
     """The closed class, ordered so that each state has a move to an earlier one. No pivot can then underflow."""
     _, component = connected_components(rates, connection="strong")
@@ -44,13 +77,25 @@ def _toward_closed_class(rates: sparse.csr_array) -> Integers:
     return closed[breadth_first_order(rates[closed][:, closed].T, 0, return_predecessors=False)]
 
 
-def _band(rates: sparse.csr_array) -> tuple[Floats, int]:
-    """A square view of the matrix in which only the band has memory of its own, and the band's half-width."""
+def _censor(rates: sparse.csr_array, seconds: float) -> tuple[Floats, Floats, int] | None:
+    """Censor the states from the last to the second, in units of the largest rate.
+
+    Returns the rates into and out of each state at its turn, its exit rate then, and the band's half-width.
+    """
     entries = rates.tocoo()
     size = rates.shape[0]
     width = int(np.abs(entries.row - entries.col).max(initial=1))
     stride = min(2 * width, size)
-    limits.check("memory", 8 * size * (stride + 1))
-    square = as_strided(np.zeros(size * (stride + 1)), (size, size), (8 * stride, 8))
-    square[entries.row, entries.col] = entries.data / entries.data.max(initial=0)
-    return square, width
+    memory = 8 * size * (stride + 1)
+    if seconds < math.inf and (2e-9 * size * width**2 > seconds or memory > limits.memory):
+        return None
+    limits.check("memory", memory)
+    censored = as_strided(np.zeros(size * (stride + 1)), (size, size), (8 * stride, 8))  # Only the band has memory.
+    censored[entries.row, entries.col] = entries.data / entries.data.max(initial=0)
+
+    leaving = np.ones(size)
+    for state in range(size - 1, 0, -1):
+        kept = slice(max(state - width, 0), state)
+        leaving[state] = censored[state, kept].sum()
+        censored[kept, kept] += np.outer(censored[kept, state], censored[state, kept] / leaving[state])
+    return censored, leaving, width

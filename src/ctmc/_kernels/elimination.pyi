@@ -1,5 +1,6 @@
-import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-def stationary(rates: csr_array, coordinates: NDArray[np.int32]) -> NDArray[np.float64]: ...
+from ctmc._types import Floats
+
+def long_run(rates: csr_array, likely: int, seconds: float) -> Floats | None: ...
+def reward_to_last(rates: csr_array, rewards: Floats, seconds: float) -> Floats | None: ...

@@ -1,26 +1,91 @@
-"""Elimination, as Python calls it."""
+"""Elimination, as Python calls it.
 
-from ctmc._kernels.dissection cimport Order, dissect
-from ctmc._kernels.multifrontal cimport Factor, eliminate, stationary_mass
-from ctmc._kernels.runtime cimport Csr, Work, begin, end, view_csr
+If `seconds` is finite, the answer is None where the arithmetic would take longer, or would pass the memory limit.
+"""
+
+from libc.math cimport INFINITY
+
+from ctmc._kernels.dissection cimport Order, postpone
+from ctmc._kernels.multifrontal cimport Factor, analyse, factorise, reward_to_last as collect, stationary_mass
+from ctmc._kernels.ordering cimport farthest_first, plan
+from ctmc._kernels.runtime cimport Csr, Work, begin, end, release, view_csr
 
 import numpy as np
 
+from ctmc._errors import ConvergenceError
+from ctmc._limits import limits
 
-def stationary(rates, const int[:, ::1] coordinates):
-    """The stationary distribution of a chain with one closed class, dissected by coordinates[axis, state]."""
-    cdef Csr chain = view_csr(rates)
-    probabilities = np.empty(chain.size)
-    cdef double[::1] out = probabilities
-    cdef Order order
-    cdef Factor factor
-    cdef Work work
-    begin(&work)
+
+cdef double SPEED = 1e10  # multiply-adds in a second; a constant, so that the route is the same on every machine
+
+cdef enum:
+    TOO_DEAR = -2
+    DONE = -1
+
+cdef struct Job:
+    Work work
+    Csr chain
+    Order order
+    Factor factor
+    double operations, memory  # allowed
+    bint keep_rows
+
+
+cdef int attempt(Job* job) except -3 nogil:
+    """Returns DONE, TOO_DEAR, or a state from which the later ones are out of a double's reach."""
+    cdef double doubles = job.factor.entries * (1 + job.keep_rows) + 3.0 * job.factor.widest * job.factor.widest
+    if job.factor.operations > job.operations or job.work.bytes + 8 * doubles > job.memory:
+        return TOO_DEAR
+    return factorise(&job.work, &job.factor, job.keep_rows)
+
+
+cdef int eliminate(Job* job, int last) except -1 nogil:
+    """Returns whether it was affordable. Unless rows are kept, another state than `last` may end up last."""
+    if 200.0 * job.chain.size + 50.0 * job.chain.starts[job.chain.size] > job.memory:  # Planning alone may take this.
+        return False
+    plan(&job.work, &job.chain, last, job.operations, &job.order, &job.factor)
+    cdef int outcome = attempt(job)
+    if outcome >= 0 and not job.keep_rows:  # The state that is so hard to leave is the likely one.
+        postpone(&job.order, outcome)
+        analyse(&job.work, &job.chain, &job.order, &job.factor)
+        outcome = attempt(job)
+    if outcome >= 0:
+        release(&job.work, 0)
+        farthest_first(&job.work, &job.chain, last, &job.order)
+        analyse(&job.work, &job.chain, &job.order, &job.factor)
+        outcome = attempt(job)
+    if outcome >= 0:
+        with gil:
+            raise ConvergenceError("parts of the chain reach each other with chances below 1e-200, too small to weigh")
+    return outcome == DONE
+
+
+cdef object solve(rates, int last, values, double seconds, bint rewards):
+    cdef double[::1] out = values
+    cdef bint solved
+    cdef Job job
+    job.chain = view_csr(rates)
+    job.operations = SPEED * seconds
+    job.memory = limits.memory if seconds < INFINITY else INFINITY
+    job.keep_rows = rewards
+    begin(&job.work)
     try:
         with nogil:
-            dissect(&work, &coordinates[0, 0], chain.size, coordinates.shape[0], &order)
-            eliminate(&work, &chain, &order, &factor, False)
-            stationary_mass(&work, &factor, &out[0])
+            solved = eliminate(&job, last)
+            if solved and rewards:
+                collect(&job.work, &job.factor, &out[0])
+            elif solved:
+                stationary_mass(&job.work, &job.factor, &out[0])
     finally:
-        end(&work)
-    return probabilities
+        end(&job.work)
+    return values if solved else None
+
+
+def long_run(rates, int likely, double seconds):
+    """The stationary distribution. Every state must lead to `likely`, and it is quickest if that is a likely one."""
+    return solve(rates, likely, np.empty(rates.shape[0]), seconds, False)
+
+
+def reward_to_last(rates, rewards, double seconds):
+    """From each state, the mean reward earned until the last state is reached. Every state must lead there."""
+    return solve(rates, rates.shape[0] - 1, np.array(rewards, dtype=np.float64), seconds, True)

@@ -1,0 +1,3 @@
+from ctmc._types import Floats
+
+def stationary(stack: Floats, probabilities: Floats, excess: Floats) -> None: ...

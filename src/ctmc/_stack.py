@@ -1,0 +1,58 @@
+"""The long-run distributions of many small chains at once."""
+
+from typing import Any
+
+import numpy as np
+
+from ctmc import _stationary
+from ctmc._backend import choose, kernel
+from ctmc._limits import limits
+from ctmc._matrix import off_diagonal_rates, real_array, rounding
+from ctmc._threads import count_workers, run_all
+from ctmc._types import Floats
+
+_LARGEST = 128  # states; beyond this one chain fills the vectors better than a chain in each lane does
+_TASK = 1 << 20  # entries
+
+
+def stationary(stack: Any, *, backend: str | None = None, workers: int | None = None) -> Floats:
+    """The long-run distribution of each dense matrix in a stack: [..., n, n] gives [..., n].
+
+    Each is a generator or only its rates, as for `Chain`, and must have one closed class.
+
+    >>> stationary([[[0, 1], [3, 0]], [[-1, 1], [1, -1]]])
+    array([[0.75, 0.25],
+           [0.5 , 0.5 ]])
+    """
+    backend, workers = choose(backend), count_workers(workers)
+    given = real_array(stack, "stack")
+    if given.ndim < 2 or given.shape[-1] != given.shape[-2] or given.shape[-1] == 0:
+        raise ValueError(f"stack must have the shape [..., n, n] with n of at least 1, not {given.shape}")
+    size = given.shape[-1]
+    count = given.size // size**2
+    limits.check("batch", count)
+    copied = not (given.flags.c_contiguous and given.dtype == np.float64)
+    limits.check("memory", 8.0 * count * (size + 1 + copied * size**2))
+    cases = given.reshape(count, size, size)
+    probabilities, excess = np.empty((count, size)), np.zeros(count)
+
+    def solve(part: slice) -> None:
+        doubles = np.require(cases[part], np.float64, ["C", "A"])
+        kernel("stack", backend).stationary(doubles, probabilities[part], excess[part])
+
+    def rates(case: int) -> tuple[Any, str]:
+        name = f"stack{list(map(int, np.unravel_index(case, given.shape[:-2]))) or ''}"
+        return off_diagonal_rates(cases[case], name), name
+
+    if size <= _LARGEST:
+        step = _TASK // size**2
+        run_all(solve, [slice(first, first + step) for first in range(0, count, step)], workers)
+    else:
+        probabilities[:, 0] = np.nan
+    unsolved = np.isnan(probabilities[:, 0])
+    excess[unsolved] = 0
+    if count and not excess.max() <= rounding(given.dtype, 0):
+        rates(int(excess.argmax()))  # The worst case gives the error, or the one warning.
+    for case in np.flatnonzero(unsolved):
+        probabilities[case] = _stationary.unique(*rates(int(case)), backend)
+    return probabilities.reshape(given.shape[:-1])
