@@ -100,6 +100,19 @@ class ChainModel(Model[_Solution], Generic[_Solution, _Transient]):
         answer._times, answer._start = moments, deepcopy(start)
         return answer
 
+    def time_to_shortage(self, start: Any = None, *, backend: str | None = None, workers: int | None = None) -> Any:
+        """The mean time until a unit is first needed and there is none: 0 if that is so at once, inf if maybe never.
+
+        `start` is as for `transient`.
+        """
+        means = np.empty(self._shape)
+
+        def find(index: tuple[int, ...], case: Any, _threads: int | None) -> None:
+            means[index] = case._time_to_shortage(case._read_start(start, backend), backend)
+
+        self._for_each_case(find, backend, workers)
+        return means if self._shape else float(means)
+
     def _for_each_case(
         self, run: Callable[[tuple[int, ...], Any, int | None], None], backend: str | None, workers: int | None
     ) -> None:
@@ -152,3 +165,14 @@ class ChainModel(Model[_Solution], Generic[_Solution, _Transient]):
         chain = self._whole_chain(backend)
         states = np.asarray(chain.states)
         return Course(states, chain.transient(times, start.among(states), backend=backend, workers=workers))
+
+    def _time_to_shortage(self, start: Start, backend: str | None) -> float:
+        chain = self._whole_chain(backend)
+        states = np.asarray(chain.states)
+        return mean_hitting_time(chain, start.among(states), self._is_short(states), backend)
+
+
+def mean_hitting_time(chain: "Chain", chances: Floats, targets: Mask, backend: str | None) -> float:
+    if not targets.any():
+        return math.inf
+    return float(chances[chances > 0] @ chain.hitting_time(targets, backend=backend)[chances > 0])

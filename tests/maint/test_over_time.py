@@ -1,6 +1,7 @@
 import math
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import stats
@@ -34,6 +35,18 @@ both_backends = pytest.mark.parametrize("backend", ["python", None])
 
 def by_expm(chain, start, times):
     return np.array([expm(chain.generator.toarray() * time)[list(chain.states).index(start)] for time in times])
+
+
+def exact_hitting_time(chain, start, short):
+    states = list(chain.states)
+    kept = [index for index, state in enumerate(states) if not short(*state)]
+    with mpmath.workdps(60):
+        rates = mpmath.matrix(chain.generator.toarray().tolist())
+        for index in kept:
+            rates[index, index] = 0
+            rates[index, index] = -mpmath.fsum(rates[index, :])
+        times = mpmath.lu_solve(mpmath.matrix([[-rates[i, j] for j in kept] for i in kept]), [1] * len(kept))
+        return float(times[kept.index(states.index(start))])
 
 
 @both_backends
@@ -128,6 +141,28 @@ def test_all_ways_to_name_a_start_agree(model):
         assert_measures(model.transient(0.5, start=start), expected)
 
 
+@pytest.mark.parametrize(
+    ("model", "start", "message"),
+    [
+        (FLEET, (4, 0), r"\(4, 0\), which is not a state"),
+        (FLEET, (-1, 0), "not a state"),
+        (FLEET, 20, "indices 0 to 19"),
+        (FLEET, (1, 2, 3), "a state of 2 whole numbers"),
+        (FLEET, {(0, 1): 0.5}, "sum to 1"),
+        (FLEET, {}, "empty"),
+        (FLEET, np.full((4, 5), np.nan), r"start\[0, 0\] must be a chance"),
+        (DEDICATED, (4, 3), "not a state"),
+        (NETWORK, (0, 3), "not a state"),
+        (NETWORK.replace(spare_failure_rate=0), (0, 3), "not a state"),
+        (FINITE, (5, 0), "not a state"),
+    ],
+)
+def test_a_bad_start_is_named(model, start, message):
+    for ask in (lambda: model.transient(1, start), lambda: model.time_to_shortage(start)):
+        with pytest.raises(ValueError, match=message):
+            ask()
+
+
 @pytest.mark.parametrize("times", [-1, [0, math.nan], math.inf])
 def test_bad_times_are_named(times):
     with pytest.raises(ValueError, match="times"):
@@ -161,3 +196,39 @@ def test_a_course_survives_pickle_and_shows_its_times():
     assert repr(course).startswith("OnDemandFleet at times [0, 2]")
     assert "<td>[1, " in course._repr_html_()
     assert "share of all ordered time" in FLEET.solve()._repr_html_()
+
+
+@both_backends
+def test_ten_machines_with_three_cold_spares_run_short_after_12340(backend):
+    assert_digits(MACHINES.time_to_shortage(backend=backend), 10 + 110 + 1110 + 11110)
+    assert_digits(MACHINES.replace(spares=[0, 1, 99]).time_to_shortage(backend=backend), [10, 120, 1e102 / 81])
+    assert_digits(MACHINES.replace(active_units=None, replacement_rate=0.01).time_to_shortage(backend=backend), 12340)
+
+
+@both_backends
+@pytest.mark.parametrize(
+    ("model", "start", "short"),
+    [
+        (FLEET, (0, 4), lambda m, n: m > n),
+        (FLEET.replace(failure_rate=1e-9), (0, 4), lambda m, n: m > n),
+        (DEDICATED, (2, 4), lambda first, second: first < 1 or second < 3),
+        (FINITE, (0, 0), lambda i, j: j > 2),
+    ],
+)
+def test_time_to_shortage_against_mpmath(model, start, short, backend):
+    assert_digits(model.time_to_shortage(backend=backend), exact_hitting_time(model.chain(), start, short))
+
+
+@pytest.mark.parametrize("replacement_rate", [1.2, 0.1])
+def test_time_to_shortage_of_an_infinite_network_agrees_with_a_deep_cut(replacement_rate):
+    network = NETWORK.replace(replacement_rate=replacement_rate, spare_failure_rate=0.01)
+    chain = network.chain(depth=150)
+    assert_digits(network.time_to_shortage(), chain.hitting_time(np.asarray(chain.states)[:, 1] > 2)[0])
+
+
+def test_a_shortage_may_be_there_at_once_or_never_come():
+    assert FLEET.time_to_shortage((3, 1)) == DEDICATED.replace(units=3).time_to_shortage() == 0
+    assert NETWORK.time_to_shortage((7, 8)) == 0
+    assert FLEET.replace(failure_rate=0).time_to_shortage() == math.inf
+    assert NETWORK.replace(total_failure_rate=0).time_to_shortage() == math.inf
+    assert_digits(FLEET.time_to_shortage({(3, 1): 0.75, (0, 4): 0.25}), FLEET.time_to_shortage() / 4)

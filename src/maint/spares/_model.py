@@ -215,6 +215,9 @@ class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
     def _course(self, times: Floats, start: Start, backend: str | None, workers: int | None) -> Course:
         return _over_time.follow(self, times, start, backend, workers)
 
+    def _time_to_shortage(self, start: Start, backend: str | None) -> float:
+        return _over_time.time_to_shortage(self, start, backend)
+
     def _effort(self) -> float:
         return 500 if np.isinf(self.replacement_rate).all() else 5e5
 

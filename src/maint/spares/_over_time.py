@@ -9,7 +9,7 @@ from ctmc import Chain
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers
 from maint._enumerate import rate_matrix
-from maint._over_time import Course
+from maint._over_time import Course, mean_hitting_time
 from maint._start import Start
 from maint.spares._fallback import Network
 
@@ -51,6 +51,29 @@ def measures(model: "SparesNetwork", course: Course) -> dict[str, Floats]:
         mean[name] = np.minimum(mean[name], 1)
     downtime = np.where(mean["missing"] > 0, mean["missing"] / (network.failure_rate * mean["availability"]), 0)
     return mean | {"mean_downtime": downtime, "error": np.broadcast_to(course.error, downtime.shape)}
+
+
+def time_to_shortage(model: "SparesNetwork", start: Start, backend: str | None) -> float:
+    """Until the first shortage j is at most `spares`, so only i needs a cut. It grows until it is not reached first."""
+    network = Network(*model._values)
+    depth = int(_first_cut(network, start)[0])
+    while True:
+        depth = min(depth, network.active_units or depth)
+        most_broken = max(network.spares + 1, int(start.states[:, 1].max()))
+        chain = model._chain(backend, depth, most_broken, network.spares + depth)
+        states = np.asarray(chain.states)
+        chances, short = start.among(states), model._is_short(states)
+        if math.isinf(network.replacement_rate) or depth == network.active_units:
+            return mean_hitting_time(chain, chances, short, backend)
+        if network.active_units is None and network.spare_failure_rate == 0:
+            # Then j alone is a chain, whatever the replacement crews do.
+            broken = start.states[:, 1]
+            instant = Start(np.column_stack([np.maximum(broken - network.spares, 0), broken]), start.chances)
+            return time_to_shortage(model.replace(replacement_rate=math.inf), instant, backend)
+        mean = mean_hitting_time(chain, chances, short, backend)
+        if mean_hitting_time(chain, chances, short | (states[:, 0] == depth), backend) >= mean * (1 - _TOLERANCE):
+            return mean
+        depth *= 2
 
 
 def list_states(model: "SparesNetwork", count: int, backend: str | None) -> Integers:
