@@ -106,6 +106,11 @@ def test_capacity_counts_the_spares_that_fail(backend):
     assert math.isnan(LIGHT.replace(total_failure_rate=2).solve(backend, unstable="nan").stockout)
 
 
+def test_a_load_within_rounding_of_the_capacity_is_overloaded(backend):
+    with pytest.raises(maint.UnstableError):
+        LIGHT.replace(total_failure_rate=(1 - 1e-15) * LIGHT.capacity).solve(backend)
+
+
 def test_capacity_in_the_plain_cases():
     assert network(3, 1, 2, [1, 5, math.inf], 3, 1).capacity.tolist() == [2, 3, 3]
     assert LIGHT.replace(active_units=10).capacity == math.inf

@@ -1,51 +1,72 @@
 """Gauss-Seidel sweeps over the balance equations: a state's mass is its inflow divided by its exit rate."""
 
-from libc.math cimport fabs
-from libc.string cimport memset
+from libc.stdlib cimport abs
 
-from ctmc._kernels.runtime cimport Csr, Work, begin, end, give_back, new_csr, take_zeros, tick, view_csr
+from ctmc._kernels.runtime cimport Csr, Work, begin, end, give_back, take_zeros, tick, view_csr
 
 
-cdef int balance_equations(Work* work, const Csr* chain, Csr* inflow) except -1 nogil:
-    """Row j of `inflow` lists the states that lead to j, each with its rate over j's exit rate, which is not 0."""
-    cdef int state, entry, target, size = chain.size
-    new_csr(work, inflow, size + 1.0, chain.starts[size])
-    inflow.size = size
+cdef int balance_equations(Work* work, const Csr* chain, Balance* balance) except -1 nogil:
+    """No state's exit rate may be 0."""
+    cdef int state, entry, target, width = 0, size = chain.size
+    cdef Py_ssize_t place
+    cdef double share
     cdef double* exit_rate = <double*>take_zeros(work, size, sizeof(double))
-    memset(inflow.starts, 0, (size + 2) * sizeof(int))
-    for state in range(size):
-        for entry in range(chain.starts[state], chain.starts[state + 1]):
-            inflow.starts[chain.targets[entry] + 2] += 1
-            exit_rate[state] += chain.rates[entry]
-    for state in range(size):
-        inflow.starts[state + 2] += inflow.starts[state + 1]
+    cdef int* found = <int*>take_zeros(work, size, sizeof(int))
     for state in range(size):
         for entry in range(chain.starts[state], chain.starts[state + 1]):
             target = chain.targets[entry]
-            inflow.targets[inflow.starts[target + 1]] = state
-            inflow.rates[inflow.starts[target + 1]] = chain.rates[entry] / exit_rate[target]
-            inflow.starts[target + 1] += 1
+            exit_rate[state] += chain.rates[entry]
+            found[target] += abs(target - state) > 1
+            width = max(width, found[target])
+    balance.size, balance.width = size, width + width % 2
+    balance.from_previous = <double*>take_zeros(work, (2.0 + balance.width) * size, sizeof(double))
+    balance.from_next = balance.from_previous + size
+    balance.shares = balance.from_next + size
+    balance.sources = <int*>take_zeros(work, <double>balance.width * size, sizeof(int))
+    for state in range(size):
+        for entry in range(chain.starts[state], chain.starts[state + 1]):
+            target = chain.targets[entry]
+            share = chain.rates[entry] / exit_rate[target]
+            if abs(target - state) == 1:
+                (balance.from_previous if state < target else balance.from_next)[target] += share
+            else:
+                found[target] -= 1
+                place = <Py_ssize_t>target * balance.width + found[target]
+                balance.sources[place], balance.shares[place] = state, share
     give_back(work, exit_rate)
+    give_back(work, found)
     return 0
 
 
-cdef double sweep(const Csr* inflow, double* mass, bint backward) noexcept nogil:
-    """One pass in place. Returns the 1-norm of the change."""
-    cdef int step, state, entry
-    cdef double total, change = 0
-    for step in range(inflow.size):
-        state = inflow.size - 1 - step if backward else step
-        total = 0
-        for entry in range(inflow.starts[state], inflow.starts[state + 1]):
-            total += inflow.rates[entry] * mass[inflow.targets[entry]]
-        change += fabs(total - mass[state])
-        mass[state] = total
-    return change
+cdef inline void sweep_with(const Balance* balance, int width, double* mass, bint backward) noexcept nogil:
+    cdef const double* behind = balance.from_next if backward else balance.from_previous
+    cdef const double* ahead = balance.from_previous if backward else balance.from_next
+    cdef const double* shares
+    cdef const int* sources
+    cdef Py_ssize_t left, state = balance.size - 1 if backward else 0, step = -1 if backward else 1
+    cdef double total, latest = 0
+    cdef int k
+    for left in range(balance.size - 1, -1, -1):
+        shares, sources = balance.shares + state * width, balance.sources + state * width
+        total = ahead[state] * mass[state + step] if left else 0
+        for k in range(0, width, 2):
+            total += shares[k] * mass[sources[k]] + shares[k + 1] * mass[sources[k + 1]]
+        mass[state] = latest = total + behind[state] * latest
+        state += step
+
+
+cdef void sweep(const Balance* balance, double* mass, bint backward) noexcept nogil:
+    """One pass in place."""
+    if balance.width == 2:  # A grid gets code of its own, without the inner loop.
+        sweep_with(balance, 2, mass, backward)
+    else:
+        sweep_with(balance, balance.width, mass, backward)
 
 
 def sweeps(rates, double[::1] mass, int count):
     """Improve `mass` in place by so many passes forward and back."""
-    cdef Csr inflow, chain = view_csr(rates)
+    cdef Csr chain = view_csr(rates)
+    cdef Balance inflow
     cdef int _pass
     cdef Work work
     begin(&work)

@@ -8,7 +8,7 @@ at once, where sweeps alone would need thousands of passes.
 from libc.math cimport fabs, pow
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.gauss_seidel cimport balance_equations, sweep
+from ctmc._kernels.gauss_seidel cimport Balance, balance_equations, sweep
 from ctmc._kernels.runtime cimport Csr, Work, take, take_zeros, tick
 
 
@@ -20,13 +20,11 @@ cdef enum:
 cdef struct Flows:
     double up, down
 
-cdef struct Level:
-    double mass, up, down, factor
-
 cdef struct Axis:
     const int* level  # [state]
     Flows* rates  # [state]
-    Level* levels
+    Flows* flows  # [level]
+    double* factors  # [level]
     int count
 
 
@@ -40,64 +38,77 @@ cdef int lay_axis(Work* work, const Csr* chain, const int* level, Axis* axis) ex
             change = level[chain.targets[entry]] - level[state]
             axis.rates[state].up += chain.rates[entry] * (change > 0)
             axis.rates[state].down += chain.rates[entry] * (change < 0)
-    axis.levels = <Level*>take(work, axis.count, sizeof(Level))
+    axis.flows = <Flows*>take(work, axis.count, sizeof(Flows))
+    axis.factors = <double*>take(work, axis.count, sizeof(double))
     return 0
 
 
 cdef void rebalance(const Axis* axis, int size, double* mass) noexcept nogil:
-    """Rescale the levels to balance, and the whole to 1."""
+    """Rescale the levels to balance, keeping the total flow between them."""
     cdef int state, k, earlier, live = 0
-    cdef double total = 0, factor = 1
-    cdef Level* level
-    cdef Level* levels = axis.levels
-    memset(levels, 0, axis.count * sizeof(Level))
+    cdef double x, total = 0, total_before = 0, factor = 1
+    cdef Flows flow, rates
+    cdef Flows* flows = axis.flows
+    cdef double* factors = axis.factors
+    memset(flows, 0, axis.count * sizeof(Flows))
     for state in range(size):
-        level = &levels[axis.level[state]]
-        level.mass += mass[state]
-        level.up += mass[state] * axis.rates[state].up
-        level.down += mass[state] * axis.rates[state].down
+        x, rates, flow = mass[state], axis.rates[state], flows[axis.level[state]]
+        flows[axis.level[state]] = Flows(flow.up + x * rates.up, flow.down + x * rates.down)
     for k in range(axis.count):
-        if k and levels[k - 1].up > 1e-290 and levels[k].down > 1e-290:  # Flows that underflow say nothing.
-            factor *= min(levels[k - 1].up / levels[k].down, 1e100)
+        if k and flows[k - 1].up > 1e-290 and flows[k].down > 1e-290:  # Flows that underflow say nothing.
+            factor *= min(flows[k - 1].up / flows[k].down, 1e100)
         if factor > 1e100:
             for earlier in range(live, k):
-                levels[earlier].factor /= factor
-            while live < k and levels[live].factor == 0:
+                factors[earlier] /= factor
+            while live < k and factors[live] == 0:
                 live += 1
             total, factor = total / factor, 1
-        levels[k].factor = factor
-        total += factor * levels[k].mass
-    for k in range(axis.count):
-        levels[k].factor /= total
+        factors[k] = factor
+        total += factor * (flows[k].up + flows[k].down)
+        total_before += flows[k].up + flows[k].down
+    if total > 1e-290:
+        x = total_before / total
+        for state in range(size):
+            mass[state] *= factors[axis.level[state]] * x
+
+
+cdef double normalise(double* mass, double* before, int size) noexcept nogil:
+    """Scale `mass` to 1 and copy it to `before`. Returns the 1-norm of the change to that."""
+    cdef int state
+    cdef double total = 0, change = 0
     for state in range(size):
-        mass[state] *= levels[axis.level[state]].factor
+        total += mass[state]
+    total = 1 / total
+    for state in range(size):
+        mass[state] *= total
+        change += fabs(mass[state] - before[state])
+        before[state] = mass[state]
+    return change
 
 
 cdef double iterate_with_lumping(Work* work, const Csr* chain, const int* coordinates, int axes, double tol,
                                  double* mass) except -1 nogil:
     """Improve `mass` until its estimated 1-norm error, which is returned, is within `tol` or will fall no further."""
-    cdef Csr inflow
-    cdef int size = chain.size, k, state, cycle, _pass, sweeps = 1, calm_since = 0
+    cdef Balance inflow
+    cdef int size = chain.size, k, cycle, _pass, sweeps = 1, calm_since = 0
     cdef double[WINDOW] changes
     cdef double change, rate, error = 2, least = 2
     cdef bint backward = False
     cdef Axis* axis = <Axis*>take(work, axes, sizeof(Axis))
     cdef double* before = <double*>take(work, size, sizeof(double))
+    memcpy(before, mass, size * sizeof(double))
     balance_equations(work, chain, &inflow)
     for k in range(axes):
         lay_axis(work, chain, coordinates + <Py_ssize_t>k * size, &axis[k])
 
     for cycle in range(MAX_CYCLES):
-        memcpy(before, mass, size * sizeof(double))
         for k in range(axes):
             for _pass in range(sweeps):
                 sweep(&inflow, mass, backward)
                 backward = not backward
                 tick(work, 20.0 * size)
             rebalance(&axis[k], size, mass)
-        change = 0
-        for state in range(size):
-            change += fabs(mass[state] - before[state])
+        change = normalise(mass, before, size)
 
         if change < 1e-15:  # Rounding is all that is left.
             return min(error, 10 * change)

@@ -2,7 +2,7 @@
 #ifndef CTMC_MACHINE_H
 #define CTMC_MACHINE_H
 
-#include <stddef.h>
+#include <stdlib.h>
 
 /* Vector types. A compiler without vector extensions gets one lane and the same results. */
 #if defined(__GNUC__) && !defined(CTMC_PORTABLE)
@@ -70,5 +70,12 @@ static inline void ctmc_prefer_huge_pages(void *block, size_t bytes) {
 #else
 static inline void ctmc_prefer_huge_pages(void *block, size_t bytes) { (void)block, (void)bytes; }
 #endif
+
+/* glibc keeps freed memory up to twice the largest block that it has seen, and hands the rest back to the system.
+   Having seen this one, it spares a loop of solves the page faults, which are a fifth of a middling solve. */
+static inline void ctmc_keep_freed_memory(void) {
+    void *volatile block = malloc((size_t)16 << 20);
+    free(block);
+}
 
 #endif

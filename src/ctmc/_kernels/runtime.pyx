@@ -15,6 +15,7 @@ cdef extern from "machine.h" nogil:
     int ctmc_best_level()
     unsigned ctmc_flush_denormals()
     void ctmc_restore_mode(unsigned mode)
+    void ctmc_keep_freed_memory()
     void ctmc_prefer_huge_pages(void* block, size_t bytes)
 
 cdef enum:
@@ -40,6 +41,7 @@ def get_simd():
 
 
 set_simd(os.environ.get("CTMC_SIMD", ""))
+ctmc_keep_freed_memory()
 
 
 cdef int simd_level() noexcept nogil:

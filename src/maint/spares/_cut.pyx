@@ -152,7 +152,7 @@ cdef double solve_growing(Work* work, const Network* network, double* last, doub
                           double* sums) except -1 nogil:
     """Solve on cuts from `last` on. Returns the estimated error of the final one, which is left in `cut`."""
     cdef double[<int>AXES] errors, decays
-    cdef double iteration_error, steps, allowed = network.tol / 8
+    cdef double iteration_error, steps, allowed = 0.8 * network.tol
     cdef Cut smaller
     cdef bint first = True, grown
     cdef int axis
@@ -165,12 +165,12 @@ cdef double solve_growing(Work* work, const Network* network, double* last, doub
             iteration_error = solve_cut(work, network, &smaller, cut)
             discard(work, &smaller)
         judge_cut(work, network, cut, slack, sums, errors, decays)
-        if errors[0] + errors[1] + errors[2] <= 3 * allowed or not iteration_error <= network.tol:
+        if iteration_error + errors[0] + errors[1] + errors[2] <= allowed or not iteration_error <= network.tol / 2:
             return iteration_error + errors[0] + errors[1] + errors[2]
         grown = False
         for axis in range(AXES):
-            if errors[axis] > allowed / 2:
-                steps = log(allowed / 10 / errors[axis]) / log(max(decays[axis], 1e-3))
+            if errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others' edges.
+                steps = log(allowed / 200 / errors[axis]) / log(max(decays[axis], 1e-3))
                 last[axis] = min(last[axis] + ceil(min(1.1 * steps, 3 * last[axis])) + 1,
                                  network.active_units + (0 if axis == BY_MISSING else network.spares))
                 grown = True

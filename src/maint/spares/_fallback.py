@@ -131,7 +131,7 @@ def solve_case(*values: Any) -> dict[str, Any] | None:
         return None
     if method == _CAPACITY:
         return defaultdict(network.capacity)
-    if network.failure_rate >= network.capacity():
+    if network.failure_rate >= (1 - 1e-12) * network.capacity():
         return None
     states, p, error = _solve(network, method, tol)
     measures = {name: (p * amount).sum() / p.sum() for name, amount in network.amounts(*states.T.astype(int)).items()}

@@ -241,7 +241,7 @@ cdef double solve_capped(Work* work, const Network* network, int cap, Tallies* t
 cdef double solve_geometric(Work* work, const Network* network, double cap, double slack, double* sums) except -1 nogil:
     """Raise the cap until it does no harm. Returns the estimated error, or infinity to leave the case to a cut."""
     cdef size_t before = work.serial
-    cdef double error, remainder, decay, allowed = network.tol / 2
+    cdef double error, remainder, decay, allowed = 0.6 * network.tol
     cdef Tallies tallies
     cdef int _round
     for _round in range(8):

@@ -17,6 +17,7 @@ import numpy as np
 from ctmc._limits import limits
 
 cdef double ROUNDING = 4e-16
+cdef double FULL = 1 - 1e-12  # as in _model.py
 
 
 cdef int sum_along_line(Work* work, const Network* network, double* sums) except -1 nogil:
@@ -54,6 +55,8 @@ cdef int guess_cut(Work* work, const Network* network, double limit, double* las
         limit = capacity(work, &endless)
     for axis in range(AXES):
         last[axis] = guess_reach(work, network, axis, limit)
+    # A rare shortage tends to come from a burst of failures, and so with many units missing.
+    last[BY_MISSING] = min(max(last[BY_MISSING], min(last[BY_BROKEN], 2 * last[BY_MISSING])), network.active_units)
     if isinf(network.replacement_rate):
         last[BY_MISSING] = max(last[BY_BROKEN] - network.spares, 1)
         last[BY_SERVICEABLE] = network.spares + 1
@@ -61,12 +64,12 @@ cdef int guess_cut(Work* work, const Network* network, double limit, double* las
 
 
 cdef bint geometric_is_faster(const Network* network, const double* last) noexcept nogil:
-    """Compares rough times in nanoseconds, fitted to measurements."""
+    """Compares rough times in nanoseconds, fitted to measurements. The reduction costs as much as 40 levels."""
     cdef double phases = last[BY_SERVICEABLE] + 1, levels = min(last[BY_MISSING] + network.spares, last[BY_BROKEN])
-    cdef double fronts = 20 + top_level(network) - max(network.spares - phases, 0)
+    cdef double fronts = 40 + top_level(network) - max(network.spares - phases, 0)
     cdef double side = min(phases, last[BY_MISSING] + 1, levels)
     cdef double states = side * max(min(phases, last[BY_MISSING] + network.spares), levels)
-    return fronts * phases * phases * (20 + 0.25 * phases) < states * (500 + 2 * side)
+    return fronts * phases * phases * (3 + 0.2 * phases) < states * (500 + side)
 
 
 cdef double sum_states(Work* work, const Network* network, double limit, double* sums) except -1 nogil:
@@ -91,7 +94,7 @@ cdef int solve_case(const Group* group, int case) except -1 nogil:
     cdef int row
     cdef double downtime, time_unit = prepare(&network)
     cdef double limit = capacity(group.work, &network) if time_unit else NAN
-    if network.method == CAPACITY or not network.failure_rate < limit:
+    if network.method == CAPACITY or not network.failure_rate < FULL * limit:
         for row in range(group.height):
             report(group, case, row, limit / time_unit if network.method == CAPACITY else NAN)
         return 0

@@ -24,6 +24,7 @@ from maint.spares import _over_time
 
 _METHODS = ("auto", "gauss-seidel")
 _CAPACITY = len(_METHODS)  # As a method, asks the solver for the capacity alone.
+_FULL = 1 - 1e-12  # Rounding blurs the capacity, and a load closer to it than this leaves no digits to give.
 _DEPTH = count("most units that may be missing")
 _DEPTH.name = "depth"
 
@@ -71,7 +72,7 @@ class SparesSolution(Solution):
         engine = self._model._engine(self._backend)
 
         def of_case(network: Any) -> Floats:
-            if network.total_failure_rate >= network._capacity(self._backend):
+            if network.total_failure_rate >= _FULL * network._capacity(self._backend):
                 return np.full((1, 1), np.nan)
             return engine.probabilities(*network._values, *self._options)
 
@@ -165,7 +166,7 @@ class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
         if not (isinstance(tol, float | Real) and 1e-14 <= tol < 1):
             raise ValueError(f"tol must be a number from 1e-14 to below 1, not {tol!r}")
         capacity = self._capacity(backend, workers)
-        overloaded = self.total_failure_rate >= capacity
+        overloaded = self.total_failure_rate >= _FULL * capacity
         if unstable == "raise" and _any(overloaded):
             raise self._unstable(first(overloaded), capacity)
 

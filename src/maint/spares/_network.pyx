@@ -66,6 +66,7 @@ cdef double growth(const Network* network, int axis, double value, double capaci
     if value < spares:
         return max(supply / (min(network.failure_rate, installs) + losses), 1 if losses == 0 else 0)
     failures = network.failure_rate * in_place(network, value - spares)
+    supply *= min(failures / capacity, 1)  # Each repair shortens the shop's queue, and a longer one is this much rarer.
     return min(supply, failures + losses) / (min(value + 1 - spares, crews) * network.replacement_rate + losses)
 
 
@@ -73,7 +74,7 @@ cdef double guess_reach(Work* work, const Network* network, int axis, double cap
     """Where to cut a coordinate: far enough past the place where queues begin that even rare ones keep their digits."""
     cdef double queues = max(network.spares, network.repair_crews) if axis == BY_BROKEN else network.replacement_crews
     cdef double top = network.active_units + (0 if axis == BY_MISSING else network.spares)
-    cdef double value = 0, weight = 1, mark = 0, ratio, wanted = network.tol / 100
+    cdef double value = 0, weight = 1, mark = 0, ratio, wanted = network.tol / 300
     while value < top:
         ratio = growth(network, axis, value, capacity)
         weight = min(weight * ratio, 1)
