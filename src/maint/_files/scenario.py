@@ -6,11 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import maint
 from maint._files.text import key, read_text, shown
 from maint._model import Model
 from maint._parameters import unknown
 
-MODELS: dict[str, type[Model[Any]]] = {model._name: model for model in Model.__subclasses__()}
+MODELS: dict[str, type[Model[Any]]] = {
+    kind._name: kind for kind in (maint.OnDemandFleet, maint.DedicatedFleet, maint.SparesNetwork, maint.MonitoredUnit)
+}
 _SECTIONS = ("parameters", "prices", "vary", "require")
 
 
