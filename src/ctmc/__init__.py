@@ -9,15 +9,19 @@ from ctmc._stack import stationary
 from ctmc._stationary import StationaryResult
 from ctmc._version import __version__
 from ctmc.chain import Chain
+from ctmc.formats import FormatError, read, write
 
 __all__ = [
     "Chain",
     "Classes",
     "ConvergenceError",
+    "FormatError",
     "StationaryResult",
     "__version__",
     "build_info",
     "explore",
     "limits",
+    "read",
     "stationary",
+    "write",
 ]

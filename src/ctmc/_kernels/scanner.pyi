@@ -1,0 +1,3 @@
+from ctmc._types import Floats, Integers
+
+def scan(text: str) -> tuple[list[str], Integers, Floats]: ...

@@ -1,0 +1,91 @@
+"""ctmc.read: tells the format from the file's first line, and gathers the files that go with it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Literal, TypeAlias
+
+from ctmc.chain import Chain
+from ctmc.formats import _companions, _drn, _matrix_market, _prism, _storm, _valuations
+from ctmc.formats._errors import FormatError
+from ctmc.formats._parts import UNNAMED, Parts
+from ctmc.formats._source import Source, open_source
+
+Path: TypeAlias = str | os.PathLike[str]
+HOLDS = ("generator", "transposed", "rates")
+
+
+def read(
+    path: Path,
+    *,
+    labels: Path | Literal[False] | None = None,
+    states: Path | Literal[False] | None = None,
+    rewards: Path | Iterable[Path] | Mapping[str, Path] | Literal[False] | None = None,
+    holds: str = "generator",
+    backend: str | None = None,
+) -> Chain:
+    """The chain in a PRISM (.tra), Storm (.tra, .drn) or Matrix Market (.mtx) file, which may be gzipped.
+
+    The label, state and reward files beside a .tra file are read with it. `labels`, `states` and `rewards` name other
+    files instead, or are False for none; a dict gives names to rewards whose files have none. The initial states have
+    the label "init".
+
+    `holds` says what a Matrix Market file holds: a "generator" (or only its off-diagonal rates), a "transposed" one,
+    or "rates" with a diagonal that is to be ignored. A file that cannot be read raises `FormatError`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pump.tra")
+    ...     _ = path.write_text("2 2\\n0 1 1/4\\n1 0 0.75\\n")
+    ...     read(path).stationary().probabilities
+    array([0.75, 0.25])
+    """
+    if holds not in HOLDS:
+        raise ValueError(f"holds must be one of {', '.join(map(repr, HOLDS))}, not {holds!r}")
+    path = os.fsdecode(path)
+    with open_source(path, backend) as source:
+        kind = _format_of(source)
+        if kind == "mtx":
+            parts = _matrix_market.read(source, holds)
+        elif holds == "transposed":
+            raise ValueError(f"only a Matrix Market file can be transposed, and {path} is not one")
+        else:
+            parts = {"prism": _prism.read, "storm": _storm.read, "drn": _drn.read}[kind](source)
+
+    found = _companions.beside(path) if kind in ("prism", "storm") else _companions.Companions()
+    if labels_path := found.labels if labels is None else labels:
+        with open_source(os.fsdecode(labels_path), backend) as source:
+            _companions.read_labels(source, parts)
+    if states_path := found.states if states is None else states:
+        with open_source(os.fsdecode(states_path), backend) as source:
+            _valuations.read(source, parts)
+    for name, reward_path in found.rewards if rewards is None else _named(rewards or ()):
+        with open_source(os.fsdecode(reward_path), backend) as source:
+            _companions.read_rewards(source, parts, name, kind == "storm")
+    return _chain(parts, path, kind)
+
+
+def _format_of(source: Source) -> str:
+    opening = source.opening.lstrip()
+    if opening.lower().lstrip("%").startswith("matrixmarket"):
+        return "mtx"
+    if opening.startswith(("//", "@")):
+        return "drn"
+    suffix = _companions.split_name(source.path)[1]
+    if _storm.MODEL_TYPE.fullmatch(source.peek("#") or ""):
+        return "storm"
+    return suffix[1:] if suffix in (".mtx", ".drn") else "prism"
+
+
+def _named(rewards: Path | Iterable[Path] | Mapping[str, Path]) -> Iterable[tuple[str, Path]]:
+    if isinstance(rewards, Mapping):
+        return rewards.items()
+    paths = [rewards] if isinstance(rewards, str | os.PathLike) else list(rewards)
+    return [(UNNAMED + (str(number) if len(paths) > 1 else ""), path) for number, path in enumerate(paths, 1)]
+
+
+def _chain(parts: Parts, path: str, kind: str) -> Chain:
+    try:
+        return Chain(parts.matrix, parts.states, labels=parts.labels, rewards=parts.rewards)
+    except ValueError as error:
+        advice = " (say that the file holds a 'transposed' generator, or 'rates' whose diagonal is to be ignored)"
+        raise FormatError(path, None, f"{error}{advice if kind == 'mtx' else ''}") from None

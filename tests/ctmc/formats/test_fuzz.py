@@ -1,0 +1,78 @@
+import re
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import needs_kernels
+
+import ctmc
+from ctmc._backend import kernel
+
+PIECES = [
+    *'0123 \t\n\r.-+eE/:,;=!()[]"#%@$x\0é٣\x0c\xa0',
+    *["", "1e999", "1e308", "1e-320", "9" * 400, "99999", "1/0", "nan", "true", "state ", "action ", "//", "@model\n"],
+]
+CHAIN = ctmc.Chain(
+    [[0, 0.25, 0], [3, 0, 1e-5], [0, 0, 0]],
+    [(0, False), (1, True), (2, True)],
+    labels={"init": [0], "up": [0, 1]},
+    rewards={"power": [5, 2, 0]},
+)
+EXTRA = {"prism": {"m.trew": "3 2\n0 4:1\n1 1:0 2:2\n"}, "storm": {"m.trans.rew": "0 1 4\n1 0 1\n"}}
+
+
+@needs_kernels
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(st.lists(st.sampled_from(PIECES) | st.floats().map(repr) | st.integers(0).map(str), max_size=12))
+def test_the_scanner_and_its_fallback_agree(pieces):
+    compiled, python = (kernel("scanner", backend).scan("".join(pieces) + "\n") for backend in ("compiled", "python"))
+    assert compiled[0] == python[0]
+    np.testing.assert_array_equal(compiled[1], python[1])
+    np.testing.assert_array_equal(compiled[2], python[2])
+
+
+@pytest.fixture(scope="module", params=["prism", "storm", "drn", "mtx"])
+def files(request, tmp_path_factory):
+    folder, format = tmp_path_factory.mktemp("fuzz"), request.param
+    main = ctmc.write(CHAIN, folder / f"m.{format if format in ('drn', 'mtx') else 'tra'}", format)[0]
+    for name, text in EXTRA.get(format, {}).items():
+        (folder / name).write_text(text)
+    return main, {path: path.read_text() for path in sorted(folder.iterdir())}
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    st.integers(0, 99),
+    st.lists(st.tuples(st.integers(0, 999), st.integers(0, 3), st.sampled_from(PIECES)), min_size=1, max_size=3),
+)
+def test_a_damaged_file_gives_a_chain_or_a_clear_error(files, choice, edits):
+    main, texts = files
+    path = list(texts)[choice % len(texts)]
+    words = re.findall(r"\w+|\W", texts[path])
+    for place, length, piece in edits:
+        place %= len(words)
+        words[place : place + length] = [piece]
+    path.write_bytes("".join(words).encode())
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*(cut off|as they stand|diagonal is rebuilt)")
+            assert np.isfinite(ctmc.read(main).generator.data).all()
+    except ctmc.FormatError as error:
+        assert error.path in map(str, texts)
+        assert len(error.cause) < 400
+    finally:
+        path.write_text(texts[path])
+
+
+def test_no_cut_in_a_file_with_counts_goes_unseen_before_its_last_number(tmp_path):
+    chain = ctmc.Chain([[0, 0.25], [3, 0]])
+    for name in ("m.tra", "m.drn", "m.mtx"):
+        path = tmp_path / name
+        ctmc.write(chain, path)
+        text = path.read_text()
+        for length in range(text.rindex(" ") + 1):
+            path.write_text(text[:length])
+            with pytest.raises(ctmc.FormatError):
+                ctmc.read(path)
