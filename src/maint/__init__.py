@@ -2,8 +2,11 @@
 
 from ctmc import __version__
 from maint import plot
+from maint._durations import ExponentialMixture
+from maint._estimates import Simulation
 from maint._model import Model
 from maint._optimize import EdgeWarning, InfeasibleError, Optimum, optimize
+from maint._simulate import simulate
 from maint._solution import Solution
 from maint._sweep import Table, sweep, sweep_to_file
 from maint._wear import UnequalWearWarning, WearFit, fit_wear
@@ -15,11 +18,13 @@ from maint.spares import SparesNetwork, UnstableError
 __all__ = [
     "DedicatedFleet",
     "EdgeWarning",
+    "ExponentialMixture",
     "InfeasibleError",
     "Model",
     "MonitoredUnit",
     "OnDemandFleet",
     "Optimum",
+    "Simulation",
     "Solution",
     "SparesNetwork",
     "Table",
@@ -30,6 +35,7 @@ __all__ = [
     "fit_wear",
     "optimize",
     "plot",
+    "simulate",
     "sweep",
     "sweep_to_file",
 ]

@@ -1,46 +1,199 @@
-"""The monitored unit in plain Python, for an exponential lead time."""
+"""The monitored unit in plain Python, on the scale from start = 0 to threshold = 1.
 
-from typing import Any
+Every formula here also takes complex numbers. A derivative is the imaginary part of the answer to a parameter with a
+tiny imaginary part, which is exact to rounding because nothing is subtracted.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import wrightomega
+from numpy.polynomial.legendre import leggauss
+from numpy.polynomial.polynomial import polyval
+from scipy.optimize import brentq
+from scipy.special import erfcx, wrightomega
+
+from ctmc._types import Floats
+from maint.monitored import _survival as table
+
+_NODES, _WEIGHTS = leggauss(16)
+_STEP = 1e-30
 
 
-def solve_case(
-    drift: float,
-    volatility: float,
-    lead_rate: float,
-    repair_cost: float,
-    downtime_cost: float,
-    action_limit: float | None,
-    start: float,
-    threshold: float,
-) -> dict[str, Any]:
-    span: Any = np.float64(threshold - start)
-    lead_wear = drift / span / lead_rate  # μ / λ
-    lead_spread = volatility / abs(span) * np.sqrt(2 / lead_rate)
-    root = np.hypot(lead_wear, lead_spread)
-    theta = 2 / (root + lead_wear)
-    head_start = lead_spread * (lead_spread / (root + lead_wear)) / 2  # 1 / θ - μ / λ, without the subtraction
+class _Race(NamedTuple):
+    """Of the lead time R against the passage time T over a distance. Times are in mean lead times."""
 
-    if action_limit is not None:
-        limit, exponent = (action_limit - start) / span, theta * (threshold - action_limit) / span
-    elif downtime_cost == 0:
-        limit, exponent = 1.0, 0.0
-    else:
-        log_ratio = np.log(repair_cost) + np.log(lead_rate) - np.log(downtime_cost)
-        u = wrightomega(log_ratio + theta * (1 - head_start)).real if repair_cost else 0.0
+    down: Any  # E[max(R - T, 0)]
+    late: Any  # P(R > T)
+    up: Any  # E[min(R, T)]
+    saving: Any  # how fast `down` falls as the distance grows
+
+
+class _Unit(NamedTuple):
+    drift: Any
+    volatility: Any
+    mean_lead: Any
+    repair_cost: Any
+    downtime_cost: Any
+    lead: Floats  # as RandomLead.rows
+
+    def race(self, distance: Any) -> _Race:
+        race = _race_exponentials if self.lead.shape[1] == 2 else _race_table
+        return race(self.lead, distance, self.drift * self.mean_lead, self.volatility * np.sqrt(self.mean_lead))
+
+    def measures(self, limit: Any, distance: Any) -> dict[str, Any]:
+        race, wearing = self.race(distance), limit / self.drift
+        cycle_time, downtime = wearing + self.mean_lead, race.down * self.mean_lead
+        return {
+            "cost": (self.repair_cost + self.downtime_cost * downtime) / cycle_time,
+            "cycle_time": cycle_time,
+            "downtime": downtime,
+            "late_probability": race.late,
+            "availability": (wearing + race.up * self.mean_lead) / cycle_time,
+        }
+
+    def gain(self, distance: Any) -> Any:
+        """Positive where a longer distance would lower the cost."""
+        race, price = self.race(distance), self.downtime_cost * self.mean_lead
+        return price * (race.saving * (1 - distance + self.drift * self.mean_lead) - race.down) - self.repair_cost
+
+    def best(self) -> tuple[float, float]:
+        """The best limit, and its distance from the threshold."""
+        if self.downtime_cost == 0:
+            return 1.0, 0.0
+        if self.lead.shape == (1, 2):
+            return self._best_for_exponential()
+        if self.gain(1.0) >= 0:
+            return 0.0, 1.0
+        shortest = 1e-18 * min(self.drift * self.mean_lead + self.volatility * np.sqrt(self.mean_lead), 1)
+        if self.gain(shortest) <= 0:
+            return 1.0, 0.0
+        distance = brentq(self.gain, shortest, 1, xtol=1e-300, maxiter=2000)
+        while self.volatility == 0 and self.gain(distance) > 0:  # The gain may jump, and the best is just past that.
+            distance = np.nextafter(distance, 2)
+        return 1 - distance, distance
+
+    def _best_for_exponential(self) -> tuple[float, float]:
+        wear, spread = self.drift * self.mean_lead, self.volatility * np.sqrt(2 * self.mean_lead)
+        theta = 2 / (np.hypot(wear, spread) + wear)
+        head_start = spread * (spread * theta) / 4  # 1 / θ - μ / λ, without the subtraction
+        log_ratio = np.log(self.repair_cost) - np.log(self.mean_lead) - np.log(self.downtime_cost)
+        u = wrightomega(log_ratio + theta * (1 - head_start)).real if self.repair_cost else 0.0
         limit = min(u / theta + head_start, 1.0)
-        # At the optimum u + ln u is known, which gives (1 - p) θ even where p rounds to 1.
-        exponent = max(np.log(u) - log_ratio if u > 1 else theta * (1 - limit), 0.0)
+        # At the optimum u + ln u is known, which gives the distance even where the limit rounds to 1.
+        return limit, max((np.log(u) - log_ratio) / theta, 0.0) if u > 1 and limit else 1 - limit
 
-    late = np.exp(-exponent)
-    cycle_time = (limit / lead_wear + 1) / lead_rate
+
+def _race_exponentials(phases: Floats, distance: Any, drift: Any, volatility: Any) -> _Race:
+    rates, weights = phases.T
+    size = max(drift.real, volatility.real)  # keeps the squares in range
+    theta = 2 * rates / (size * np.sqrt((drift / size) ** 2 + 2 * rates * (volatility / size) ** 2) + drift)
+    late = weights * np.exp(-distance * theta)
+    up = -(weights * np.expm1(-distance * theta) / rates).sum()
+    return _Race((late / rates).sum(), late.sum(), up, (late * theta / rates).sum())
+
+
+def _race_table(pieces: Floats, distance: Any, drift: Any, volatility: Any) -> _Race:
+    """Means over a = (drift T - distance) / (volatility √T), of density φ(a) 2 distance / (drift T + distance)."""
+    if distance.real == 0:
+        distance = distance + 1e-60 * drift.real
+        limits = _race_table(pieces, distance, drift, volatility)
+        exact = (1, 1 - pieces[0, table.JUMP], 0, limits.saving.real)
+        return _Race(*(value + (near - near.real) for value, near in zip(exact, limits, strict=True)))
+    if volatility.real == 0:
+        times, weights, mills = np.array([distance / drift]), np.ones(1), 0.5
+        places = np.searchsorted(pieces[:, table.LEFT], times.real, side="right") - 1
+    else:
+        a, weights, places = _quadrature(pieces[1:, table.LEFT], distance, drift, volatility)
+        times = _passage_time(a, distance, drift, volatility)
+        root = volatility * np.sqrt(times)
+        mills = drift * times / root * np.sqrt(np.pi / 2) * erfcx((drift * times + distance) / (root * np.sqrt(2)))
+    rows = pieces[places].T
+    since, until = times - rows[table.LEFT], rows[table.RIGHT] - times
+    u = 2 * since / (rows[table.RIGHT] - rows[table.LEFT]) - 1
+    u = np.where(abs(u.real) > 1, np.sign(u.real), u)
+    parts = (table.SURVIVAL, table.MEAN_BEFORE, table.MEAN_AFTER)
+    survival, before, after = (polyval(u, rows[part], tensor=False) for part in parts)
+    chances = weights * 2 * distance / (drift * times + distance)
+    return _Race(
+        (chances * (rows[table.TAIL] + until * after)).sum(),
+        (chances * survival).sum(),
+        (chances * (rows[table.HEAD] + since * before)).sum(),
+        (weights * survival * 4 * times * (1 - mills) / (drift * times + distance)).sum(),
+    )
+
+
+def _quadrature(edges: Floats, distance: Any, drift: Any, volatility: Any) -> tuple[Any, Any, Any]:
+    """Nodes a, weights φ(a) da, and each node's piece. No step crosses an edge or spans many doublings of T."""
+    corners = (drift * edges - distance) / (volatility * np.sqrt(edges))
+    knee = min(np.sqrt(drift.real) * np.sqrt(distance.real) / volatility.real, 1)
+    near = 2.0 ** -np.arange(1, 2 - np.log2(max(knee, 1e-300)))
+    cuts = np.sort(np.concatenate([np.arange(-38.0, 10), near, -near, corners[abs(corners.real + 14.5) < 23.5]]))
+    middles, halves = (cuts[1:] + cuts[:-1])[:, None] / 2, np.diff(cuts)[:, None] / 2
+    a = middles + halves * _NODES
+    weights = halves * _WEIGHTS * np.exp(-a * a / 2) / np.sqrt(2 * np.pi)
+    return a.ravel(), weights.ravel(), np.searchsorted(corners.real, middles.real.repeat(len(_NODES)))
+
+
+def _passage_time(a: Any, distance: Any, drift: Any, volatility: Any) -> Any:
+    root = np.sqrt((volatility * a) ** 2 + 4 * drift * distance)
+    return np.where(a.real > 0, (root + volatility * a) / (2 * drift), 2 * distance / (root - volatility * a)) ** 2
+
+
+def _prepare(*values: Any) -> tuple[_Unit, float, float]:
+    """The unit on the scale from 0 to 1, its limit, and the limit's distance from the threshold."""
+    drift, volatility, lead_rate, lead_time, repair_cost, downtime_cost, action_limit, start, threshold = values
+    span = np.float64(threshold - start)
+    if lead_time is None:
+        mean_lead, lead = 1 / lead_rate, np.ones((1, 2))
+    else:
+        mean_lead, lead = float(lead_time), getattr(lead_time, "rows", table.FIXED)
+    unit = _Unit(drift / span, volatility / abs(span), np.float64(mean_lead), repair_cost, downtime_cost, lead)
+    if action_limit is not None:
+        return unit, (action_limit - start) / span, (threshold - action_limit) / span
+    return unit, *(unit.best() if mean_lead else (1.0, 0.0))
+
+
+def solve_case(*values: Any) -> dict[str, Any]:
+    unit, limit, distance = _prepare(*values)
+    reading, start, threshold = values[-3:]
+    if reading is None:
+        reading = start + limit * (threshold - start) if limit < 0.5 else threshold - distance * (threshold - start)
+    if unit.mean_lead == 0:
+        never_late = {"downtime": 0, "late_probability": 0, "availability": 1}
+        cycle_time = limit / unit.drift
+        return {"action_limit": reading, "cost": unit.repair_cost / cycle_time, "cycle_time": cycle_time, **never_late}
+    measures = {name: max(value, 0.0) for name, value in unit.measures(limit, distance).items()}
+    shares = {name: min(measures[name], 1.0) for name in ("late_probability", "availability")}
+    return {"action_limit": reading, **measures, **shares}
+
+
+def differentiate_case(*values: Any) -> dict[str, Any]:
+    """The derivatives of the priced measures. `values` are the parameters, then a price for each measure."""
+    unit, limit, distance = _prepare(*values[:9])
+    reading, start, threshold, limit_price, cost_price, *prices = values[6:]
+    span, follows = threshold - start, reading is None and limit > 0 and distance > 0
+
+    def slopes(changed: _Unit, shift: complex, step: float) -> Floats:
+        """Of the cost, of the other measures' priced sum, and of the gain."""
+        cost, *others = changed.measures(limit + shift, distance - shift).values()
+        return np.imag([cost, np.dot(prices, others), changed.gain(distance - shift)]) / step
+
+    step = _STEP * (distance or 1e-60 * unit.drift * unit.mean_lead)
+    cost_by_limit, rest_by_limit, gain_by_limit = slopes(unit, 1j * step, step)
+    rest_by_limit += limit_price * span
+    found = {}
+    for name in unit._fields[:-1]:
+        step = _STEP * (getattr(unit, name) or 1)
+        cost, rest, gain = slopes(unit._replace(**{name: getattr(unit, name) + 1j * step}), 0, step)
+        # The best limit moves so as to keep the gain at 0, which does not change the cost.
+        moved = -rest_by_limit * gain / gain_by_limit if follows and rest_by_limit else 0
+        found[name] = cost_price * cost + rest + moved
     return {
-        "action_limit": (threshold if limit == 1 else start + limit * span) if action_limit is None else action_limit,
-        "cost": (repair_cost + downtime_cost * late / lead_rate) / cycle_time,
-        "cycle_time": cycle_time,
-        "downtime": late / lead_rate,
-        "late_probability": late,
-        "availability": (limit / lead_wear - np.expm1(-exponent)) / (limit / lead_wear + 1),
+        "drift": found["drift"] / span,
+        "volatility": found["volatility"] / abs(span),
+        "lead_rate": -found["mean_lead"] * unit.mean_lead**2,
+        "lead_time": found["mean_lead"],
+        "repair_cost": found["repair_cost"],
+        "downtime_cost": found["downtime_cost"],
+        "action_limit": (cost_price * cost_by_limit + rest_by_limit) / span,
     }

@@ -6,12 +6,21 @@ The signal needs a time T from p to 1, so the unit is down for τ = max(R - T, 0
     cost = (repair_cost + downtime_cost E[τ]) / (p / drift + E[R]).
 """
 
+from collections.abc import Callable
+from typing import Any, Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmc._backend import choose
+from maint._batch import solve_batch
+from maint._durations import Constant, Duration, at_rate
 from maint._model import Model
 from maint._parameters import finite, first, in_case, non_negative, positive
 from maint._solution import Measure, Solution
+from maint.monitored._lead import LeadTime, RandomLead
+
+_LEAD_TIME = 3  # its place among the parameters
 
 
 class MonitoredSolution(Solution):
@@ -24,16 +33,25 @@ class MonitoredSolution(Solution):
     late_probability = Measure("chance that the unit goes down before the repair is done")
     availability = Measure("share of time that the unit is up")
 
+    def _priceable(self, name: str) -> tuple[Any, bool]:
+        if name == "lead_time" and type(self._model._values[_LEAD_TIME]) is RandomLead:
+            raise ValueError("lead_time is a distribution, which cannot be priced")
+        return super()._priceable(name)
+
 
 class MonitoredUnit(Model[MonitoredSolution]):
     """A wear signal that follows Brownian motion with drift. At the action limit a repair is ordered.
 
-    Any parameter may be an array. Without an `action_limit`, `solve()` finds the cheapest. The model is from Kubat
-    and Lam (1989), whose symbols are μ, σ, λ, c1, c2, p and U.
+    The repair takes an exponential time at `lead_rate`, or else a `lead_time`: a fixed number, an `ExponentialMixture`
+    or a frozen SciPy distribution. Any number may be an array. Without an `action_limit`, `solve()` finds the cheapest.
+    The model is from Kubat and Lam (1989), whose symbols are μ, σ, λ, F, c1, c2, p and U.
 
     >>> unit = MonitoredUnit(drift=0.01, volatility=0.05, lead_rate=1, repair_cost=100, downtime_cost=2000)
     >>> round(unit.solve().action_limit, 4)
     0.7606
+    >>> from scipy import stats
+    >>> round(unit.replace(lead_time=stats.gamma(3, scale=2 / 3)).solve().action_limit, 4)
+    0.7167
     """
 
     __slots__ = ()
@@ -42,7 +60,10 @@ class MonitoredUnit(Model[MonitoredSolution]):
 
     drift = finite("mean change of the signal per unit of time; negative if it falls toward its threshold")
     volatility = non_negative("standard deviation of the signal's change over one unit of time")
-    lead_rate = positive("one over the mean time from ordering a repair to its end, which is exponential")
+    lead_rate = positive(
+        "one over the mean time from ordering a repair to its end, if it is exponential", optional=True
+    )
+    lead_time = LeadTime("time from ordering a repair to its end: fixed, or a distribution")
     repair_cost = non_negative("cost of one repair")
     downtime_cost = non_negative("cost per unit of time down")
     action_limit = finite("reading at which a repair is ordered; left out, the cheapest is found", optional=True)
@@ -54,24 +75,29 @@ class MonitoredUnit(Model[MonitoredSolution]):
         *,
         drift: ArrayLike,
         volatility: ArrayLike,
-        lead_rate: ArrayLike,
+        lead_rate: ArrayLike | None = None,
+        lead_time: Any = None,
         repair_cost: ArrayLike,
         downtime_cost: ArrayLike,
         action_limit: ArrayLike | None = None,
         start: ArrayLike = 0.0,
         threshold: ArrayLike = 1.0,
     ) -> None:
-        self._set(drift, volatility, lead_rate, repair_cost, downtime_cost, action_limit, start, threshold)
+        self._set(drift, volatility, lead_rate, lead_time, repair_cost, downtime_cost, action_limit, start, threshold)
         self._validate()
 
     def _validate(self) -> None:
-        drift, limit, start, threshold = self.drift, self.action_limit, self.start, self.threshold
+        drift, _, lead_rate, lead_time, _, _, limit, start, threshold = self._values
+        if (lead_rate is None) == (lead_time is None):
+            raise TypeError(f"give either lead_rate or lead_time{'' if lead_rate is None else ', but not both'}")
         rising, falling = threshold > start, threshold < start
         self._require(rising | falling, "threshold", "differ from start")
         self._require((rising & (drift > 0)) | (falling & (drift < 0)), "drift", "lead from start toward threshold")
         if limit is not None:
             between = ((start <= limit) & (limit <= threshold)) | ((threshold <= limit) & (limit <= start))
             self._require(between, "action_limit", "lie between start and threshold")
+            if lead_time is not None:
+                self._require((limit != start) | (lead_time != 0), "action_limit", "be past start if lead_time is 0")
 
     def _require(self, holds: ArrayLike, name: str, demand: str) -> None:
         if holds is not True and not np.all(np.broadcast_to(holds, self._shape)):
@@ -82,5 +108,63 @@ class MonitoredUnit(Model[MonitoredSolution]):
                 f"but it is {getattr(case, name)} with start={case.start} and threshold={case.threshold}"
             )
 
+    def to_dict(self) -> dict[str, Any]:
+        """The parameters that are set, by name. `MonitoredUnit(**unit.to_dict())` is an equal model."""
+        return {name: getattr(self, name) for name in super().to_dict()}
+
+    def replace(self, **changes: Any) -> Self:
+        """A unit like this one, with the given parameters changed. A `lead_rate` or a `lead_time` ousts the other."""
+        if "lead_rate" in changes or "lead_time" in changes:
+            changes = {"lead_rate": None, "lead_time": None, **changes}
+        return Model.replace(self, **changes)
+
+    def solve(self, backend: str | None = None, workers: int | None = None) -> MonitoredSolution:
+        """The long-run measures, at the cheapest action limit unless one is given.
+
+        `backend` is "compiled" or "python". `workers` is the number of threads for a batch; None uses the available
+        cores on large work. The results do not depend on it.
+        """
+        lead = self._values[_LEAD_TIME]
+        if type(lead) is not RandomLead or choose(backend) == "python":
+            return self._solve(backend, workers, (), False)
+        solver = self._engine(backend).LeadSolver(lead.rows, False)
+        return MonitoredSolution(self, self._run(solver, (), len(MonitoredSolution._measures), workers), backend)
+
+    def _run(self, solver: Any, options: tuple[float, ...], height: int, workers: int | None) -> Any:
+        rows = (
+            solve_batch(self, solver, options, height, workers, 0)
+            if self._shape
+            else solver.one(self._values + options, height)
+        )
+        if np.isnan(rows[0]).any():
+            raise self._out_of_range(first(np.isnan(rows[0])))
+        return rows
+
+    def best_lead_rate(
+        self, price: float | Callable[[float], float], within: tuple[float, float] | None = None
+    ) -> "MonitoredUnit":
+        """This unit with the `lead_rate` that makes its cost, plus the cost of that rate, the least.
+
+        `price` is per unit of rate and per unit of time, or is a function that gives a rate's cost per unit of time.
+        `within` holds the lowest and highest rate on offer. The action limit is chosen along with the rate, unless
+        the unit has one.
+
+        >>> unit = MonitoredUnit(drift=0.01, volatility=0.05, lead_rate=1, repair_cost=100, downtime_cost=2000)
+        >>> best = unit.best_lead_rate(0.8)
+        >>> round(best.lead_rate, 4), round(best.solve().priced(cost=1, lead_rate=0.8), 4)
+        (0.6247, 2.0519)
+        """
+        from maint.monitored._lead_rate import cheapest_rate
+
+        if self.lead_rate is None:
+            raise ValueError("best_lead_rate() chooses an exponential lead time, but this unit has a lead_time")
+        self._require_one_case("best_lead_rate()")
+        return self.replace(lead_rate=cheapest_rate(self, price, within))
+
+    def _lead(self) -> Duration:
+        """The lead time of a single case."""
+        lead = self._values[_LEAD_TIME]
+        return at_rate(self.lead_rate) if lead is None else lead.time if type(lead) is RandomLead else Constant(lead)
+
     def _effort(self) -> float:
-        return 200
+        return 200 if self._values[_LEAD_TIME] is None else 1e5

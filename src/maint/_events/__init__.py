@@ -1,0 +1,43 @@
+"""The discrete-event engine that every model's simulation runs on.
+
+A model's folder adds two files. `_simulation.py` has `DURATIONS`, the names of the times that users may replace;
+`plan(model, durations)`, which returns a `Plan`; and `Events`, its moves for the Python engine in `fallback.py`.
+`_events.pyx` exports `events`, the same moves for the compiled engine in `engine.pyx`.
+
+Each event is the ringing of a clock, and the length of a clock of kind k is the next draw from stream k. Both engines
+get the same draws and ring clocks that tie in the order in which they were started, so they take the same path.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ctmc._types import Floats
+
+Sampler: TypeAlias = Callable[[np.random.Generator, int], Floats]
+
+_MOST_EVENTS = 1e13
+
+
+class Plan(NamedTuple):
+    """How to simulate one case.
+
+    A tally is a level that is integrated over time, or a count. `measures` turns the tallies per unit of time, as
+    [tally, sample], into measures by name, each as [sample] or [channel, sample].
+    """
+
+    sizes: Sequence[int]  # what the events need to know of the model
+    streams: Sequence[Sampler]
+    tallies: int
+    clocks: float  # about how many exist at once
+    measures: Callable[[Floats], dict[str, Any]]
+
+
+def check_pace(events: int, elapsed: float, left: float) -> None:
+    """The engines call this now and then, to stop a run that would not end in days."""
+    if events * left > _MOST_EVENTS * elapsed:
+        raise ValueError(
+            f"the simulation would take over {_MOST_EVENTS:.0e} events: the last {events:,} covered a time of "
+            f"{elapsed:.3g}, with {left:.3g} to go; shorten the horizon, or lengthen durations that are 0 or nearly so"
+        )

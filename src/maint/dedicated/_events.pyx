@@ -1,0 +1,72 @@
+"""The dedicated fleet's compiled events. `_simulation.py` states the rules."""
+
+from libc.stdint cimport int64_t
+
+from ctmc._kernels.runtime cimport take_zeros
+from maint._events.engine cimport (REPAIR, SHOP_TALLIES, Shop, Sim, count, draw, make_events, schedule, set_level,
+                                   update_shop)
+
+
+cdef enum:
+    ROUTING = REPAIR + 1
+    FAILURE  # of channel 0; the others follow
+
+cdef enum:  # Each is a run of tallies, one for each channel.
+    OPERATING, STANDBY, UNSERVED, RECEIVED
+
+cdef struct Fleet:
+    Shop shop
+    int channels
+    const int64_t* demand
+    int64_t* held
+
+
+cdef inline int tally(const Fleet* fleet, int run, int channel) noexcept nogil:
+    return SHOP_TALLIES + run * fleet.channels + channel
+
+
+cdef void note(Sim* sim, const Fleet* fleet, int channel) noexcept nogil:
+    cdef int64_t held = fleet.held[channel], demand = fleet.demand[channel], operating = min(held, demand)
+    set_level(sim, tally(fleet, OPERATING, channel), operating)
+    set_level(sim, tally(fleet, STANDBY, channel), held - operating)
+    set_level(sim, tally(fleet, UNSERVED, channel), demand - operating)
+
+
+cdef int route(Sim* sim, Fleet* fleet) except -1 nogil:
+    """Send a new unit to a channel, and return the channel."""
+    cdef int channel = <int>draw(sim, ROUTING)
+    fleet.held[channel] += 1
+    if fleet.held[channel] <= fleet.demand[channel]:
+        schedule(sim, FAILURE + channel)
+    note(sim, fleet, channel)
+    return channel
+
+
+cdef int opening(Sim* sim, const int64_t* sizes) except -1 nogil:
+    cdef Fleet* fleet = <Fleet*>sim.state
+    cdef int64_t _each, units = sizes[0], crews = sizes[1]
+    cdef int channel, channels = <int>sizes[2]
+    fleet[0] = Fleet(Shop(crews, 0, 0), channels, sizes + 3, <int64_t*>take_zeros(sim.work, channels, sizeof(int64_t)))
+    for channel in range(channels):
+        note(sim, fleet, channel)
+    for _each in range(units):
+        route(sim, fleet)
+    return update_shop(sim, &fleet.shop, 0, 0)
+
+
+cdef int answer(Sim* sim, int clock) except -1 nogil:
+    cdef Fleet* fleet = <Fleet*>sim.state
+    cdef int kind = sim.clocks[clock].kind, channel = kind - FAILURE
+    if kind == REPAIR:
+        update_shop(sim, &fleet.shop, 0, 1)
+        count(sim, tally(fleet, RECEIVED, route(sim, fleet)))
+    else:
+        update_shop(sim, &fleet.shop, 1, 0)
+        fleet.held[channel] -= 1
+        if fleet.held[channel] >= fleet.demand[channel]:
+            schedule(sim, kind)
+        note(sim, fleet, channel)
+    return 0
+
+
+events = make_events(sizeof(Fleet), opening, answer)

@@ -1,0 +1,3 @@
+from maint._events.engine import Events
+
+events: Events

@@ -1,0 +1,102 @@
+"""How the spares network is simulated.
+
+With `active_units`, each has a life of its own, which begins when it is installed. Without, "failure" is the time
+from one failure in the network to the next. A spare's shelf life begins when it enters the stock, and the oldest
+spare is used first. At first all units are new and in place.
+"""
+
+import math
+from collections import deque
+from typing import Any
+
+from ctmc._types import Floats
+from maint._durations import Duration, at_rate, duration
+from maint._events import Plan
+from maint._events.fallback import Clock, Engine, Shop
+from maint.spares._model import SparesNetwork, UnstableError
+
+DURATIONS = ("repair", "failure", "replacement", "spare_failure")
+REPAIR, FAILURE, REPLACEMENT, SPARE_FAILURE = range(4)
+
+
+def plan(network: SparesNetwork, durations: dict[str, Any]) -> Plan:
+    active = network.active_units or 0
+    failure_rate = network.total_failure_rate / (active or 1)
+    rates = (network.repair_rate, failure_rate, network.replacement_rate, network.spare_failure_rate)
+    times = [duration(name, durations.get(name, at_rate(rate))) for name, rate in zip(DURATIONS, rates, strict=True)]
+    if not active:
+        _check_load(network, times, exponential_service=set(durations) <= {"failure"})
+
+    def measures(means: Floats) -> dict[str, Any]:
+        in_repair, awaiting_repair, _, installing, stock, no_spare, no_crew, all_active, stockout, failures = means
+        missing = installing + no_spare + no_crew
+        return {
+            "missing": missing,
+            "broken": in_repair + awaiting_repair,
+            "in_replacement": installing,
+            "in_repair": in_repair,
+            "awaiting_repair": awaiting_repair,
+            "in_stock": stock,
+            "awaiting_spare": no_spare,
+            "awaiting_crew": no_crew,
+            "all_active": all_active.clip(max=1),
+            "stockout": stockout.clip(max=1),
+            "mean_downtime": missing / failures,
+        } | ({"availability": (1 - missing / active).clip(min=0)} if active else {})
+
+    sizes = (network.spares, network.replacement_crews, network.repair_crews, active)
+    return Plan(sizes, [time.draw for time in times], 10, network.spares + active, measures)
+
+
+def _check_load(network: SparesNetwork, times: list[Duration], exponential_service: bool) -> None:
+    """With other service times, the means give the capacity if spares cannot fail, and a bound on it if they can."""
+    repair, load, replacement = (1 / time.mean if time.mean else math.inf for time in times[:SPARE_FAILURE])
+    bound = min(network.repair_crews * repair, network.replacement_crews * replacement)
+    capacity = network.capacity if exponential_service else bound
+    if load >= capacity:
+        raise UnstableError(
+            f"the network is overloaded: with these durations units fail at a rate of {load:.11g}, "
+            f"but its capacity is at most {capacity:.11g}",
+            capacity,
+        )
+
+
+class Events(Engine):
+    """A spare in stock is its SPARE_FAILURE clock."""
+
+    def open(self, *sizes: int) -> None:
+        spares, self.crews, repair_crews, self.active = sizes
+        self.shop = Shop(self, repair_crews)
+        self.stock = deque(self.schedule(SPARE_FAILURE) for _ in range(spares))
+        self.missing = self.installing = 0
+        for _ in range(self.active or 1):
+            self.schedule(FAILURE)
+
+    def answer(self, clock: Clock) -> None:
+        if clock.kind == REPAIR:
+            self.shop.release()
+            self.stock.append(self.schedule(SPARE_FAILURE))
+        elif clock.kind == FAILURE:
+            self.shop.admit()
+            self.missing += 1
+            self.totals[-1] += 1
+            if not self.active:
+                self.schedule(FAILURE)
+        elif clock.kind == REPLACEMENT:
+            self.missing -= 1
+            self.installing -= 1
+            if self.active:
+                self.schedule(FAILURE)
+        else:
+            self.shop.admit()
+            self.stock.remove(clock)
+        if self.stock and self.installing < min(self.missing, self.crews):
+            self.stop(self.stock.popleft())
+            self.installing += 1
+            self.schedule(REPLACEMENT)
+
+    def levels(self) -> list[float]:
+        stock = len(self.stock)
+        no_spare = max(self.missing - self.installing - stock, 0)
+        no_crew = self.missing - self.installing - no_spare
+        return [*self.shop.levels(), self.installing, stock, no_spare, no_crew, self.missing == 0, stock == 0]
