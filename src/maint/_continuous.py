@@ -5,10 +5,11 @@ to its neighbours bounds how much can be gained near it, which rules out most co
 lattice's best local minima are refined. Designs rank by their shortfall first, and then by their cost.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _STENCIL = {1: 8, 2: 3, 3: 2}  # points to each side of the centre; one, along t
 _MOST_RANGES = 8
 _STARTS = 3  # for each combination
 _FINEST = 1e-13
+_MOST_ROUNDS = 200
 _NOISE = 2e-15  # A smaller relative gain is rounding, and would only pull a design off the end of its range.
 
 
@@ -37,6 +39,9 @@ class Point:
         if self.shortfall != other.shortfall:
             return self.shortfall < other.shortfall
         return self.cost < other.cost - _NOISE * abs(self.cost)
+
+
+Judge: TypeAlias = Callable[[Floats], tuple[Outcome, Point]]
 
 
 class Search:
@@ -116,53 +121,65 @@ class Search:
                     yield float(hope), int(combinations[which]), int(row)
 
     def _refine(self, combination: int, place: Floats) -> None:
-        def judge(places: Floats) -> tuple[Outcome, Point]:
-            return self._judge(combination, places)
-
+        judge = functools.partial(self._judge, combination)
         step = 1 / (self.side - 1)
-        if len(place) > 1:
-            # A stencil stalls where it meets a curved requirement or a narrow valley at an angle.
-            place, step = _descend(judge, _zoom(judge, place, step, step / 20)), 1e-7
-        _zoom(judge, place, step, _FINEST)
+        if len(place) == 1:
+            self._zoom(judge, judge(place[None])[1], step)
+            return
+        # A stencil alone stalls where it meets a curved requirement or a narrow valley at an angle.
+        point = self._zoom(judge, _descend(judge, place, 1e-8), step, finest=1e-4)
+        if point is not None:
+            self._zoom(judge, _descend(judge, point.place, 1e-14), 1e-7)
+
+    def _zoom(self, judge: Judge, centre: Point, reach: float, finest: float = _FINEST) -> Point | None:
+        """Move to the best point of a stencil, and shrink it. This needs no slopes, so jumps and overloads do no harm.
+
+        Gives up, with None, once the cost varies too little over the stencil to catch up with the leader.
+        """
+        dimensions = len(centre.place)
+        arms = _STENCIL.get(dimensions, 1)
+        if dimensions in _STENCIL:
+            stencil = _cube(np.linspace(-1, 1, 2 * arms + 1), dimensions)
+        else:
+            stencil = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
+        for _ in range(_MOST_ROUNDS):
+            if reach < finest:
+                break
+            outcome, point = judge(np.clip(centre.place + reach * stencil, 0, 1))
+            moved = 0.0
+            if point.beats(centre):
+                centre, moved = point, np.abs(point.place - centre.place).max()
+            if moved > 0.99 * reach:
+                reach *= 2
+                continue
+            reach /= max(arms, 2)
+            costs = outcome.cost[outcome.cost < np.inf]
+            if len(costs) > 1 and not self._may_gain(centre.cost - np.ptp(costs)):
+                return None
+        return centre
 
 
-def _zoom(judge: Callable[[Floats], tuple[Outcome, Point]], place: Floats, reach: float, finest: float) -> Floats:
-    """Move to the best point of a stencil, and shrink it. This needs no slopes, so jumps and overloads do no harm."""
-    dimensions = len(place)
-    arms = _STENCIL.get(dimensions, 1)
-    if dimensions in _STENCIL:
-        stencil = _cube(np.linspace(-1, 1, 2 * arms + 1), dimensions)
-    else:
-        stencil = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
-    _, centre = judge(place[None])
-    for _ in range(200):
-        if reach < finest:
-            break
-        _, point = judge(np.clip(centre.place + reach * stencil, 0, 1))
-        moved = 0.0
-        if point.beats(centre):
-            centre, moved = point, np.abs(point.place - centre.place).max()
-        reach = reach * 2 if moved > 0.99 * reach else reach / max(arms, 2)
-    return centre.place
-
-
-def _descend(judge: Callable[[Floats], tuple[Outcome, Point]], start: Floats) -> Floats:
-    """Sequential quadratic programming. Each point is solved in one batch with those that give its slopes."""
+def _descend(judge: Judge, start: Floats, tolerance: float) -> Point:
+    """The best point that sequential quadratic programming meets. Each batch is a point and those that give slopes."""
     from scipy.optimize import minimize
 
     dimensions = len(start)
     identity = np.eye(dimensions)
+    probes = 1e-6 * np.vstack([np.zeros(dimensions), identity, -identity])
+    ahead, behind = slice(1, dimensions + 1), slice(dimensions + 1, None)
     known: dict[bytes, tuple[Floats, Floats]] = {}
+    met: list[Point] = []
 
     def survey(place: Floats) -> tuple[Floats, Floats]:
         """The cost followed by the margins, and the slopes of each."""
         if place.tobytes() not in known:
-            places = np.clip(np.nan_to_num(place) + 1e-6 * np.vstack([np.zeros(dimensions), identity, -identity]), 0, 1)
-            outcome, _ = judge(places)
+            snapped = np.where(place > 1 - 1e-10, 1, np.where(place > 1e-10, place, 0))
+            places = np.clip(snapped + probes, 0, 1)
+            outcome, point = judge(places)
+            met.append(point)
             # The arcsinh tames a margin on a chance that spans many orders of magnitude.
             values = np.column_stack([outcome.cost, np.arcsinh(outcome.margins)])
-            ahead, behind = slice(1, dimensions + 1), slice(dimensions + 1, None)
-            with np.errstate(invalid="ignore", divide="ignore"):
+            with np.errstate(invalid="ignore"):
                 slopes = (values[ahead] - values[behind]).T / np.diag(places[ahead] - places[behind])
             known[place.tobytes()] = values[0], np.where(np.isfinite(slopes), slopes, 0)
         return known[place.tobytes()]
@@ -171,28 +188,27 @@ def _descend(judge: Callable[[Floats], tuple[Outcome, Point]], start: Floats) ->
     scale = np.linalg.norm(slopes, axis=1)
     scale[0] = max(scale[0], 1e-3 * abs(values[0]))
     scale[scale == 0] = 1
+    unusable = [values[0] / scale[0] + 1e3, *[-1.0] * (len(scale) - 1)]
 
     def heights(place: Floats) -> Floats:
         scaled = survey(place)[0] / scale
-        return np.where(np.isfinite(scaled), scaled, [values[0] / scale[0] + 1e3, *[-1.0] * (len(scale) - 1)])
+        return np.where(np.isfinite(scaled), scaled, unusable)
 
     # The cube is given as constraints, because some versions of SciPy warn when a step rounds past a bound.
     inside = {
         "type": "ineq",
-        "fun": lambda place: np.hstack([heights(place)[1:] - 1e-11, place, 1 - place]),
+        "fun": lambda place: np.hstack([heights(place)[1:] - 1e-12, place, 1 - place]),
         "jac": lambda place: np.vstack([survey(place)[1][1:] / scale[1:, None], identity, -identity]),
     }
-    end = minimize(
+    minimize(
         lambda place: heights(place)[0],
         start,
         jac=lambda place: survey(place)[1][0] / scale[0],
         method="SLSQP",
         constraints=inside,
-        options={"ftol": 1e-13, "maxiter": 100},
-    ).x
-    end = np.where(end < 1e-10, 0, np.where(end > 1 - 1e-10, 1, np.nan_to_num(end)))
-    before, after = judge(start[None])[1], judge(end[None])[1]
-    return end if after.shortfall < before.shortfall or (after.cost < before.cost and after.shortfall < 1e-6) else start
+        options={"ftol": tolerance, "maxiter": 100},
+    )
+    return min(met)
 
 
 def _cube(along: Floats, dimensions: int) -> Floats:

@@ -15,7 +15,8 @@ from maint._profile import Profile
 
 MOST_NAMED = 10  # curves in a legend; more get a colour bar
 MOST_DOTS = 40
-_UNSEEN = 1e-3  # of the likeliest state's chance
+_LONGEST_MEANING = 60
+_UNSEEN = 5e-3  # of the likeliest state's chance
 _MISSES = "Misses the requirements"
 _GREY = "0.6"
 
@@ -55,12 +56,17 @@ class Canvas:
             return f"{self.word(base).removeprefix('channel ')}, channel {channel}"
         return name.upper() if name[-1].isdigit() else name.replace("_", " ")
 
-    def label(self, name: str, default: str | None = None, *, short: bool = False) -> str:
+    def label(self, name: str, default: str | None = None) -> str:
         """The user's words for a name, or else the name and what it means."""
-        base = self._split(name)[0]
-        if name in self.labels or base in self.labels or short or not (default or base in self.meanings):
-            return self.word(name)
-        return default or f"{self.word(name)} ({self.meanings[base]})"
+        base, word = self._split(name)[0], self.word(name)
+        meaning = self.meanings.get(base, "")
+        if name in self.labels or base in self.labels:
+            return word
+        if default or not 0 < len(meaning) <= _LONGEST_MEANING:
+            return default or word
+        return (
+            meaning if word.rstrip("s") in meaning.split(" ")[:2] or meaning.endswith(word) else f"{word} ({meaning})"
+        )
 
     def _split(self, name: str) -> tuple[str, str | None]:
         match = re.fullmatch(r"(\w+)_(\d+)", str(name))
@@ -114,9 +120,9 @@ class Canvas:
         colours, patch = need("matplotlib.colors"), need("matplotlib.patches").Patch
         shown = np.where(feasible, values, np.nan) if feasible.any() else values
         if not np.isnan(shown).all():
-            # Colours go to the cheap designs, among which the choice lies. The dearest quarter share one.
-            low, high = np.nanmin(shown), np.nanmax(shown)
-            top = np.nanpercentile(shown, 75)
+            # Colours go to the cheap designs, among which the choice lies. The very dear share one.
+            low, quartile, high = np.nanpercentile(shown, [0, 25, 100])
+            top = low + 3 * (quartile - low)
             top = top if low < top < (low + high) / 2 else high
             self.cells(x, y, shown, name, "max" if top < high else "neither", cmap="viridis_r", vmin=low, vmax=top)
         veils = [(missing & feasible.any(), "0.8", _MISSES), (np.isnan(values), "0.45", self._unusable())]
@@ -169,6 +175,8 @@ class Canvas:
             self._plain_logarithms(side)
 
     def _plain_logarithms(self, side: Any) -> None:
+        low, high = side.get_view_interval()
+        side.set_major_locator(self.ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         side.set_major_formatter(self.ticker.FuncFormatter(lambda value, _: number(value)))
         side.set_minor_formatter(self.ticker.NullFormatter())
 

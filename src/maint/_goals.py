@@ -30,6 +30,7 @@ class Pricing:
         self.prices = {"cost": 1.0} if has_own and not self.function else {}
         if isinstance(prices, Mapping):
             self.prices.update({str(name): price for name, price in prices.items()})
+        self._proven_on = 0  # the most cases for which the function's batch agreed with single calls
         self.name = "total_cost" if has_own and prices else "cost"
 
     def __bool__(self) -> bool:
@@ -62,7 +63,8 @@ class Pricing:
             return np.empty(shape)
         try:
             cost = np.broadcast_to(as_numbers("the cost", self.function(solution.model, solution)), shape)
-            if self._agrees_with_single_cases(cost, solution):
+            if cost.size < self._proven_on or self._agrees_with_single_cases(cost, solution):
+                self._proven_on = max(self._proven_on, cost.size)
                 return cost
         except Exception:  # A fault that has nothing to do with arrays shows again below.
             pass

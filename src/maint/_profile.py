@@ -49,7 +49,7 @@ def profile(study: Study, axes: Sequence[Axis], measure: str | None = None) -> P
     if measure and len(moving) > 2:
         raise ValueError(f"a measure can be drawn over one or two varied parameters, not {len(moving)}")
     points = _POINTS.get(len(moving), 21)
-    drawn = [_in_order(axis.spaced(points), _MOST[len(moving[:2])]) for axis in moving[:2]]
+    drawn = [_in_order(axis.spaced(max(points, 41)), _MOST[len(moving[:2])]) for axis in moving[:2]]
     if measure and len(moving) == 2:  # Each value of the second is a curve.
         drawn[1] = _in_order(moving[1].spaced(5), 50)
     grid = Grid([*drawn, *(axis.spaced(points) for axis in axes if axis not in moving[:2])])

@@ -1,6 +1,6 @@
 """Solving, pricing and judging a batch of designs: the step that `optimize`, `sweep` and the plots share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ctmc._types import Floats, Mask
 from maint._goals import Bound, Prices, Pricing, Require, read_bounds
 from maint._grid import Grid, Settings, batch_of, describe, design_of
 from maint._model import Model
+from maint._parameters import unknown
 from maint._solution import Solution
 from maint.spares import SparesNetwork
 
@@ -59,10 +60,12 @@ class Study:
         backend: str | None = None,
         workers: int | None = None,
         options: Mapping[str, Any] | None = None,
+        measures: Sequence[str] | None = None,
     ) -> None:
         count_workers(workers)
         self.model, self.pricing, self.bounds = model, Pricing(model, prices), read_bounds(require)
         self.options = {"backend": backend, "workers": workers, **(options or {})}
+        self.measures = None if measures is None else [measures] if isinstance(measures, str) else list(measures)
         for name, price in self.pricing.prices.items():
             self._check_shape(f"the price of {name}", name, price)
         for bound in self.bounds:
@@ -114,8 +117,11 @@ class Study:
     def columns(self, outcome: Outcome) -> dict[str, Any]:
         """The rows of a sweep."""
         columns = dict(outcome.settings)
-        for name, values in outcome.solution.to_dict().items():
-            columns.setdefault(name, _spread(values, outcome.overloaded))
+        known = outcome.solution.to_dict()
+        for name in known if self.measures is None else self.measures:
+            if name not in known:
+                raise ValueError(unknown("measure", name, known))
+            columns.setdefault(name, _spread(known[name], outcome.overloaded))
         if self.pricing:
             columns[self.pricing.name] = outcome.cost
         if isinstance(self.model, SparesNetwork):

@@ -5,7 +5,7 @@ import errno
 import functools
 import hashlib
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -65,6 +65,7 @@ def sweep(
     prices: Prices = None,
     require: Require = None,
     *,
+    measures: Sequence[str] | None = None,
     executor: Any = None,
     progress: bool | None = None,
     chunk_size: int | None = None,
@@ -74,8 +75,9 @@ def sweep(
 ) -> Table:
     """Solve every combination of the values in `vary`. The last parameter changes fastest.
 
-    The columns are the varied parameters and the measures, then the cost if there are `prices`, `overloaded` for a
-    model that can be, and `feasible` if there is a `require`. These three arguments are as for `optimize`.
+    `vary`, `prices` and `require` are as for `optimize`. The columns are the varied parameters and the `measures` (by
+    default all), then the cost if there are prices, `overloaded` for a model that can be, and `feasible` if there are
+    requirements.
 
     The designs are solved in chunks of `chunk_size`: on this machine's cores, or on `executor`, which may be any
     concurrent.futures executor or a Dask client. The rows are the same everywhere. By default long work shows a
@@ -90,7 +92,7 @@ def sweep(
     >>> table["pei3"][:3].round(4)
     array([0.3997, 0.7512, 0.9142])
     """
-    plan = Plan(model, vary, prices, require, executor, progress, chunk_size, backend, workers, **options)
+    plan = Plan(model, vary, prices, require, measures, executor, progress, chunk_size, backend, workers, **options)
     size = plan.grid.size
     blank = plan.study.blank_columns(plan.grid)
     try:
@@ -116,6 +118,7 @@ def sweep_to_file(
     prices: Prices = None,
     require: Require = None,
     *,
+    measures: Sequence[str] | None = None,
     format: str | None = None,
     resume: bool | None = None,
     executor: Any = None,
@@ -133,7 +136,7 @@ def sweep_to_file(
     work of a different sweep, and vouches that a price function or a distribution has not changed.
     """
     format = format_of(output, format)
-    plan = Plan(model, vary, prices, require, executor, progress, chunk_size, backend, workers, **options)
+    plan = Plan(model, vary, prices, require, measures, executor, progress, chunk_size, backend, workers, **options)
     plan.study.blank_columns(plan.grid)  # A misspelt name must not cost the work of an earlier run.
     piece_of = functools.partial(_piece_of, format=format)
     journal = _journal_for(output)
@@ -182,6 +185,7 @@ class Plan:
         vary: Vary,
         prices: Prices,
         require: Require,
+        measures: Sequence[str] | None = None,
         executor: Any = None,
         progress: bool | None = None,
         chunk_size: int | None = None,
@@ -196,7 +200,7 @@ class Plan:
             workers = 1  # The executor already fills the cores.
         self.grid = Grid(read_axes(model, vary))
         # The back end is settled here, since a worker's environment may name another.
-        self.study = Study(model, prices, require, choose(backend), workers, options)
+        self.study = Study(model, prices, require, choose(backend), workers, options, measures)
         self.chunk_size = min(int(chunk_size or self.study.chunk_length(self.grid)), self.grid.size)
         limits.check("batch", self.chunk_size)
         self.executor, self.progress = executor, progress
@@ -215,7 +219,7 @@ class Plan:
         """A digest of all that decides the rows, and whether it could see into all of that."""
         study = self.study
         parts = [
-            (__version__, format, type(study.model).__name__),
+            (__version__, format, type(study.model).__name__, study.measures),
             *study.model.to_dict().items(),
             study.pricing.function or list(study.pricing.prices.items()),
             [(bound.name, bound.sign, bound.limit) for bound in study.bounds],

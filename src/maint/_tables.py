@@ -180,11 +180,23 @@ def _csv_text(text: str) -> str:
 def _arrow_piece(columns: Columns) -> bytes:
     """The rows in Arrow's stream format: a Parquet file has one index for all of them, so it cannot be glued."""
     arrow = need("pyarrow")
-    table = arrow.table({name: arrow.array(column, from_pandas=True) for name, column in columns.items()})
+    table = arrow.table({name: _arrow_array(arrow, column) for name, column in columns.items()})
     sink = arrow.BufferOutputStream()
     with arrow.ipc.new_stream(sink, table.schema) as stream:
         stream.write_table(table)
     return sink.getvalue().to_pybytes()
+
+
+def _arrow_array(arrow: Any, column: Any) -> Any:
+    """NaN becomes null. Numbers go around `arrow.array`, which spends a second on importing pandas."""
+    if column.dtype.kind not in "iufb":
+        return arrow.array(column, from_pandas=True)
+    present = column == column
+    validity = None if present.all() else arrow.py_buffer(np.packbits(present, bitorder="little"))
+    data = np.packbits(column, bitorder="little") if column.dtype == bool else np.ascontiguousarray(column)
+    return arrow.Array.from_buffers(
+        arrow.from_numpy_dtype(column.dtype), len(column), [validity, arrow.py_buffer(data)]
+    )
 
 
 def _join_parquet(pieces: Iterator[bytes], file: BinaryIO) -> None:

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = ["action_limit", "cost", "distribution", "measure", "save", "transient"]
 
-# What the two axes of `probabilities` count, and the measures that a picture over time shows unless others are named.
+# What the two axes of `probabilities` count; then the measures that are drawn unless others are named.
 _STATE = {OnDemandFleet: ("orders", "serviceable"), SparesNetwork: ("missing", "broken")}
 _HEADLINE = {
     OnDemandFleet: ("pei3",),
@@ -189,12 +189,15 @@ def transient(
     for name in chosen:
         curves += list(np.atleast_2d(known[name].T))
         if known[name].ndim == 1:
-            names.append(canvas.label(name, short=True) if len(chosen) > 1 else "")
+            names.append(canvas.word(name) if len(chosen) > 1 else "")
         else:
             names += [canvas.word(f"{name}_{k}") for k in range(1, model._channels + 1)]
     channels = np.arange(1, len(curves) + 1) if len(chosen) == 1 else None
     canvas.curves(moments, np.array(curves), names, "Channel", channels, dots=len(moments) <= _drawing.MOST_DOTS)
-    upright = canvas.label(chosen[0]) if len(chosen) == 1 else "Expected value"
+    if len(chosen) == 1 or (measures is None and model._channels):
+        upright = canvas.label(chosen[0])
+    else:
+        upright = "Expected value" if measures else "Expected number of units"
     title = "Over time, from " + ("all units in working order" if start is None else "the given start")
     canvas.finish(title, canvas.label("time"), upright)
     return canvas.figure

@@ -52,6 +52,14 @@ def test_overloaded_rows_are_marked_and_the_rest_solved():
     assert_same(maint.sweep(queue, {"total_failure_rate": rates}, {"spares": 2}, {"broken": (None, 2)}), table)
 
 
+def test_only_the_measures_that_are_asked_for_are_kept():
+    whole = maint.sweep(FLEET, SIZES, PRICES)
+    kept = {name: whole[name] for name in ["units", "crews", "standby", "pei3", "cost"]}
+    assert_same(maint.sweep(FLEET, SIZES, PRICES, measures=["standby", "pei3"]), kept)
+    with pytest.raises(ValueError, match="did you mean 'pei3'"):
+        maint.sweep(FLEET, SIZES, measures="pie3")
+
+
 def test_a_model_with_its_own_cost_gets_a_total():
     table = maint.sweep(UNIT, {"lead_rate": [1, 2]}, {"lead_rate": 0.8})
     assert_digits(table["total_cost"], table["cost"] + [0.8, 1.6])

@@ -115,6 +115,7 @@ def test_damaged_unfinished_work_is_done_again(tmp_path, work, damage, start):
         {"vary": dict(reversed(SIZES.items()))},
         {"prices": {**PRICES, "standby": 21}},
         {"require": {"pei3": (0.5, None)}},
+        {"measures": ["pei3"]},
     ],
 )
 def test_the_work_of_another_sweep_is_never_mixed_in(tmp_path, work, change):
