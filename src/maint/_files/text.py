@@ -25,6 +25,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "is compressed; unpack it first",
     b"{\\rtf": "is a word processor's document; save it as plain text",
 }
+_PADDING = re.compile(r'\0(?<=[^\0]\0)\0{0,62}(?=[,;\t"\r\n])')  # as fixed-width exports leave after a text
 _FENCED = re.compile(r"(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 
 
@@ -33,15 +34,18 @@ def shown(path: str) -> str:
     return "standard input" if path == "-" else path
 
 
-def read_text(path: str, encoding: str | None = None) -> str:
-    """The text of a file, or of standard input if `path` is "-", with \\n for every kind of line end."""
+def read_text(path: str, encoding: str | None = None, *, encoding_matters: bool = True) -> str:
+    """The text of a file, or of standard input if `path` is "-", with \\n for every kind of line end.
+
+    Where `encoding_matters`, a guess at the encoding comes with a warning.
+    """
     if path == "-":
         data = _read_bytes(sys.stdin.buffer, shown(path))
     else:
         with open(path, "rb") as file:
             _check_size(os.fstat(file.fileno()).st_size)
             data = _read_bytes(file, path)
-    return decode(data, shown(path), encoding)
+    return decode(data, shown(path), encoding, encoding_matters)
 
 
 def _read_bytes(file: BinaryIO, name: str) -> bytes:
@@ -59,12 +63,12 @@ def _check_size(size: int) -> None:
     limits.check("memory", _MEMORY_PER_BYTE * size)
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+def decode(data: bytes, name: str, encoding: str | None = None, encoding_matters: bool = True) -> str:
     """A byte-order mark settles the encoding. Without one it is `encoding`, or else UTF-8 or Windows-1252."""
     for start, complaint in _NOT_TEXT.items():
         if data.startswith(start):
             raise ValueError(f"{name} {complaint}")
-    encoding = _evident_encoding(data) or encoding
+    encoding, guessed = _evident_encoding(data) or encoding, False
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -73,13 +77,13 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         if encoding:
             raise ValueError(f"{name} is damaged, or is not {encoding} text; save it as UTF-8") from None
         text = "".join(map(_decode_line, data.splitlines(keepends=True)))
-        if "\0" not in text:
-            warnings.warn(
-                f"{name} is not UTF-8, and was read as Windows-1252; if letters look wrong, pass --encoding",
-                stacklevel=1,
-            )
+        guessed = True
+    text = _PADDING.sub("", text)
     if "\0" in text:
         raise ValueError(f"{name} is not a text file")
+    if guessed and encoding_matters:
+        message = f"{name} is not UTF-8, and was read as Windows-1252; if letters look wrong, pass --encoding"
+        warnings.warn(message, stacklevel=1)
     text = re.sub("\r\r?\n?", _line_ends, text.lstrip("\ufeff").rstrip("\x1a"))
     fenced = _FENCED.fullmatch(text)  # as copied from a web page
     text = fenced[1] + fenced[2] if fenced else text
@@ -113,3 +117,8 @@ def key(name: str) -> str:
     """A name as we spell it: "Failure Rate", "failure-rate" and "failureRate" are all failure_rate."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return "_".join(re.findall(r"[^\W_]+", words.lower()))
+
+
+def without_unit(heading: str) -> str:
+    """The heading "Failure rate (1/h)" without its unit of measure. A channel's number, as in "demand (2)", stays."""
+    return re.sub(r"[(\[](1 ?/)?[^\d()\[\]]*[)\]]$", "", heading)

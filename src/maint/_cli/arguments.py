@@ -1,0 +1,194 @@
+"""The commands, their options and their help."""
+
+import argparse
+import codecs
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from ctmc import __version__
+from maint._cli import designs, example, fit, simulate, solve
+from maint._cli.output import FORMATS
+from maint._files.dates import DAY_FIRST, MONTH_FIRST
+from maint._files.numbers import COMMA, POINT
+from maint._files.readings import TIME_UNITS
+from maint._files.scenario import MODELS
+from maint._parameters import unknown
+
+_EXAMPLES = {
+    "example": ["on-demand-fleet --output fleet.toml"],
+    "solve": [
+        "fleet.toml",
+        "fleet.toml --set crews=3 --plot fleet.png",
+        "fleet.toml --cases sites.csv --output results.csv",
+        "fleet.toml --until 5 --measures pei3,broken",
+    ],
+    "optimize": ["fleet.toml --plot cost.png", "fleet.toml --set require.pei3.min=0.999"],
+    "sweep": [
+        "fleet.toml --output designs.csv",
+        "fleet.toml --measures pei3,unserved",
+        "fleet.toml --scheduler tcp://127.0.0.1:8786 --output designs.parquet",
+    ],
+    "simulate": ["fleet.toml --horizon 1e5 --seed 1", "fleet.toml --set durations.repair=1.0"],
+    "fit": ["readings.csv", "log.csv --time Date --reading Vibration --unit Pump --dates day-first"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see {self.prog} --help")
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            what = action.option_strings[0] if action.option_strings else str(action.metavar).lower()
+            raise ValueError(unknown(what, value, action.choices))
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="maint",
+        description="Exact answers to maintenance planning questions.",
+        epilog=_examples([f"{name} {examples[0]}" for name, examples in _EXAMPLES.items()])
+        + "\n\n`maint COMMAND --help` lists a command's options.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # A later option could not then break anyone's script.
+    )
+    parser.add_argument("--version", action="version", version=f"maint {__version__}")
+    parser.set_defaults(command=lambda options: parser.print_help())
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def add(command: Callable[[argparse.Namespace], None]) -> Any:
+        name, summary = command.__name__, command.__doc__ or ""
+        sub = commands.add_parser(
+            name,
+            help=summary[:1].lower() + summary[1:-1],
+            description=summary,
+            epilog=_examples([f"{name} {example}" for example in _EXAMPLES[name]]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        sub.set_defaults(command=command)
+        return sub
+
+    _example(add(example.example))
+    _solve(add(solve.solve))
+    _optimize(add(designs.optimize))
+    _sweep(add(designs.sweep))
+    _simulate(add(simulate.simulate))
+    _fit(add(fit.fit))
+    return parser.parse_args(argv)
+
+
+def _examples(lines: list[str]) -> str:
+    return "\n  maint ".join(["examples:", *lines])
+
+
+def _example(parser: Any) -> None:
+    parser.add_argument("model", metavar="MODEL", nargs="?", help=f"one of {', '.join(MODELS)}; none lists them")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write a new file, instead of to standard output")
+
+
+def _solve(parser: Any) -> None:
+    _scenario(parser)
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--cases", metavar="FILE", help="a CSV file whose rows each override the parameters")
+    instead.add_argument("--until", metavar="TIME", type=_positive, help="the measures from a fresh start up to TIME")
+    parser.add_argument("--steps", metavar="N", type=_whole(1), help="equal steps up to --until (default: 20)")
+    _results(parser, plot="the distribution, the cost of each action limit, or the curves of --until")
+    _conventions(parser, "the cases")
+
+
+def _optimize(parser: Any) -> None:
+    _scenario(parser)
+    _results(parser, plot="the cost of the designs, with the best marked")
+
+
+def _sweep(parser: Any) -> None:
+    _scenario(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
+    parser.add_argument(
+        "--resume",
+        action=argparse.BooleanOptionalAction,
+        help="go on with an interrupted sweep to --output, or start afresh (default: go on if it is the same sweep)",
+    )
+    _results(parser, plot="the cost of the designs, or the first of --measures")
+
+
+def _simulate(parser: Any) -> None:
+    _scenario(parser)
+    parser.add_argument("--horizon", metavar="TIME", type=_positive, help="the time to measure over")
+    parser.add_argument("--warmup", metavar="TIME", type=float, help="the time to run first (default: a tenth of that)")
+    parser.add_argument("--seed", metavar="N", type=_whole(0), help="makes the run repeatable")
+    _results(parser)
+
+
+def _fit(parser: Any) -> None:
+    parser.add_argument("readings", metavar="FILE", help="a CSV file of readings, or - for standard input")
+    columns = parser.add_argument_group("columns, where their headings do not tell")
+    columns.add_argument("--time", metavar="COLUMN", help="times, as numbers or dates")
+    columns.add_argument(
+        "--reading", metavar="COLUMN", action="append", default=[], help="readings; repeat it for units side by side"
+    )
+    columns.add_argument("--unit", metavar="COLUMN", help="the name of the unit that was read")
+    _results(parser, measures=False)
+    reading = _conventions(parser, "the readings")
+    reading.add_argument("--dates", choices=[DAY_FIRST, MONTH_FIRST], help="settles what 03/04/2026 means")
+    reading.add_argument(
+        "--time-unit",
+        type=lambda text: text.removesuffix("s"),
+        choices=list(TIME_UNITS),
+        help="what the time between dates is counted in (default: day)",
+    )
+
+
+def _scenario(parser: Any) -> None:
+    parser.add_argument("scenario", metavar="FILE", help="a scenario, or - for standard input")
+    parser.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="override the scenario, as in crews=3 or prices.unserved=800; may be repeated",
+    )
+
+
+def _results(parser: Any, plot: str | None = None, measures: bool = True) -> None:
+    group = parser.add_argument_group("results")
+    group.add_argument("-f", "--format", choices=FORMATS, help="default: by the ending of --output, or else table")
+    group.add_argument("-o", "--output", metavar="FILE", help="write here, instead of to standard output")
+    if measures:
+        group.add_argument("--measures", metavar="NAME,...", help="give only these measures")
+    if plot:
+        group.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .svg or .pdf)")
+
+
+def _conventions(parser: Any, what: str) -> Any:
+    group = parser.add_argument_group(f"how {what} are written")
+    group.add_argument("--decimal", choices=[POINT, COMMA], help="the decimal mark; settles what 1,250 means")
+    group.add_argument("--encoding", metavar="NAME", type=_encoding, help="such as cp1251, if not Unicode or cp1252")
+    return group
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (text.isdecimal() and int(text) >= least):
+            raise argparse.ArgumentTypeError(f"must be a whole number from {least} up, not {text!r}")
+        return int(text)
+
+    return convert
+
+
+def _encoding(name: str) -> str:
+    try:
+        return codecs.lookup(name).name
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"{name!r} is not known; try utf-8, cp1250, cp1251 or gbk") from None

@@ -1,0 +1,89 @@
+"""`maint optimize` and `maint sweep`: the designs that a scenario's [vary] spans."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import maint
+from maint import plot
+from maint._cli.layout import grid, legend, spell
+from maint._cli.report import Report
+from maint._cli.solve import draw
+from maint._executors import connect
+from maint._goals import Pricing
+from maint._grid import read_axes
+from maint._sweep import chunks
+
+
+def optimize(options: argparse.Namespace) -> None:
+    """Find the cheapest design that meets the requirements."""
+    report = Report(options)
+    scenario = report.scenario
+    model = scenario.model(varied=True, single=True)
+    if not Pricing(model, scenario.prices):
+        raise ValueError(f"{scenario.name} has no cost to minimise; add a section [prices]")
+    if "action_limit" not in model._parameters:  # Solving finds the best limit, so there is always something to choose.
+        _require_vary(report)
+    best = maint.optimize(model, scenario.vary, scenario.prices, scenario.require)
+    if options.plot and scenario.vary:
+        _draw(report, model, options.plot)
+    elif options.plot:
+        draw(best.solution, options.plot)
+    design = ", ".join(f"{name} = {spell(value)}" for name, value in best.design.items())
+    lead = [f"The best of {best.designs:,} designs has {design}, and costs {spell(best.cost)}.", ""]
+    report.write(best.solution, lead if design else ())
+
+
+def sweep(options: argparse.Namespace) -> None:
+    """Give the measures of every design, on this machine or a cluster."""
+    report = Report(options)
+    scenario, output = report.scenario, report.output
+    model = scenario.model(varied=True, single=True)
+    _require_vary(report)
+    for axis in read_axes(model, scenario.vary):
+        if axis.continuous:
+            raise ValueError(
+                f"{scenario.name}: [vary] a sweep needs a count or a step for {axis.name}, "
+                f"as in {{ from = {axis.values[0]:g}, to = {axis.values[1]:g}, count = 20 }}"
+            )
+    with contextlib.nullcontext() if options.scheduler is None else connect(options.scheduler) as executor:
+        if options.plot:
+            _draw(report, model, options.plot, *(report.wanted or ())[:1])
+        # A bar would be drawn through the rows on the screen.
+        common: dict[str, Any] = {"executor": executor, "progress": False if output.width else None}
+        common |= {"prices": scenario.prices, "require": scenario.require, "measures": report.wanted}
+        if output.format == "table":
+            with contextlib.closing(chunks(model, scenario.vary, **common)) as tables:
+                output.write_lines(_readable(report, tables))
+        else:
+            common |= {"format": output.format, "resume": options.resume}
+            with output.target() as target:
+                maint.sweep_to_file(model, scenario.vary, target, **common)
+
+
+def _require_vary(report: Report) -> None:
+    scenario = report.scenario
+    if not scenario.vary:
+        first = next(iter(scenario.kind._parameters))
+        raise ValueError(f"{scenario.name} has nothing to vary; add a section [vary] with lines like {first} = [1, 2]")
+
+
+def _readable(report: Report, tables: Iterator[dict[str, Any]]) -> Iterator[str]:
+    """Each chunk is laid out by itself, under its own headings."""
+    columns: dict[str, Any] = {}
+    for number, columns in enumerate(tables):
+        if number:
+            yield ""
+        yield from grid(columns, len(report.scenario.vary), report.output.width)
+    yield from legend(report.meanings(columns), report.output.width)
+
+
+def _draw(report: Report, model: Any, path: str, measure: str | None = None) -> None:
+    """The cost, unless there is none or a measure is named."""
+    scenario = report.scenario
+    if Pricing(model, scenario.prices) and not measure:
+        figure = plot.cost(model, scenario.vary, scenario.prices, scenario.require)
+    else:
+        figure = plot.measure(model, scenario.vary, measure)
+    plot.save(figure, path)

@@ -1,0 +1,116 @@
+"""What the commands that take a scenario say about a model and its solution."""
+
+import argparse
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from maint._cli.layout import listing, spell
+from maint._cli.output import Output
+from maint._files.distributions import Distribution
+from maint._files.scenario import Scenario, read_scenario
+from maint._files.text import key
+from maint._goals import Pricing
+from maint._parameters import unknown
+from maint._study import Study
+
+_DERIVED = {
+    "cost": "cost per unit of time at the scenario's prices",
+    "total_cost": "cost per unit of time with the scenario's prices",
+    "overloaded": "whether units fail faster than they can be replaced, so that there is no long run",
+    "feasible": "whether the scenario's requirements are met",
+}
+
+
+class Report:
+    """A scenario, the measures that are wanted of it, and where they go."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.output = Output(options)
+        self.scenario: Scenario = read_scenario(options.scenario, options.set)
+        self._declared = self.scenario.kind._solution._measures
+        self.wanted: list[str] | None = None
+        if options.measures is not None:
+            names = dict.fromkeys(map(key, options.measures.split(",")))
+            if strangers := [name for name in names if name not in self._declared and name not in _DERIVED]:
+                raise ValueError(unknown("measure", strangers[0], self._declared))
+            self.wanted = [name for name in names if name in self._declared]
+
+    def study(self, model: Any) -> Study:
+        return Study(model, self.scenario.prices, self.scenario.require)
+
+    def measures(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The wanted measures among `values`."""
+        if self.wanted is None:
+            return {name: values[name] for name in self._declared if name in values}
+        if absent := [name for name in self.wanted if name not in values]:
+            raise ValueError(f"with these parameters the model has no {absent[0]}")
+        return {name: values[name] for name in self.wanted}
+
+    def cost(self, solution: Any) -> dict[str, Any]:
+        """The cost by its name, if the scenario has prices."""
+        pricing = Pricing(solution.model, self.scenario.prices)
+        return {pricing.name: pricing.of(solution)} if self.scenario.prices else {}
+
+    def meanings(self, names: Iterable[str]) -> dict[str, str]:
+        """Plain words for the measures and derived columns among `names`."""
+        words = _DERIVED | {name: measure.meaning for name, measure in self._declared.items()}
+        return {name: words[name] for name in names if name in words}
+
+    def parameters(self, model: Any, *, as_text: bool = False) -> dict[str, Any]:
+        """A distribution is given as the scenario has it: as a table, or `as_text`."""
+        values: dict[str, Any] = model.to_dict()
+        for name, written in self.scenario.parameters.items():
+            if isinstance(written, Distribution) and not isinstance(values.get(name, 0.0), float | np.ndarray):
+                values[name] = str(written) if as_text else written.table
+        return values
+
+    def record(self, model: Any, measures: Mapping[str, Any], cost: Mapping[str, Any]) -> dict[str, Any]:
+        """The JSON form."""
+        record = {"model": model._name, "parameters": self.parameters(model), "measures": self.measures(measures)}
+        return record | dict(zip(["cost"], cost.values(), strict=False))
+
+    def heading(self, model: Any) -> Iterator[str]:
+        """The model's name and parameters."""
+        yield f"Parameters of the {model._name.replace('-', ' ').replace('on demand', 'on-demand')}"
+        values = self.parameters(model, as_text=True)
+        rows = [(name, spell(value), model._parameters[name].meaning) for name, value in values.items()]
+        yield from listing(rows, self.output.width)
+
+    def write(self, solution: Any, lead: Iterable[str] = ()) -> None:
+        """Write one case's solution. A readable report opens with the lines of `lead`."""
+        model, cost = solution.model, self.cost(solution)
+        misses = self.study(model).misses(solution, Pricing(model, self.scenario.prices).of(solution))
+        if self.output.format == "json":
+            self.output.write_json(self.record(model, solution.to_dict(), cost))
+        elif self.output.format == "table":
+            self.output.write_lines([*lead, *self._readable(solution, cost, misses)])
+        else:
+            row = self.parameters(model, as_text=True) | self.measures(solution.to_dict()) | cost
+            self.output.write_columns({name: [value] for name, value in row.items()})
+
+    def _readable(self, solution: Any, cost: dict[str, Any], misses: list[str]) -> Iterator[str]:
+        yield from self.heading(solution.model)
+        values = self.measures(solution.to_dict())
+        words, width = self.meanings([*values, *cost]), self.output.width
+        by_channel = {name: value for name, value in values.items() if np.ndim(value)}
+        overall = {name: value for name, value in values.items() if name not in by_channel}
+        if overall:
+            yield from ("", "In the long run, on average")
+            yield from listing([(name, spell(value), words[name]) for name, value in overall.items()], width)
+        if by_channel:
+            yield from ("", "By channel")
+            numbers = ("", *map(str, range(1, solution.model._channels + 1)), "")
+            rows = [(name, *map(spell, value), words[name]) for name, value in by_channel.items()]
+            yield from listing([numbers, *rows], width)
+        for total in cost.values():
+            yield from ("", f"Cost per unit of time: {spell(total)}")
+            prices = Pricing(solution.model, self.scenario.prices).prices
+            shares = [
+                (name, spell(solution.priced(**{name: price})), f"at a price of {spell(price)}")
+                for name, price in prices.items()
+            ]
+            yield from listing(shares, width)
+        if self.scenario.require:
+            yield from ("", f"Not as required: {'; '.join(misses)}." if misses else "The requirements are met.")

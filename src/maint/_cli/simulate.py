@@ -1,0 +1,81 @@
+"""`maint simulate`: the measures when times are not exponential."""
+
+import argparse
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import maint
+from ctmc import ConvergenceError
+from maint._cli.layout import listing, spell
+from maint._cli.report import Report
+from maint._files.distributions import made
+from maint._goals import Pricing
+from maint._tables import flatten
+
+_HEADINGS = ("estimate", "low", "high", "exact")
+
+
+def simulate(options: argparse.Namespace) -> None:
+    """Estimate the measures when times are not exponential."""
+    report = Report(options)
+    scenario, output = report.scenario, report.output
+    model = scenario.model(single=True)
+    flags = {name: getattr(options, name) for name in ("horizon", "warmup", "seed")}
+    settings = scenario.simulate | {name: value for name, value in flags.items() if value is not None}
+    if "horizon" not in settings:
+        raise ValueError("say how long to simulate: pass --horizon, or set horizon under [simulate] in the scenario")
+    run = maint.simulate(model, durations={name: made(time) for name, time in scenario.durations.items()}, **settings)
+
+    estimates = report.measures(run.to_dict())
+    intervals = {name: run.interval(name) for name in estimates}
+    pricing, cost = Pricing(model, scenario.prices), {}
+    if scenario.prices:
+        cost[pricing.name], intervals[pricing.name] = run.priced(**pricing.prices), run.interval(pricing.prices)
+    if output.format == "json":
+        facts = {name: getattr(run, name) for name in ("horizon", "warmup", "seed", "events")}
+        bounds = {name: {"low": low, "high": high} for name, (low, high) in intervals.items()}
+        output.write_json(report.record(model, estimates, cost) | {"intervals": bounds} | facts)
+        return
+
+    exact = _exact(report, model)
+    figures = {
+        name: np.stack(np.broadcast_arrays(value, *intervals[name], exact.get(name, math.nan)))
+        for name, value in (estimates | cost).items()
+    }
+    if output.format == "table":
+        output.write_lines(_readable(report, run, figures))
+    else:
+        rows = flatten(figures)
+        columns = np.array(list(rows.values())).reshape(-1, len(_HEADINGS)).T
+        output.write_columns({"measure": list(rows), **dict(zip(_HEADINGS, columns, strict=True))})
+
+
+def _exact(report: Report, model: Any) -> dict[str, Any]:
+    """What `maint solve` says, which shows how much the durations matter. It may have no answer where a run has."""
+    try:
+        solution = model.solve()
+    except (ValueError, ConvergenceError):
+        return {}
+    return solution.to_dict() | report.cost(solution)
+
+
+def _readable(report: Report, run: Any, figures: dict[str, Any]) -> Iterator[str]:
+    yield from report.heading(run.model)
+    yield ""
+    yield (
+        f"Simulated for a time of {spell(run.horizon)} after a warm-up of {spell(run.warmup)}: "
+        f"{run.events:,} events, seed {run.seed}"
+    )
+    words = report.meanings(figures)
+    rows = [("", "estimate", "95% interval", "exact", "")]
+    for name, numbers in figures.items():
+        for label, (estimate, low, high, exact) in flatten({name: numbers}).items():
+            rows.append((label, spell(estimate), f"{spell(low)} to {spell(high)}", spell(exact), words.pop(name, "")))
+    yield from listing(rows, report.output.width)
+    if report.scenario.durations:
+        yield ""
+        yield "The run used these times, which the exact figures ignore"
+        yield from listing([(name, spell(time)) for name, time in report.scenario.durations.items()], None)

@@ -1,0 +1,58 @@
+import csv
+import io
+import json
+import shlex
+import shutil
+from dataclasses import dataclass
+
+import pytest
+from support import ROOT
+
+from maint._cli import main
+
+_NAMES = {"fleet": "on-demand-fleet", "channels": "dedicated-fleet", "net": "spares-network", "unit": "monitored-unit"}
+
+
+@dataclass
+class Ending:
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    @property
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self.out, newline="")))
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in a folder that has the examples as fleet.toml, channels.toml, net.toml and unit.toml."""
+    for short, name in _NAMES.items():
+        shutil.copy(ROOT / f"examples/{name}.toml", tmp_path / f"{short}.toml")
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        actual = main(shlex.split(line))
+        ending = Ending(*capsys.readouterr())
+        assert actual == status, ending.err
+        return ending
+
+    return run
+
+
+@pytest.fixture
+def refused(run):
+    """Runs a command line that must fail with one message and no result, and returns the message."""
+
+    def refused(line):
+        ending = run(line, status=2)
+        errors = [line for line in ending.err.splitlines() if not line.startswith("maint: warning: ")]
+        assert not ending.out
+        assert len(errors) == 1
+        assert errors[0].startswith("maint: error: ")
+        return errors[0]
+
+    return refused
