@@ -1,7 +1,7 @@
 """What all models share: checked parameters, broadcasting, and the way to their solver."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from types import ModuleType
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -14,6 +14,7 @@ from ctmc._states import StateTable
 from ctmc._threads import count_workers
 from ctmc._types import Floats
 from maint._batch import solve_batch
+from maint._gradient import differentiate, with_prices
 from maint._parameters import Parameter, broadcast, first, in_case, read_only, unknown
 from maint._solution import Solution, brief
 
@@ -26,6 +27,8 @@ class Model(Generic[_Solution]):
 
     A model is a folder with three parts. Its class declares `Parameter`s and passes their values to `_set` in that
     order. `_kernel.pyx` exports `solver`, and `_fallback.py` has `solve_case`; both take the values in that order too.
+    `_slopes.pyx` and `_slopes_fallback.py` do the same for `gradient`: they take a price for each measure after the
+    values, and give the derivatives by `_rates`.
     """
 
     __slots__ = ("_channels", "_shape", "_values")
@@ -38,6 +41,9 @@ class Model(Generic[_Solution]):
     _solution: ClassVar[Any]
     _parameters: ClassVar[dict[str, Parameter]]
     _solvers: ClassVar[dict[str | None, Any]]  # by the `backend` argument
+    _rates: ClassVar[tuple[str, ...]] = ()  # what `gradient` differentiates by; those per channel come last
+    _optional_rates: ClassVar[list[Parameter]]  # those that `gradient` leaves out when they are not set
+    _slope_solvers: ClassVar[dict[str | None, Any]]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -45,7 +51,9 @@ class Model(Generic[_Solution]):
         if declared:
             cls._parameters = declared
             cls._folder = cls.__module__.rpartition(".")[0]
-            cls._solvers = {}
+            cls._solvers, cls._slope_solvers = {}, {}
+            rates = [declared[name] for name in cls._rates]
+            cls._optional_rates = [rate for rate in rates if rate.optional and not rate.per_channel]
 
     def _set(self, *values: Any) -> None:
         self._adopt(tuple(map(Parameter.check, self._parameters.values(), values)))
@@ -99,13 +107,20 @@ class Model(Generic[_Solution]):
         return self._solve(backend, workers, (), False)
 
     def _solve(
-        self, backend: str | None, workers: int | None, options: tuple[float, ...], excused: Any, effort: float = 0
+        self,
+        backend: str | None,
+        workers: int | None,
+        options: tuple[float, ...],
+        excused: Any,
+        effort: float = 0,
+        solver: Any = None,
     ) -> _Solution:
         """`options` reach the solver after the parameters. `excused` marks the cases that may come back as NaN.
 
-        `effort` stands in for `_effort()` where the options make the work much lighter.
+        `effort` stands in for `_effort()` where the options make the work much lighter, and `solver` for the
+        class's own where it depends on the model.
         """
-        solver = self._solvers.get(backend) or self._load_solver(backend)
+        solver = solver or self._solvers.get(backend) or self._load_solver(backend)
         solution = self._solution
         height = solution._fleet_rows + solution._channel_rows * self._channels
         if workers is not None:
@@ -121,10 +136,54 @@ class Model(Generic[_Solution]):
                 raise self._out_of_range(())
         return solution(self, rows, backend)
 
+    def gradient(
+        self, of: str | Mapping[str, Any], *, backend: str | None = None, workers: int | None = None
+    ) -> dict[str, Any]:
+        """The exact derivatives of a long-run measure by each rate, as {rate's name: derivative}.
+
+        `of` is a measure's name, or a dict of prices as for `Solution.priced`. Each derivative has the batch's shape,
+        then an axis of channels if the measure is per channel, then another if the rate is.
+        """
+        return differentiate(self, of, backend, workers)
+
+    def _gradient(
+        self, prices: tuple[Any, ...], backend: str | None, workers: int | None, solver: Any = None
+    ) -> dict[str, Any]:
+        """`prices` has a checked price for each measure. `solver` is as for `_solve`."""
+        solver = solver or self._slope_solvers.get(backend)
+        if solver is None:
+            solver = self._slope_solvers[backend] = self._load_slopes(backend)
+        rates, channels = self._rates, self._channels
+        wide = [name for name in rates if self._parameters[name].per_channel] if channels else ()
+        plain = len(rates) - len(wide)
+        height = plain + len(wide) * channels
+        if workers is not None:
+            count_workers(workers)
+        if self._shape or np.ndarray in map(type, prices):
+            priced = with_prices(self, prices)
+            rows = solve_batch(priced, solver, (), height, workers, 0)
+            if np.isnan(rows[0]).any():
+                index = first(np.isnan(rows[0]))
+                values = priced._case(index)._values
+                raise self._of(values[: len(self._values)])._no_gradient(values[len(self._values) :], index, backend)
+        else:
+            rows = solver.one(self._values + prices, height)
+            if rows[0] != rows[0]:
+                raise self._no_gradient(prices, (), backend)
+        slopes = dict(zip(rates, rows))  # noqa: B905  (the rest are per channel)
+        for name in wide:
+            block, plain = rows[plain : plain + channels], plain + channels
+            slopes[name] = np.array(block) if type(rows) is list else np.moveaxis(block, 0, -1)
+        return slopes
+
+    def _no_gradient(self, prices: tuple[Any, ...], index: tuple[int, ...], backend: str | None) -> Exception:
+        """Why this case, which is at `index` in its batch, came back as NaN."""
+        return self._out_of_range(index)
+
     def _out_of_range(self, index: tuple[int, ...]) -> ValueError:
         return ValueError(
             f"the parameters{in_case(index)} differ by too many orders of magnitude to solve in double precision: "
-            f"{self._case(index)!r}"
+            f"{self._case(index) if self._shape else self!r}"
         )
 
     @classmethod
@@ -135,9 +194,15 @@ class Model(Generic[_Solution]):
     @classmethod
     def _load_solver(cls, backend: str | None) -> Any:
         engine = cls._engine(backend)
-        solver = engine.solver if choose(backend) == "compiled" else _PythonSolver(engine.solve_case, cls._solution)
-        cls._solvers[backend] = solver
-        return solver
+        compiled = choose(backend) == "compiled"
+        cls._solvers[backend] = engine.solver if compiled else PythonSolver(engine.solve_case, cls._solution._measures)
+        return cls._solvers[backend]
+
+    @classmethod
+    def _load_slopes(cls, backend: str | None) -> Any:
+        if choose(backend) == "compiled":
+            return importlib.import_module(f"{cls._folder}._slopes").solver
+        return PythonSolver(importlib.import_module(f"{cls._folder}._slopes_fallback").solve_case, cls._rates)
 
     def _effort(self) -> float:
         """Very roughly, the nanoseconds that the batch's largest case takes. It sets the size of a thread's task."""
@@ -151,8 +216,13 @@ class Model(Generic[_Solution]):
                 shape = (*self._shape, self._channels) if parameter.per_channel else self._shape
                 value = np.broadcast_to(values[position], shape)[index].tolist()
                 values[position] = tuple(value) if parameter.per_channel else value
-        model = object.__new__(type(self))
-        model._adopt(tuple(values))
+        return self._of(tuple(values))
+
+    @classmethod
+    def _of(cls, values: tuple[Any, ...]) -> Self:
+        """A model from values that have been checked."""
+        model = object.__new__(cls)
+        model._adopt(values)
         return model
 
     def _stack(self, of_case: Callable[[Self], Floats], axes: int) -> Floats:
@@ -203,17 +273,17 @@ class Model(Generic[_Solution]):
         return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
-class _PythonSolver:
-    """Gives a fallback's `solve_case`, which returns measures by name, the compiled solver's rows."""
+class PythonSolver:
+    """Gives a fallback's `solve_case`, which returns its answers by name, the compiled solver's rows."""
 
-    def __init__(self, solve_case: Callable[..., dict[str, Any] | None], solution: type[Solution]) -> None:
+    def __init__(self, solve_case: Callable[..., dict[str, Any] | None], names: Iterable[str]) -> None:
         self._solve_case = solve_case
-        self._measures = solution._measures
+        self._names = names
 
     def one(self, values: tuple[Any, ...], height: int) -> list[float]:
         with np.errstate(all="ignore"):
             measures = self._solve_case(*values)
         if measures is None:
             return [np.nan] * height
-        rows = np.hstack([measures[name] for name in self._measures]).astype(float)
+        rows = np.hstack([measures[name] for name in self._names]).astype(float)
         return [np.nan] * height if np.isnan(rows).any() else rows.tolist()

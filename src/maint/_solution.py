@@ -38,6 +38,10 @@ class Measure:
         rows = solution._rows[start : start + channels]
         return np.array(rows) if type(rows) is list else np.moveaxis(rows, 0, -1)
 
+    def applies(self, model: Any) -> bool:
+        """Whether this is among the model's measures, to be listed and priced."""
+        return True
+
     def __set__(self, solution: Any, value: object) -> NoReturn:
         raise AttributeError(f"{self.name} is a result and cannot be changed")
 
@@ -73,7 +77,7 @@ class Solution:
 
     def _names(self) -> list[str]:
         """The measures that this solution has."""
-        return list(self._measures)
+        return [name for name, measure in self._measures.items() if measure.applies(self._model)]
 
     def to_dict(self) -> dict[str, Any]:
         """Each measure's name and value."""

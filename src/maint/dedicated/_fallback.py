@@ -12,7 +12,7 @@ from ctmc._types import Floats
 from maint._enumerate import Enumerated, tabulate
 
 
-class _Station(NamedTuple):
+class Station(NamedTuple):
     servers: int
     load: float
 
@@ -21,7 +21,7 @@ class _Station(NamedTuple):
         return xlogy(n, self.load) - gammaln(busy + 1) - (n - busy) * math.log(self.servers)
 
 
-def _joined(others: Floats, stations: Sequence[_Station]) -> Floats:
+def _joined(others: Floats, stations: Sequence[Station]) -> Floats:
     """others[n] weighs all ways to place n units. Returns the same with more stations to place them in."""
     n = np.arange(len(others))
     for station in stations:
@@ -38,14 +38,14 @@ def _joined(others: Floats, stations: Sequence[_Station]) -> Floats:
     return others
 
 
-def _all_but_each(others: Floats, stations: Sequence[_Station]) -> list[Floats]:
+def _all_but_each(others: Floats, stations: Sequence[Station]) -> list[Floats]:
     if len(stations) == 1:
         return [others]
     left, right = stations[: len(stations) // 2], stations[len(stations) // 2 :]
     return _all_but_each(_joined(others, right), left) + _all_but_each(_joined(others, left), right)
 
 
-def _network(units: int, crews: int, repair_rate: float, *channels: Any) -> tuple[list[_Station], Floats]:
+def network(units: int, crews: int, repair_rate: float, *channels: Any) -> tuple[list[Station], Floats]:
     """The channels and then the shop, and each channel's share of repaired units."""
     demand, failure_rate, routing = np.array(channels[0]), np.array(channels[1]), channels[2]
     limits.check("memory", 64 * (units + 1) * (len(demand) + 1))
@@ -59,12 +59,12 @@ def _network(units: int, crews: int, repair_rate: float, *channels: Any) -> tupl
         loads, shop = np.where(shares > 0, repair_rate / failure_rate * shares, 0), 1.0
         if keeps_units.any():
             loads, shop = shares * keeps_units, 0.0
-    stations = [*map(_Station, channels[0], loads), _Station(crews, shop)]
+    stations = [*map(Station, channels[0], loads), Station(crews, shop)]
     busiest = max(load / servers for servers, load in stations)  # A common factor keeps the logarithms small.
-    return [_Station(servers, load / busiest) for servers, load in stations], shares
+    return [Station(servers, load / busiest) for servers, load in stations], shares
 
 
-def _log_marginals(units: int, stations: list[_Station]) -> tuple[Floats, Floats]:
+def _log_marginals(units: int, stations: list[Station]) -> tuple[Floats, Floats]:
     """The stations' log weights, scaled as `log_weights` promises, and their log marginals."""
     n = np.arange(units + 1)
     weights = np.array([station.log_weights(n) for station in stations])
@@ -76,16 +76,16 @@ def _log_marginals(units: int, stations: list[_Station]) -> tuple[Floats, Floats
 
 def log_weights(units: int, *rest: Any) -> Floats:
     with np.errstate(all="ignore"):
-        return _log_marginals(units, _network(units, *rest)[0])[0]
+        return _log_marginals(units, network(units, *rest)[0])[0]
 
 
 def marginals(units: int, *rest: Any) -> Floats:
     with np.errstate(all="ignore"):
-        return np.exp(_log_marginals(units, _network(units, *rest)[0])[1][:-1])
+        return np.exp(_log_marginals(units, network(units, *rest)[0])[1][:-1])
 
 
 def solve_case(units: int, crews: int, repair_rate: float, *channels: Any) -> dict[str, Any] | None:
-    stations, shares = _network(units, crews, repair_rate, *channels)
+    stations, shares = network(units, crews, repair_rate, *channels)
     if not all(math.isfinite(station.load) for station in stations):
         return None
     log_p = _log_marginals(units, stations)[1]

@@ -15,28 +15,13 @@ from ctmc._limits import limits
 from maint.dedicated._chain import enumerate_chain  # no-cython-lint
 
 
-cdef enum:
-    FLEET_ROWS = 7
-    CHANNEL_ROWS = 9
-
 cdef struct Job:
     Group* group
+    int first  # the case to begin with
+    Network* net
     # For a single case, if not NULL:
     double* marginals  # [channel, n]
     double* weights  # [station, n]; the shop's are divided by the sum over all states
-
-# Up to a vec of cases on their way through the recursion. Arrays of doubles have the layout's width per entry.
-cdef struct Network:
-    Layout at
-    int units, channels
-    Fleet[8] fleets
-    bint[8] in_range
-    Station* stations  # [lane, station]
-    Weights* weights  # [channel]
-    double* shop  # the shop's weights
-    double* whole  # the product of all channels
-    double* unserved  # [channel], times the sum over all states
-    double* standby
 
 
 cdef int build_network(Work* work, Network* net, const double** cases, int count) except -1 nogil:
@@ -208,35 +193,44 @@ cdef void fill_tables(const Job* job, const Network* net, double total) noexcept
 cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef Job* job = <Job*>data
     cdef Group* group = job.group
-    cdef Network net
-    cdef size_t before = group.work.serial
-    cdef int lane, count, first = 0
+    cdef Network* net = job.net
+    cdef int lane
     check_size(group.cases[0][0] + 1, 0)
     net.units, net.channels = <int>group.cases[0][0], (group.height - FLEET_ROWS) // CHANNEL_ROWS
-    while first < group.count:
-        count = min(group.count - first, lanes(kind))
-        if 2 * count <= lanes(kind) or <double>net.units * net.channels > 1e4:  # Lanes would spill out of the cache.
-            count = 1
-        net.at.width = lanes(kind) if count > 1 else 1
-        net.at.length = (net.units + <Py_ssize_t>1) * net.at.width
-        build_network(group.work, &net, &group.cases[first], count)
-        if count > 1:
-            multiply_out(group.work, &net, lanes(kind), NULL, kind)
-        else:
-            multiply_out(group.work, &net, 1, job.marginals, kind)
-        for lane in range(count):
-            fill_tables(job, &net, report_measures(group, first + lane, &net, lane))
-        release(group.work, before)
-        first += count
+    net.count = min(group.count - job.first, lanes(kind))
+    if 2 * net.count <= lanes(kind) or <double>net.units * net.channels > 1e4:  # Lanes would spill out of the cache.
+        net.count = 1
+    net.at.width = lanes(kind) if net.count > 1 else 1
+    net.at.length = (net.units + <Py_ssize_t>1) * net.at.width
+    build_network(group.work, net, &group.cases[job.first], net.count)
+    if net.count > 1:
+        multiply_out(group.work, net, lanes(kind), NULL, kind)
+    else:
+        multiply_out(group.work, net, 1, job.marginals, kind)
+    for lane in range(net.count):
+        fill_tables(job, net, report_measures(group, job.first + lane, net, lane))
     return 0
 
 
 include "dispatch.pxi"
 
 
-cdef int solve_group(void* group) except -1 nogil:
-    cdef Job job = Job(<Group*>group, NULL, NULL)
+cdef int solve_lanes(Group* group, int first, Network* net) except -1 nogil:
+    """Solve as many cases from `first` on as go side by side, and leave their network in the scratch."""
+    cdef Job job = Job(group, first, net, NULL, NULL)
     return dispatch(&job)
+
+
+cdef int solve_group(void* data) except -1 nogil:
+    cdef Group* group = <Group*>data
+    cdef Network net
+    cdef size_t before = group.work.serial
+    cdef int first = 0
+    while first < group.count:
+        solve_lanes(group, first, &net)
+        release(group.work, before)
+        first += net.count
+    return 0
 
 
 solver = make_solver(solve_group)
@@ -249,11 +243,12 @@ cdef object tabulate(tuple values, bint joint):
     table = np.empty(size + 1)
     cdef double[::1] out = table
     cdef Group group
-    cdef Job job = Job(&group, &out[0], NULL)
+    cdef Network net
+    cdef Job job = Job(&group, 0, &net, &out[0], NULL)
     cdef Work work
     cdef double* row
     if joint:
-        job = Job(&group, NULL, &out[0])
+        job = Job(&group, 0, &net, NULL, &out[0])
     group.work, group.count, group.height, group.stride = &work, 1, FLEET_ROWS + CHANNEL_ROWS * channels, 1
     begin(&work)
     try:

@@ -8,6 +8,7 @@ The state is (n_1, ..., n_r), the serviceable units in each channel.
 This is a closed network with a product form. Its stations are the channels and the repair shop.
 """
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +18,7 @@ from numpy.typing import ArrayLike
 from ctmc import Chain
 from ctmc._types import Floats, Integers, Mask
 from maint._over_time import ChainModel, Course, Transient
-from maint._parameters import count, first, non_negative, positive, subscript
+from maint._parameters import count, first, in_case, non_negative, positive, subscript
 from maint._solution import Measure, Solution
 from maint.dedicated import _over_time
 
@@ -104,6 +105,7 @@ class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
     _name = "dedicated-fleet"
     _solution = DedicatedSolution
     _transient = DedicatedTransient
+    _rates = ("repair_rate", "failure_rate", "routing")
 
     units = count("size of the fleet", sets_size=True)
     crews = count("repairs that can run at once")
@@ -143,6 +145,37 @@ class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
     def chain(self, *, backend: str | None = None) -> Chain:
         """The Markov chain. Its states are (n_1, ..., n_r) in lexicographic order; solving does not need it."""
         return self._whole_chain(backend)
+
+    def _gradient(
+        self, prices: tuple[Any, ...], backend: str | None, workers: int | None, solver: Any = None
+    ) -> dict[str, Any]:
+        slopes = super()._gradient(prices, backend, workers, solver)
+        failure_rate = self._values[4]
+        if not (all(failure_rate) if type(failure_rate) is tuple else failure_rate.all()):
+            for name, jumps in self._jumps().items():
+                if jumps.any():
+                    slopes[name] = np.where(jumps, np.nan, slopes[name])
+                    warnings.warn(
+                        f"some derivatives by {name} are NaN: with a failure_rate of 0, the long run jumps there",
+                        RuntimeWarning,
+                        stacklevel=4,
+                    )
+        return slopes
+
+    def _jumps(self) -> dict[str, Mask]:
+        """Where the least change decides which channel keeps the units that never fail."""
+        lasting = self.failure_rate == 0
+        if self.routing is None:
+            return {"routing": lasting.any(axis=-1, keepdims=True) & ~lasting.all(axis=-1, keepdims=True)}
+        keeping = lasting & (self.routing > 0)
+        keepers = keeping.sum(axis=-1, keepdims=True)
+        return {"failure_rate": keeping & (keepers > 1), "routing": lasting & (keepers == 0)}
+
+    def _no_gradient(self, prices: tuple[Any, ...], index: tuple[int, ...], backend: str | None) -> Exception:
+        for (name, value), price in zip(self.solve(backend).to_dict().items(), prices, strict=True):
+            if (np.isinf(value) & np.not_equal(price, 0)).any():
+                return ValueError(f"{name}{in_case(index)} has no derivative: a failure_rate of 0 makes it infinite")
+        return super()._no_gradient(prices, index, backend)
 
     def _whole_chain(self, backend: str | None) -> Chain:
         return self.replace(routing=self.shares)._chain(backend)

@@ -70,6 +70,7 @@ class OnDemandFleet(ChainModel[OnDemandSolution, OnDemandTransient]):
     _name = "on-demand-fleet"
     _solution = OnDemandSolution
     _transient = OnDemandTransient
+    _rates = ("failure_rate", "repair_rate", "order_rate", "order_end_rate")
 
     units = count("size of the fleet", sets_size=True)
     regions = count("regions, each with at most one open order", sets_size=True)

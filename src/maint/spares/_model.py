@@ -43,6 +43,14 @@ class _FiniteSourceMeasure(Measure):
             raise AttributeError(f"{self.name} needs active_units: of infinitely many units, a share of 0 is missing")
         return super().__get__(solution, owner)
 
+    def applies(self, model: Any) -> bool:
+        return model.active_units is not None
+
+
+class _Diagnostic(Measure):
+    def applies(self, model: Any) -> bool:
+        return False
+
 
 class SparesSolution(Solution):
     """The measures of a `SparesNetwork`."""
@@ -59,12 +67,9 @@ class SparesSolution(Solution):
     stockout = Measure("chance that the stock is empty")
     mean_downtime = Measure("time from a failure until its replacement is installed")
     availability = _FiniteSourceMeasure("share of the active units that are in place")
-    error = Measure("estimated 1-norm error of the distribution, and relative error of the measures")
+    error = _Diagnostic("estimated 1-norm error of the distribution, and relative error of the measures")
 
     _options: tuple[float, ...]
-
-    def _names(self) -> list[str]:
-        return list(self._measures)[: -1 if self.model.active_units is not None else -2]
 
     @cached_property
     def probabilities(self) -> Floats:
