@@ -1,10 +1,12 @@
 """The file in which a sweep keeps its finished pieces, so that it can go on after an interruption.
 
-    MAGIC, the sweep's fingerprint (32 bytes), and then for each piece: rows, length, CRC-32, the piece
+    MAGIC, the sweep's fingerprint, the name of the finished file's draft,
+    and then for each piece: its rows, length and CRC-32, and the piece itself
 
 Records are only ever appended, and each vouches for itself. Whatever a crash leaves at the end is cut off on opening.
 """
 
+import contextlib
 import errno
 import os
 import stat
@@ -15,7 +17,8 @@ from collections.abc import Iterator
 
 _MAGIC = b"ctmc-maint unfinished sweep 1\n"
 _HEAD = struct.Struct("<QQI")
-_START = len(_MAGIC) + 32
+_FINGERPRINT, _DRAFT = 32, 256  # bytes
+_START = len(_MAGIC) + _FINGERPRINT + _DRAFT
 
 
 class Journal:
@@ -31,8 +34,9 @@ class Journal:
             is_regular = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
             if not (is_regular and _MAGIC.startswith(self._file.read(len(_MAGIC)))):
                 raise FileExistsError(errno.EEXIST, "The sweep needs this name for its unfinished work", path)
-            fingerprint = self._file.read(32)
-            self.fingerprint = fingerprint if len(fingerprint) == 32 else b""
+            fingerprint, draft = self._file.read(_FINGERPRINT), self._file.read(_DRAFT)
+            self.fingerprint = fingerprint if len(draft) == _DRAFT else b""
+            self._remove_draft(draft.rstrip(b"\0"))
         except BaseException:
             self._file.close()
             raise
@@ -48,10 +52,20 @@ class Journal:
             except OSError:  # Some network file systems have no locks.
                 pass
 
+    def _remove_draft(self, name: bytes) -> None:
+        """A process that was killed while it copied the pieces has left a large hidden file."""
+        if name.startswith(b".") and name.endswith(b".part") and name == os.path.basename(name):
+            with contextlib.suppress(OSError, ValueError):
+                os.unlink(os.path.join(os.path.dirname(self.path), os.fsdecode(name)))
+
+    def note_draft(self, path: str) -> None:
+        self._file.seek(_START - _DRAFT)
+        self._write(os.fsencode(os.path.basename(path)).ljust(_DRAFT, b"\0")[:_DRAFT])
+
     def restart(self, fingerprint: bytes) -> None:
         self._file.seek(0)
         self._file.truncate()
-        self._write(_MAGIC + fingerprint)
+        self._write(_MAGIC + fingerprint + bytes(_DRAFT))
         self.fingerprint, self.rows = fingerprint, 0
 
     def recover(self) -> None:

@@ -7,13 +7,13 @@ import hashlib
 import os
 from collections.abc import Callable, Generator, Sequence
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ctmc import __version__, limits
 from ctmc._backend import choose
-from ctmc._output import _descriptor_named
+from ctmc._output import _descriptor_named, atomic_write
 from maint._executors import check_executor, in_order
 from maint._extras import need
 from maint._goals import Prices, Require
@@ -152,7 +152,9 @@ def sweep_to_file(
             with contextlib.closing(plan.results(piece_of, journal.rows)) as results:
                 for rows, piece in results:
                     journal.append(rows, piece)
-            join(journal.pieces(), output, format)
+            with atomic_write(cast(str, output)) as file:
+                journal.note_draft(file.name)
+                join(journal.pieces(), file, format)
         except BaseException as error:
             keep = journal.rows > 0
             if keep:

@@ -93,7 +93,7 @@ def test_ctrl_c_keeps_the_earlier_file_and_the_sweep_goes_on(path, work):
         (lambda data: data + bytes(100), 120),
         (lambda data: data + b"\xff" * 100, 120),
         (lambda data: data[: len(data) // 2] + b"?" + data[len(data) // 2 + 1 :], 40),
-        (lambda data: data[:70], 0),
+        (lambda data: data[:325], 0),
         (lambda data: data[:40], 0),
         (lambda data: data[:5], 0),
     ],
