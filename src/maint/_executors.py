@@ -6,6 +6,7 @@ import os
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from maint._extras import need
@@ -46,6 +47,10 @@ def in_order(run: Callable[[_Task], _Result], tasks: Iterable[_Task], executor: 
             result = under_way[0].result()
             under_way.popleft()
             yield result
+    except CancelledError as error:
+        if not on_dask:
+            raise
+        raise ConnectionError(f"the Dask cluster dropped the sweep: {error}") from error
     finally:
         for future in under_way:
             with contextlib.suppress(Exception):  # The cluster may be what failed.

@@ -53,6 +53,12 @@ def test_a_worker_killed_halfway_loses_and_doubles_no_row():
         maint.sweep_to_file(FLEET, vary, file, PRICES, format="csv", chunk_size=100, executor=client)
         assert file.victim is not None
         assert file.victim not in client.nthreads()
+
+        rows = maint._sweep.chunks(FLEET, vary, executor=client, chunk_size=100)
+        next(rows)
+        client.cancel([distributed.Future(key, client) for key in client.futures])
+        with pytest.raises(ConnectionError, match="the Dask cluster dropped the sweep"):
+            list(rows)
     assert file.getvalue() == expected.getvalue()
 
 

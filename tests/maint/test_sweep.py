@@ -19,6 +19,8 @@ SWEEPS = [
     (CHANNELS, {"failure_rate": [[1, 2, 3], [0.1, 0.1, 0.2]], "units": [2, 7, 8]}),
     (NETWORK, {"spares": [0, 2], "active_units": [4, 5], "replacement_rate": [2, np.inf]}),
     (UNIT, {"action_limit": [0.2, 0.7], "volatility": [0, 0.05]}),
+    (UNIT, {"lead_time": [0, 2]}),
+    (UNIT.replace(lead_time=maint.ExponentialMixture(rates=[1, 0.2], weights=[0.8, 0.2])), {"action_limit": [0.2, 1]}),
     (FLEET, {}),
 ]
 
