@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -90,6 +91,10 @@ def read_readings(
     units = [units[position] for position in present] if units else []
     data = Readings(all_times, values.ravel()[present], units or None, headings, time_unit)
     _refuse_clashes(sheet, data, (present % len(times)).tolist())
+    if lone := [name for name, count in Counter(units).items() if count == 1]:
+        more = f" (as have {len(lone) - 1:,} more)" if len(lone) > 1 else ""
+        message = f"{sheet.name}: unit {lone[0]!r} has only one reading{more}, which shows no wear; is it misspelt?"
+        warnings.warn(message, stacklevel=1)
     return data
 
 

@@ -26,6 +26,7 @@ _NOT_TEXT = {
     b"{\\rtf": "is a word processor's document; save it as plain text",
 }
 _PADDING = re.compile(r'\0(?<=[^\0]\0)\0{0,62}(?=[,;\t"\r\n])')  # as fixed-width exports leave after a text
+_STRAY = re.compile(r"[\udc80-\udcff]")  # a byte that is not UTF-8
 _FENCED = re.compile(r"(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 
 
@@ -106,11 +107,11 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _decode_line(line: bytes) -> str:
-    """Files that two programs have written to are partly UTF-8."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+    """Files that two programs have written to are partly UTF-8. A line is read as what most of its letters are."""
+    text = line.decode(errors="surrogateescape")
+    if 2 * len(_STRAY.findall(text)) >= len(re.findall(r"[^\0-\x7f]", text)):
+        return line.decode("cp1252", "replace")
+    return _STRAY.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
 
 
 def key(name: str) -> str:

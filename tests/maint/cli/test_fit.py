@@ -70,6 +70,15 @@ def test_a_column_that_may_name_the_unit_is_not_dropped_in_silence(run):
     assert "if 'pump' names the unit, pass --unit" in run(fit("pump,day,wear\nA,0,0\nB,1,5\nA,2,1\n")).err
 
 
+def test_a_misspelt_unit_is_not_dropped_in_silence(run):
+    assert "unit 'b' has only one reading" in run(fit(CLEAN + "b,30,7\n")).err
+
+
+def test_a_stray_byte_does_not_split_a_unit_in_two(run):
+    Path("log.csv").write_bytes(CLEAN.replace("A", "Zoë Çé").encode().replace("ë".encode(), b"\xeb", 1))
+    assert list(run("fit log.csv -f json").json["unit_drifts"]) == ["Zoë Çé", "B"]
+
+
 def test_the_lasers_give_the_reference_fit_and_a_warning(run):
     ending = run(f"fit {shared('data/gaas-laser.csv')}")
     assert "0.00203791" in ending.out
