@@ -4,10 +4,12 @@
 # A product holds a weight for each number of units, 0..N. With `width` 1 these are doubles and vecs run along them;
 # otherwise each is a vec with a lane for each case. Products have zeros before and after, to be read past their ends.
 
+from ctmc._kernels.runtime cimport Work, tick
 from ctmc._kernels.simd cimport lanes, spread, vec
 
 
 cdef struct Layout:
+    Work* work
     int width
     Py_ssize_t length  # of a product, in doubles
 
@@ -22,6 +24,11 @@ cdef inline void load(vec* v, const double* values, Py_ssize_t index, int width)
         spread(v, values[index])
     else:
         v[0] = (<const vec*>values)[index]
+
+
+cdef inline int tick_within(Layout at, Weights station) except -1 nogil:
+    """A station with very many servers takes too long to look out for Ctrl-C only between stations."""
+    return tick(at.work, station.servers) if station.servers > 256 else 0
 
 
 cdef inline void running_sums(Layout at, Weights station, const double* product, int direction, double* once,
@@ -47,8 +54,8 @@ cdef inline void running_sums(Layout at, Weights station, const double* product,
         place += direction * at.width
 
 
-cdef inline void join_backward(Layout at, Weights station, const double* later, double* sums, double* joined,
-                               vec* kind) noexcept nogil:
+cdef inline int join_backward(Layout at, Weights station, const double* later, double* sums, double* joined,
+                              vec* kind) except -1 nogil:
     """later[n] weighs the ways for the later stations to hold all but n units. `joined` counts this one among them."""
     cdef Py_ssize_t place = 0, step = lanes(kind)
     cdef int j
@@ -65,10 +72,12 @@ cdef inline void join_backward(Layout at, Weights station, const double* later, 
         (<vec*>(joined + place))[0] = low
         (<vec*>(joined + place))[1] = high
         place += 2 * step
+        tick_within(at, station)
+    return 0
 
 
-cdef inline void join_forward(Layout at, Weights station, double demand, const double* earlier, const double* later,
-                              double* once, double* twice, double* joined, vec* unserved, vec* standby) noexcept nogil:
+cdef inline int join_forward(Layout at, Weights station, double demand, const double* earlier, const double* later,
+                             double* once, double* twice, double* joined, vec* unserved, vec* standby) except -1 nogil:
     """earlier[n] weighs the ways for the earlier stations to hold n units. `joined` counts this one among them.
 
     On the way, sums over all states the weight times this station's idle demand, and times its units beyond that.
@@ -92,5 +101,7 @@ cdef inline void join_forward(Layout at, Weights station, double demand, const d
         unserved_sum += (lacking + head * (demand - station.servers)) * (<const vec*>(later + place))[0]
         standby_sum += (<const vec*>(twice + place - tail - at.width))[0] * (<const vec*>(later + place))[0]
         place += lanes(unserved)
+        tick_within(at, station)
     unserved[0] = unserved_sum
     standby[0] = standby_sum * last * ratio
+    return 0

@@ -5,7 +5,7 @@
 # A station's surplus u(n) rises by `on_busy` a unit up to its c servers, and by `on_waiting` a unit beyond them.
 
 from ctmc._kernels.simd cimport lanes, spread, vec
-from maint.dedicated._convolve cimport Layout, Weights, load
+from maint.dedicated._convolve cimport Layout, Weights, load, tick_within
 
 
 cdef enum:  # What follows f(0) u(0) .. f(c - 1) u(c - 1) in a station's `earnings`.
@@ -54,8 +54,8 @@ cdef inline void sum_tails(Layout at, Weights station, const double* earnings, P
         place += direction * at.width
 
 
-cdef inline void join_pair(Layout at, Weights station, const double* earnings, Pair product, int direction, Pair tails,
-                           Pair changes, Pair joined, Pair later, vec* slope) noexcept nogil:
+cdef inline int join_pair(Layout at, Weights station, const double* earnings, Pair product, int direction, Pair tails,
+                          Pair changes, Pair joined, Pair later, vec* slope) except -1 nogil:
     """Count one more station among the earlier ones (`direction` 1) or the later ones (-1).
 
     f'(n) is f(n - 1), plus a geometric term past the servers. Going forward, `slope` becomes the derivative by this
@@ -89,4 +89,6 @@ cdef inline void join_pair(Layout at, Weights station, const double* earnings, P
             extra += ((<vec*>(changes.earned + tail))[0] * (<vec*>(later.plain + after))[0]
                       + (<vec*>(changes.plain + tail))[0] * (<vec*>(later.earned + after))[0])
         place += lanes(slope)
+        tick_within(at, station)
     slope[0] = total + extra * last * (1.0 / servers)
+    return 0

@@ -48,6 +48,7 @@ def _all_but_each(others: Floats, stations: Sequence[Station]) -> list[Floats]:
 def network(units: int, crews: int, repair_rate: float, *channels: Any) -> tuple[list[Station], Floats]:
     """The channels and then the shop, and each channel's share of repaired units."""
     demand, failure_rate, routing = np.array(channels[0]), np.array(channels[1]), channels[2]
+    limits.check("states", units + 1)
     limits.check("memory", 64 * (units + 1) * (len(demand) + 1))
     if routing is None:
         weights = demand * failure_rate if failure_rate.any() else demand * 1.0

@@ -75,7 +75,7 @@ cdef inline int fill_marginal(Work* work, const Network* net, int k, const doubl
 
 
 cdef inline int multiply_out(Work* work, Network* net, int width, double* marginals, vec* kind) except -1 nogil:
-    cdef Layout at = Layout(width, net.at.length)
+    cdef Layout at = Layout(work, width, net.at.length)
     cdef int k, n, i, reach = 0
     for k in range(net.channels):
         reach = max(reach, net.weights[k].servers + 1)

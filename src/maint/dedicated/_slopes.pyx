@@ -108,7 +108,7 @@ cdef inline Pair pair_at(double* memory, Py_ssize_t stride, Py_ssize_t index) no
 cdef inline int multiply_pairs(Job* job, int width, vec* kind) except -1 nogil:
     """Fills in the channels' part of `by_load`."""
     cdef const Network* net = job.net
-    cdef Layout at = Layout(width, net.at.length)
+    cdef Layout at = Layout(job.work, width, net.at.length)
     cdef int k, n, lane, reach = 0, channels = net.channels
     cdef Py_ssize_t entries = 0
     for k in range(channels):

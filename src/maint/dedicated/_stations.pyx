@@ -51,11 +51,14 @@ cdef void routed_loads(const Fleet* fleet, Station* stations) noexcept nogil:
 
 
 cdef inline double idle_odds(double load, int servers) noexcept nogil:
-    """(f(0) + ... + f(c)) / f(c), the reciprocal of Erlang's B. It may be infinite."""
+    """(f(0) + ... + f(c)) / f(c), the reciprocal of Erlang's B: to six digits, or else very large."""
     cdef int n
-    cdef double odds = 1, each = 1 / load
-    for n in range(1, servers + 1):
-        odds = 1 + odds * (n * each)
+    cdef double odds = 1, term = 1, each = 1 / load
+    for n in range(servers, 0, -1):
+        term *= n * each
+        odds += term
+        if term < 1e-9 * odds or odds > 1e30:
+            break
     return odds
 
 

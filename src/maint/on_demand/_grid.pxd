@@ -11,8 +11,8 @@ from maint.on_demand._chain cimport Fleet, rescale
 
 cdef enum:
     # The shorter side of the grid, up to which the band is the faster method.
-    WIDEST_ALONG = 24
-    WIDEST_ACROSS = 32
+    WIDEST_ALONG = 44
+    WIDEST_ACROSS = 20
 
 cdef enum:  # Parameters, with a lane for each case.
     CREWS, FAILURE, REPAIR, ORDER, ORDER_END, PARAMETERS
