@@ -1,7 +1,15 @@
 import pytest
+from hypothesis import HealthCheck, settings
+from support import VECTOR_LEVELS, vector_level
 
 import ctmc
-from ctmc import _backend
+
+# --hypothesis-profile=thorough searches much further, from a fresh seed.
+settings.register_profile(
+    "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1500, derandomize=False)
+settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
@@ -14,18 +22,13 @@ def slow(request):
     return lambda: request.config.getoption("--slow") or pytest.skip("takes many seconds; run with --slow")
 
 
-def _vector_levels():
-    runtime = _backend._runtime
-    return runtime.LEVELS[: runtime.LEVELS.index(runtime.get_simd()) + 1] if runtime else ()
-
-
-@pytest.fixture(params=["python", *_vector_levels()])
+@pytest.fixture(params=["python", *VECTOR_LEVELS])
 def backend(request):
     """Runs a test on the fallback, and on the kernels at each vector level that the machine has."""
     yield from _use(request.param)
 
 
-@pytest.fixture(params=_vector_levels())
+@pytest.fixture(params=VECTOR_LEVELS)
 def compiled(request):
     """Runs a test on the kernels alone, at each vector level."""
     yield from _use(request.param)
@@ -34,11 +37,9 @@ def compiled(request):
 def _use(level):
     if level == "python":
         yield "python"
-        return
-    before = _backend._runtime.get_simd()
-    _backend._runtime.set_simd(level)
-    yield "compiled"
-    _backend._runtime.set_simd(before)
+    else:
+        with vector_level(level):
+            yield "compiled"
 
 
 @pytest.fixture
