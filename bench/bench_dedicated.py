@@ -1,5 +1,8 @@
 """DedicatedFleet, built, solved and read, against scaled convolutions in NumPy that give each channel's mean."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -62,8 +65,7 @@ def test_dedicated(race, size, who):
     if who == "ours":
         race(title(size), who, lambda: maint.DedicatedFleet(**given).solve().serviceable, target=single)
     elif who == "numpy.convolve":
-        exact = maint.DedicatedFleet(**given).solve().serviceable
-        race(title(size), who, lambda: convolved_means(**given), error=lambda means: np.abs(means / exact - 1).max())
+        race(title(size), who, lambda: convolved_means(**given), error=mean_error(given))
     elif batched:
         given["repair_rate"] = np.linspace(0.5, 2, BATCH)
         race(
@@ -75,3 +77,38 @@ def test_dedicated(race, size, who):
         )
     else:
         pytest.skip("only the smallest fleet has a batch target")
+
+
+def closed_network(units, crews, repair_rate, demand, failure_rate, routing):
+    """Each station's mean service time, visits and servers. The shop is the last."""
+    return np.append(1 / failure_rate, 1 / repair_rate), np.append(routing, 1), np.append(demand, crews)
+
+
+def mean_error(given):
+    exact = maint.DedicatedFleet(**given).solve().serviceable
+    return lambda means: np.abs(np.ravel(means)[: len(exact)] / exact - 1).max()
+
+
+@pytest.mark.parametrize("size", list(CASES)[:2], ids=str)
+@pytest.mark.filterwarnings("ignore")
+def test_line_solver(race, size):
+    solve = pytest.importorskip("line_solver.api.pfqn").pfqn_mvald
+    given, units = parameters(*size), size[0]
+    service, visits, servers = closed_network(**given)
+    busy = np.minimum(np.arange(1.0, units + 1), servers[:, None])
+    arguments = (service * visits)[:, None], np.array([units]), np.zeros(1), busy
+    race(title(size), "line-solver pfqn_mvald", lambda: solve(*arguments)[1], error=mean_error(given), peer=False)
+
+
+@pytest.mark.parametrize("size", list(CASES)[:2], ids=str)
+def test_octave(outside, size):
+    given = parameters(*size)
+    arguments = ", ".join(str(values.tolist()) for values in closed_network(**given))
+    script = f"""pkg load queueing; warning off;
+        for run = 1:3 tic; [~, ~, means] = qncsmva({size[0]}, {arguments}); seconds(run) = toc; end
+        printf("%.17g ", min(seconds), means)"""
+    done = shutil.which("octave") and subprocess.run(["octave", "-q", "--eval", script], capture_output=True, text=True)
+    if not done or done.returncode:
+        pytest.skip("needs Octave with its queueing package")
+    seconds, *means = map(float, done.stdout.split())
+    outside(title(size), "Octave qncsmva", seconds, mean_error(given)(means))

@@ -72,3 +72,19 @@ def test_on_demand(race, size, who):
     else:
         solve, arguments = sparse_lu, (matrix, right)
     race(title(size), who, lambda: solve(*arguments), error=lambda p: abs(p @ operating / (p @ orders) / exact - 1))
+
+
+@pytest.mark.parametrize("size", list(CASES)[:2], ids=str)
+def test_quantecon(race, size):
+    gth_solve = pytest.importorskip("quantecon").gth_solve
+    fleet = build(*size)
+    generator = fleet.chain().generator.toarray()
+    gth_solve(generator)  # Numba compiles it on first use.
+    exact = fleet.solve().probabilities.ravel()
+    race(
+        title(size),
+        "quantecon gth_solve",
+        lambda: gth_solve(generator),
+        error=lambda p: np.abs(p / exact - 1).max(),
+        peer=False,
+    )

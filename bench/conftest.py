@@ -49,6 +49,12 @@ def race(benchmark):
 
 
 @pytest.fixture
+def outside():
+    """`outside(title, who, seconds, error)` lists a contestant that another program timed."""
+    return lambda title, who, seconds, error: RACES[title].append(Entry(who, seconds, None, error, False))
+
+
+@pytest.fixture
 def note():
     """`note(line)` prints a figure that is not a ratio after the table."""
     return NOTES.append
