@@ -10,7 +10,7 @@ import numpy as np
 from maint._cli.layout import grid, legend
 from maint._cli.report import Report
 from maint._files.cases import Cases
-from maint._tables import flatten, to_json
+from maint._tables import encode, flatten
 
 _Columns = dict[str, Any]
 _VERDICTS = ("overloaded", "feasible")
@@ -41,9 +41,9 @@ def _arrays(model: Any) -> list[str]:
 def _solve(report: Report, model: Any) -> tuple[_Columns, _Columns]:
     """The parameters and the results, with a row for each case."""
     parameters = {}
-    for name, value in report.parameters(model, as_text=True).items():
+    for name, value in report.parameters(model, as_text=report.output.format != "json").items():
         channels = (model._channels,) if model._parameters[name].per_channel else ()
-        array = np.array(value, dtype=object) if isinstance(value, str) else value
+        array = np.array(value, dtype=object) if isinstance(value, str | dict) else value
         parameters[name] = np.broadcast_to(array, (*model.shape, *channels)).reshape(math.prod(model.shape), *channels)
     study = report.study(model)
     outcome = study.judge({name: parameters[name] for name in _arrays(model)})
@@ -101,24 +101,23 @@ def _renamed(labels: _Columns, taken: set[str]) -> _Columns:
 
 def _json(report: Report, labels: _Columns, parameters: _Columns, measures: _Columns, rest: _Columns) -> Iterator[str]:
     """A list with a line for each case, in the form that a single case has."""
-    groups = {"labels": labels, "parameters": parameters, "measures": measures}
     rest = {name if name in _VERDICTS else "cost": column for name, column in rest.items()}
-    size = len(next(iter(parameters.values())))
+    model, size = report.scenario.kind._name, len(next(iter(parameters.values())))
     yield "["
     for start in range(0, size, _ROWS_AT_ONCE):
-        block = slice(start, min(start + _ROWS_AT_ONCE, size))
-        rows = zip(*(_records(columns, block) for columns in (*groups.values(), rest)), strict=True)
-        for number, (*parts, others) in enumerate(rows, start + 1):
-            record = {"model": report.scenario.kind._name, **dict(zip(groups, parts, strict=True)), **others}
-            record["parameters"] = {
-                name: report.scenario.parameters[name].table if isinstance(value, str) else value
-                for name, value in record["parameters"].items()
-                if value == value
-            }
-            yield to_json(record, indent=None) + ("," if number < size else "")
+        stop = min(start + _ROWS_AT_ONCE, size)
+        groups = (_members(columns, start, stop) for columns in (labels, parameters, measures, rest))
+        for number, (copied, given, solved, others) in enumerate(zip(*groups, strict=True), start + 1):
+            yield (
+                f'{{"model": "{model}", "labels": {{{copied}}}, "parameters": {{{given}}}, "measures": {{{solved}}}'
+                f"{others and ', '}{others}}}{',' if number < size else ''}"
+            )
     yield "]"
 
 
-def _records(columns: _Columns, block: slice) -> list[dict[str, Any]]:
-    rows = zip(*(column[block].tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows] or [{}] * (block.stop - block.start)
+def _members(columns: _Columns, start: int, stop: int) -> list[str]:
+    """What stands between the braces of each row's object. JSON text has no line breaks of its own."""
+    if not columns:
+        return [""] * (stop - start)
+    piece = encode({name: column[start:stop] for name, column in columns.items()}, "json", first=False)
+    return [line[1:-1] for line in piece.decode().split(",\n")[1:]]

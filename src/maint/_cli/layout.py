@@ -66,10 +66,17 @@ def legend(meanings: Mapping[str, str], width: int | None) -> Iterator[str]:
 def _aligned(heading: str, column: Any) -> list[str]:
     """The heading and the cells, all of one breadth: text to the left and numbers to the right."""
     values = column.tolist()
-    cells = [printable(heading), *map(spell, values)]
-    size = max(map(_breadth, cells))
+    if column.dtype.kind == "f":  # Most numbers need none of `spell`'s care, and a sweep has millions.
+        cells = list(map("{:.6g}".format, values))
+        for row in np.flatnonzero(~(np.abs(column) < 9e5) | (np.abs(column - 1) < 1e-4)).tolist():
+            cells[row] = spell(values[row])
+    else:
+        cells = list(map(str if column.dtype.kind in "iu" else spell, values))
+    cells.insert(0, printable(heading))
     if values and type(values[0]) in (int, float):
-        return [_padding(cell, size) + cell for cell in cells]
+        size = max(map(len, cells))
+        return [cell.rjust(size) for cell in cells]
+    size = max(map(_breadth, cells))
     return [cell + _padding(cell, size) for cell in cells]
 
 

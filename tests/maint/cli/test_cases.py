@@ -95,7 +95,7 @@ def test_rows_may_differ_in_the_optional_parameters_that_they_give(run):
     finite = run("solve net.toml --set active_units=40 -f json").json
     assert records[1]["parameters"] == finite["parameters"]
     assert float(rows[1]["availability"]) == pytest.approx(finite["measures"]["availability"], rel=1e-9)
-    assert "active_units" not in records[0]["parameters"]
+    assert records[0]["parameters"]["active_units"] is None
     assert "-" in run(line).out.splitlines()[1].split()
 
 
@@ -104,10 +104,19 @@ def test_each_row_may_choose_between_a_lead_rate_and_a_lead_time(run, refused):
     ending = run(cases("site,lead_rate,lead_time\nA,0.8,\nB,,2\n", scenario) + " -f json")
     for record, setting in zip(ending.json, ["lead_rate=0.8", "lead_time=2"], strict=True):
         single = run(f"solve {scenario} --set {setting} -f json").json
-        assert record["parameters"] == single["parameters"]
+        assert record["parameters"] == {"lead_rate": None, "lead_time": None} | single["parameters"]
         assert record["measures"] == pytest.approx(single["measures"], rel=1e-9)
     assert not ending.err
     assert "line 3: give either" in refused(cases("lead_rate,lead_time\n0.8,\n1,2\n", scenario))
+
+
+def test_a_distribution_in_the_scenario_goes_with_every_row(run):
+    scenario = """unit.toml --set prices.lead_rate= --set 'lead_time={distribution="uniform", min=1, max=3}'"""
+    line, single = cases("drift\n0.02\n0.01\n", scenario), run(f"solve {scenario} -f json").json
+    record = run(line + " -f json").json[1]
+    assert record["parameters"] == single["parameters"]
+    assert record["measures"] == pytest.approx(single["measures"], rel=1e-9)
+    assert run(line + " -f csv").rows[0]["lead_time"] == "uniform(min=1, max=3)"
 
 
 def test_a_numbered_column_sets_one_channel_and_a_plain_one_sets_all(run):
