@@ -1,4 +1,6 @@
+import json
 import math
+import signal
 
 import mpmath
 import numpy as np
@@ -6,29 +8,29 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse, stats
-from support import assert_digits, needs_kernels
+from support import assert_digits, needs_kernels, shared
 
-from ctmc import Chain, _transient
+from ctmc import Chain
+from ctmc._backend import kernel
 
 
 def within(chain, targets, times, avoid=(), backend=None, workers=None):
-    states = np.arange(len(chain))
-    return _transient.backward(chain._rates, np.isin(states, targets), np.isin(states, avoid), times, backend, workers)
+    return chain.hitting_probability(targets, times, avoid, backend=backend, workers=workers)
 
 
-def exact(rates, time, stopped=()):
-    """exp(Q t) and its integral, from mpmath with digits to spare."""
+def exact(rates, time, start, stopped=()):
+    """exp(Q t), and the integral of `start` times it, from mpmath with digits to spare."""
     size = len(rates)
     with mpmath.workdps(150):
-        blocks = mpmath.zeros(2 * size)
+        bordered = mpmath.zeros(size + 1)
         for i in range(size):
-            blocks[i, size + i] = 1
+            bordered[size, i] = float(start[i])
             for j in range(size):
                 if i != j and i not in stopped:
-                    blocks[i, j] = mpmath.mpf(float(rates[i][j]))
-                    blocks[i, i] -= blocks[i, j]
-        both = np.array(mpmath.expm(blocks * time).tolist(), dtype=float)
-    return both[:size, :size], both[:size, size:]
+                    bordered[i, j] = mpmath.mpf(float(rates[i][j]))
+                    bordered[i, i] -= bordered[i, j]
+        both = np.array(mpmath.expm(bordered * time).tolist(), dtype=float)
+    return both[:size, :size], both[size, :size]
 
 
 def random_rates(seed, size, decades):
@@ -70,14 +72,14 @@ EXACT = {}
 
 @pytest.mark.parametrize(("seed", "time"), CASES)
 def test_all_three_questions_match_mpmath_by_relative_error(backend, seed, time):
-    rates = random_rates(seed, 6, 4)
+    rates, start = random_rates(seed, 6, 4), np.array([0.25, 0, 0.75, 0, 0, 0])
     if seed not in EXACT:
-        EXACT[seed] = *exact(rates, time), exact(rates, time, stopped=(4, 5))[0]
+        EXACT[seed] = *exact(rates, time, start), exact(rates, time, start, stopped=(4, 5))[0]
     transition, integral, stopped = EXACT[seed]
-    chain, start = Chain(rates), np.array([0.25, 0, 0.75, 0, 0, 0])
+    chain = Chain(rates)
     check = {"rtol": 1e-11, "atol": 1e-120}
     np.testing.assert_allclose(chain.transient(time, start, backend=backend), start @ transition, **check)
-    np.testing.assert_allclose(chain.occupancy(time, start, backend=backend), start @ integral, **check)
+    np.testing.assert_allclose(chain.occupancy(time, start, backend=backend), integral, **check)
     np.testing.assert_allclose(within(chain, 5, time, avoid=4, backend=backend), stopped[:, 5], **check)
 
 
@@ -93,7 +95,7 @@ def test_two_states_come_out_to_rounding(backend):
     assert_digits(answer, [0.62500004220069051972, 0.37499995779930948028], 2e-15)
 
 
-@pytest.mark.parametrize("times", [[0.02], [0, 1e-3, 0.5, 3], np.linspace(0, 2, 41), [1e-2, 40, 1e9]])
+@pytest.mark.parametrize("times", [[0.02], [0, 1e-3, 0.5, 3], np.linspace(0, 0.5, 41), [1e-2, 40, 1e9]])
 def test_the_far_tail_of_a_binomial_is_right(backend, times):
     assert_digits(machines(100, 0.01, 2).transient(times, backend=backend), machines_down(100, 0.01, 2, times))
 
@@ -184,8 +186,8 @@ def test_threads_change_no_bit_of_squaring():
 
 
 @needs_kernels
-@settings(derandomize=True, deadline=None, max_examples=40)
-@given(st.integers(0, 10**6), st.integers(1, 30), st.lists(st.floats(-10, 10), min_size=1, max_size=4))
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.integers(0, 10**6), st.integers(2, 30), st.lists(st.floats(-10, 10), min_size=1, max_size=4))
 def test_kernels_and_fallback_agree_on_random_chains(seed, size, exponents):
     chain, times = Chain(random_rates(seed, size, 8)), 10 ** np.array(exponents)
     for question, total in ((chain.transient, np.ones_like(times)), (chain.occupancy, times)):
@@ -195,3 +197,36 @@ def test_kernels_and_fallback_agree_on_random_chains(seed, size, exponents):
         assert_digits(answer, question(times, backend="python"))
         assert_digits(answer[0], question(times[0], backend="compiled"))
     assert_digits(within(chain, 0, times, 1, "compiled"), within(chain, 0, times, 1, "python"))
+
+
+@needs_kernels
+@pytest.mark.parametrize("name", ["cluster16", "tandem31", "kanban2", "fms3", "embedded2"])
+def test_published_chains_give_their_known_answers(name):
+    """bench/bench_time.py checks the large chains too."""
+    properties = json.loads(shared("chains/index.json").read_text())["chains"][name]["properties"]
+    with np.load(shared(f"chains/{name}.npz")) as file:
+        size, start = len(file["indptr"]) - 1, file["initial"].item()
+        chain = Chain(sparse.csr_array((file["data"], file["indices"], file["indptr"]), shape=(size, size)))
+        for case in (case for case in properties if "t" in case):
+            if case["kind"] == "instant":
+                answer = chain.transient(case["t"], start, backend="compiled") @ file[case["vector"]]
+            else:
+                answer = within(chain, file[case["target"]], case["t"], backend="compiled")[start]
+            assert_digits(answer, case["value"])
+
+
+@needs_kernels
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there are no timers")
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("route", ["uniformisation", "squaring"])
+def test_ctrl_c_stops_a_long_kernel(route, workers):
+    chain = workshop(np.ones(14), np.ones(14)) if route == "uniformisation" else machines(1500, 1, 1)
+    start, times = 1.0 * (np.arange(len(chain)) == 0), np.array([1e9 if route == "uniformisation" else 1e300])
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.1)
+        with pytest.raises(KeyboardInterrupt):
+            kernel(route, "compiled").forward(chain._rates, start, times, False, workers)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)

@@ -1,6 +1,7 @@
 """The `ctmc` command: answers about the chain in a file."""
 
 import argparse
+import io
 import math
 import os
 import sys
@@ -31,6 +32,8 @@ def _run(options: argparse.Namespace) -> None:
     suffix = os.path.splitext(options.output or "")[1][1:].lower()
     render = report.FORMATS[options.format or (suffix if suffix in report.FORMATS else "table")]
     if options.output is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A label may have letters that the terminal lacks.
+            sys.stdout.reconfigure(errors="backslashreplace")
         sys.stdout.writelines(render(options.question(_read(options), options), options.all))
         return
     inputs = [options.file, options.labels, options.states, *(options.rewards or ()), *beside(options.file).paths()]

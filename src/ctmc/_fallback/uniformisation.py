@@ -22,11 +22,10 @@ def forward(rates: sparse.csr_array, start: Floats, times: Floats, integrate: bo
     return sums / np.where(totals > 0, totals, 1) * (times[:, None] if integrate else 1)
 
 
-def backward(rates: sparse.csr_array, targets: Mask, stopped: Mask, times: Floats, threads: int) -> Floats:
-    """The chance to be in `targets` at each of the ascending `times`, if they and all `stopped` states absorb."""
+def backward(rates: sparse.csr_array, values: Floats, stopped: Mask, times: Floats, threads: int) -> Floats:
+    """The mean of `values` at each of the ascending `times`, from each state, if the `stopped` states absorb."""
     rate, jumps = _uniformise(sparse.diags_array(1.0 * ~stopped) @ rates, times)
-    chances = _poisson_mixture(targets.astype(float), lambda chance: jumps @ chance, rate * times)
-    return np.where(targets, 1, np.minimum(chances, 1))
+    return np.where(stopped, values, _poisson_mixture(values, lambda means: jumps @ means, rate * times))
 
 
 def _uniformise(rates: sparse.csr_array, times: Floats) -> tuple[float, sparse.csr_array]:

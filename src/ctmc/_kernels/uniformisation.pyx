@@ -16,7 +16,7 @@ from ctmc._kernels.product cimport Matrix, multiply
 from ctmc._kernels.runtime cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
 from ctmc._kernels.simd cimport vec
 from ctmc._kernels.sliced cimport SLICE, Sliced, advance, arrange, transpose
-from ctmc._kernels.team cimport Team, dismiss, gather, run_team
+from ctmc._kernels.team cimport Team, dismiss, gather, is_crowded, run_team
 
 import numpy as np
 
@@ -49,6 +49,7 @@ cdef struct Series:
     Poisson* clocks
     Py_ssize_t times, finished, started  # The times from `finished` up to `started` are being summed.
     int doubtful  # Positions from here on are known to be done, for the earliest time that is not finished.
+    bint disbanded  # whether the team has stopped, and left the rest to one thread
 
 # One thread's part of a step.
 cdef struct Job:
@@ -159,7 +160,7 @@ cdef int sum_series(Work* work, Team* team, int member, void* context) except -1
     cdef Sliced* step = &series.step
     cdef Job job
     cdef int slices
-    while series.finished < series.times:
+    while not series.disbanded and series.finished < series.times:
         slices = step.reach[min(series.k, step.depth)]
         job = Job(series, boundary(step, slices, member, team.size), boundary(step, slices, member + 1, team.size))
         dispatch(&job)
@@ -167,6 +168,7 @@ cdef int sum_series(Work* work, Team* team, int member, void* context) except -1
         gather(work, team, member)
         if member == 0:
             plan_next_step(series)
+            series.disbanded = is_crowded(team)
             dismiss(team)
     return 0
 
@@ -201,7 +203,10 @@ cdef int solve(Work* work, Series* series, const Csr* flow, const double* exit_r
     cdef double effort = effort_before(step, step.length // SLICE)
     if effort * (series.clocks[count - 1].mean + 20) < LONG_RUN:
         threads = 1
-    return run_team(work, <int>fmax(1, fmin(threads, effort / SHARE)), sum_series, series)
+    series.disbanded = False
+    run_team(work, <int>fmax(1, fmin(threads, effort / SHARE)), sum_series, series)
+    series.disbanded = False
+    return run_team(work, 1, sum_series, series)
 
 
 def forward(rates, const double[::1] start, const double[::1] times, bint integrate, int threads):
@@ -238,9 +243,11 @@ def forward(rates, const double[::1] start, const double[::1] times, bint integr
     return answer
 
 
-def backward(rates, const unsigned char[::1] targets, const unsigned char[::1] stopped, const double[::1] times,
-             int threads):
-    """The chance to be in `targets` at each of the ascending `times`, if they and all `stopped` states absorb."""
+def backward(rates, const double[::1] values, const unsigned char[::1] stopped, const double[::1] times, int threads):
+    """The mean of `values` at each of the ascending `times`, from each state, if the `stopped` states absorb.
+
+    The values are from 0 to 1, and are 0 either on all the stopped states or on all the others.
+    """
     cdef Csr reverse, chain = view_csr(rates)
     answer = np.empty((times.shape[0], chain.size))
     cdef double[:, ::1] out = answer
@@ -248,7 +255,7 @@ def backward(rates, const unsigned char[::1] targets, const unsigned char[::1] s
     cdef double* entry_rate
     cdef const double* sums
     cdef Py_ssize_t time
-    cdef int state, entry, position
+    cdef int state, entry, position, question = HITTING
     cdef Series series
     cdef Work work
     begin(&work)
@@ -258,15 +265,18 @@ def backward(rates, const unsigned char[::1] targets, const unsigned char[::1] s
             entry_rate = <double*>take_zeros(&work, chain.size, sizeof(double))
             for state in range(chain.size):
                 if not stopped[state]:
+                    if values[state]:
+                        question = TRANSIENT
                     for entry in range(chain.starts[state], chain.starts[state + 1]):
                         exit_rate[state] += chain.rates[entry]
-                        entry_rate[state] += chain.rates[entry] * targets[chain.targets[entry]]
+                        entry_rate[state] += chain.rates[entry] * values[chain.targets[entry]]
             transpose(&work, &chain, &stopped[0], &reverse)
-            solve(&work, &series, &reverse, exit_rate, entry_rate, HITTING, times, threads)
+            solve(&work, &series, &reverse, exit_rate, entry_rate if question == HITTING else &values[0], question,
+                  times, threads)
             for time in range(times.shape[0]):
                 sums = series.sums + time * series.step.length
                 for state in range(chain.size):
-                    out[time, state] = targets[state]
+                    out[time, state] = values[state]
                 for position in range(series.step.size):
                     out[time, series.step.states[position]] = fmin(1, sums[position] / series.clocks[time].total)
                 tick(&work, 5.0 * chain.size)

@@ -83,7 +83,9 @@ class Source:
     def check_count(self, found: int, declared: int | None, what: str) -> None:
         """Call this at the end of the file. Where nothing is `declared`, only a missing line end shows a cut."""
         if declared is None:
-            if self._ends_in_mid_line:
+            if not self._size:
+                warnings.warn(str(self.error("the file is empty")), stacklevel=2)
+            elif self._ends_in_mid_line:
                 warnings.warn(str(self.error("the last line has no line end; the file may be cut off")), stacklevel=2)
         elif found < declared:
             raise self.error(f"the file ends after {found:,} of its {declared:,} {what}; it may be cut off")

@@ -238,6 +238,8 @@ def test_a_fault_beside_the_file_is_named_too(load, ending, text, line, cause):
 def test_a_file_without_counts_that_stops_in_mid_line_gets_a_warning(load):
     with pytest.warns(UserWarning, match="line 5: .* may be cut off"):
         load(STORM[:-1])
+    with pytest.warns(UserWarning, match=r"m\.state\.rew: the file is empty"):
+        load(STORM, {".state.rew": ""})
 
 
 @needs_kernels
