@@ -57,6 +57,7 @@ class Duration:
     mean: float
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Up to `count` independent lengths."""
         raise NotImplementedError
 
     def _identity(self) -> Any:
@@ -85,7 +86,9 @@ class Exponential(Duration):
         self.given, self.mean = ("exponential", mean), mean
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return self.mean * rng.standard_exponential(count)
+        lengths = rng.standard_exponential(min(count, 4096))  # Asking is cheap, and so few stay in the cache.
+        lengths *= self.mean
+        return lengths
 
 
 def at_rate(rate: float) -> Duration:

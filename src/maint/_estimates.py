@@ -6,11 +6,13 @@ measure is worked out again with one batch left out. The same on 160 shorter sli
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from ctmc import ConvergenceError
 from ctmc._types import Floats
 from maint._model import Model
 from maint._parameters import unknown
@@ -84,8 +86,8 @@ class Simulation:
     def interval(self, measure: str | Mapping[str, Any], confidence: float = 0.95) -> tuple[Any, Any]:
         """The ends of a confidence interval for a measure, or for the priced sum if given a dict of prices.
 
-        Warns if the run is too short for the interval to be trusted. What never varied in the run gets an interval of
-        no width, which does not show that it cannot vary.
+        Warns if the run is too short for the interval to be trusted. That includes an interval of no width for an
+        event that is too rare to have been seen.
         """
         if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
             raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
@@ -95,7 +97,7 @@ class Simulation:
             raise ValueError("an interval needs one price for each measure or channel, not arrays of prices")
         else:
             samples, what = self._price(measure, slice(None)), "the priced sum"
-        doubt = _doubt(samples)
+        doubt = self._doubt(measure, samples)
         if doubt:
             warnings.warn(
                 f"the interval for {what} may be too narrow: {doubt}; use a longer horizon",
@@ -105,13 +107,40 @@ class Simulation:
         margin = _margin(samples, float(confidence))
         return _plain(samples[0] - margin), _plain(samples[0] + margin)
 
+    def _doubt(self, measure: str | Mapping[str, Any], samples: Floats) -> str | None:
+        """Why the batches may not be independent and near normal, if there is a reason."""
+        deviations = _deviations(samples, slice(-SLICES, None))
+        squares = (deviations**2).sum(axis=0)
+        if ((deviations[1:] * deviations[:-1]).sum(axis=0) > _MOST_CORRELATION * squares).any():
+            return "it changes slowly for a run of this length"
+        if (squares**2 < _FEWEST_EPISODES * (deviations**4).sum(axis=0)).any():
+            return "it rests on a few rare episodes"
+        if (squares == 0).any() and ((squares == 0) & ~self._is_exact(measure, samples[0])).any():
+            return "it never varied, but may do so rarely"
+        return None
+
+    def _is_exact(self, measure: str | Mapping[str, Any], estimate: Any) -> Any:
+        """Whether the model's own solution has this value, as it does for a measure that cannot vary."""
+        if self._solution is None:
+            return np.False_
+        exact = getattr(self._solution, measure) if isinstance(measure, str) else self._solution.priced(**measure)
+        return np.isclose(estimate, exact, rtol=1e-12, atol=0)
+
+    @cached_property
+    def _solution(self) -> Any:
+        """None if it is not to be had quickly."""
+        try:
+            return self.model.solve() if self.model._effort() < 1e8 else None
+        except (ValueError, ConvergenceError):
+            return None
+
     def __repr__(self) -> str:
         width = max(map(len, self._samples))
         lines = [f"{type(self.model).__name__} simulation, {self.events:,} events, with 95% intervals"]
         for name, samples in self._samples.items():
             margins = ", ".join(f"{margin:.2g}" for margin in np.atleast_1d(_margin(samples, 0.95))[:8])
             spread = margins if samples.ndim == 1 else f"[{margins}{', ...' if samples.shape[1] > 8 else ''}]"
-            remark = "  (run too short)" if _doubt(samples) else ""
+            remark = "  (run too short)" if self._doubt(name, samples) else ""
             lines.append(f"  {name:<{width}}  {brief(samples[0])} ± {spread}{remark}")
         return "\n".join(lines)
 
@@ -142,14 +171,3 @@ def _margin(samples: Floats, confidence: float) -> Floats:
     deviations = _deviations(samples, slice(1, 1 + _BATCHES))
     error = _scale(samples) * np.sqrt((_BATCHES - 1) * (deviations**2).mean(axis=0))
     return np.where(np.isnan(error), np.inf, -stdtrit(_BATCHES - 1, (1 - confidence) / 2) * error)
-
-
-def _doubt(samples: Floats) -> str | None:
-    """Why the batches may not be independent and near normal, if there is a reason."""
-    deviations = _deviations(samples, slice(-SLICES, None))
-    squares = (deviations**2).sum(axis=0)
-    if np.any((deviations[1:] * deviations[:-1]).sum(axis=0) > _MOST_CORRELATION * squares):
-        return "it changes slowly for a run of this length"
-    if np.any(squares**2 < _FEWEST_EPISODES * (deviations**4).sum(axis=0)):
-        return "it rests on a few rare episodes"
-    return None

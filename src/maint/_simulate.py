@@ -16,9 +16,9 @@ from maint._events import Sampler
 from maint._model import Model
 from maint._parameters import Parameter, non_negative, positive, unknown
 
-_BYTES_PER_CLOCK = {"compiled": 170, "python": 300}
+_BYTES_PER_CLOCK = {"compiled": 200, "python": 300}
 _BYTES_PER_TALLY = 24_000
-_LONGEST_BLOCK = 8192
+_LONGEST_BLOCK = 32768
 
 
 def simulate(
@@ -100,7 +100,7 @@ def _named(durations: Any, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _blocks(sampler: Sampler, seed: int, stream: int) -> Iterator[Floats]:
     """Draws without end. Each stream has its own generator, so two designs with one seed share most of their luck."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+    rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream,))))
     count = 128
     while True:
         yield sampler(rng, count)

@@ -90,7 +90,7 @@ def fit_wear(times: ArrayLike, readings: ArrayLike, units: Iterable[Hashable] | 
         warnings.warn(
             f"the units wear at different speeds (p = {fit.p_value:.2g}): their drifts run from "
             f"{min(fit.unit_drifts.values()):.3g} to {max(fit.unit_drifts.values()):.3g}. The common drift of "
-            f"{fit.drift:.3g} understates the risk of an early failure; see unit_drifts",
+            f"{fit.drift:.3g} understates the risk of an early failure; see each unit's own drift",
             UnequalWearWarning,
             stacklevel=2,
         )

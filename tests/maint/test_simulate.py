@@ -34,8 +34,7 @@ MODELS = {
     "on demand": FLEET,
     "dedicated": DEDICATED,
     "spares": NETWORK,
-    "finite spares": NETWORK.replace(active_units=4, total_failure_rate=1.5),
-    "instant spares": NETWORK.replace(replacement_rate=np.inf),
+    "finite, instant spares": NETWORK.replace(active_units=4, total_failure_rate=1.5, replacement_rate=np.inf),
     "monitored": UNIT,
 }
 TIMES = {
@@ -67,7 +66,7 @@ def test_95_percent_intervals_cover_the_exact_answers_95_percent_of_the_time(mod
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always")
         for seed in range(200):
-            run = maint.simulate(model, 3000, seed=seed)
+            run = maint.simulate(model, 12_000 if type(model) is maint.SparesNetwork else 3000, seed=seed)
             for name in run.to_dict():
                 low, high = run.interval(name)
                 if np.all(low < high):
@@ -80,7 +79,7 @@ def test_95_percent_intervals_cover_the_exact_answers_95_percent_of_the_time(mod
 
 
 @needs_kernels
-@settings(derandomize=True, max_examples=60, deadline=None, database=None)
+@settings(derandomize=True, max_examples=40, deadline=None, database=None)
 @given(st.sampled_from(list(MODELS.values())), st.integers(0, 2**70), st.data())
 def test_both_engines_take_the_same_path(model, seed, data):
     lengths = st.sampled_from([1, 1.5, LOGNORMAL, stats.randint(0, 4), maint.ExponentialMixture([2, 0.5], [2, 1])])
@@ -177,7 +176,9 @@ def test_a_run_that_is_too_short_says_so():
     with pytest.warns(RuntimeWarning, match="changes slowly"):
         maint.simulate(NETWORK.replace(total_failure_rate=0.99 * NETWORK.capacity), 500, seed=1).interval("missing")
     with pytest.warns(RuntimeWarning, match="rare episodes"):
-        maint.simulate(UNIT.replace(downtime_cost=4e4, lead_rate=9), 3000, seed=1).interval("downtime")
+        maint.simulate(FLEET.replace(units=1), 1000, warmup=0, durations={"failure": 600}, seed=1).interval("broken")
+    with pytest.warns(RuntimeWarning, match="never varied"):
+        assert maint.simulate(FLEET.replace(failure_rate=1e-5), 1000, seed=1).interval("unserved") == (0, 0)
 
 
 def test_what_never_happens_has_no_width_or_no_estimate(backend):

@@ -1,22 +1,32 @@
-from libc.stdint cimport int64_t
+# Clocks, and the calendar that finds the next to ring.
+#
+# The calendar is a knock-out tournament between its slots. Changing a slot replays one path of fixed length with no
+# branch that is hard to predict, which is why it beats a heap. Most events stop one clock and start another, so a
+# vacated slot is not replayed at once: the next clock to start takes it over.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
 from ctmc._kernels.runtime cimport Work
 
 
 cdef enum:
-    NONE = -1  # in place of a clock
+    NONE = -1  # in place of a clock or a slot
 
 cdef struct Clock:
-    double left  # time to run, while it is stopped
-    int64_t turn  # when it was last started, which settles ties
+    double time  # when it is due; or while it is stopped, how long it has left
     int kind
     int subject  # for the model's own use
-    int place  # in the calendar; NONE while it is stopped
-    int before, after  # its neighbours in a Line
+    int slot  # NONE while it is stopped
+    int before, after  # its neighbours in a Line; `after` also links the unused clocks
 
-cdef struct Entry:
-    double due
-    int clock
+cdef struct Slot:
+    int64_t turn  # when its clock was started, which settles ties
+    int clock  # or in an empty slot, the next empty slot
+
+# The bits of a due time, which sort as the time does, with the slot's number in place of the last few.
+ctypedef uint64_t Key
 
 cdef struct Stream:
     const double* next
@@ -30,26 +40,13 @@ cdef struct Sim:
     void* state  # the model's own, all zeros at first
     double now
     Clock* clocks  # Any call that makes a clock may move them.
-    Entry* calendar  # the running clocks, as a binary heap
-    int running, capacity, unused
+    Slot* slots
+    Key* winners  # of 1, the final, and of 2i and 2i + 1 under each i; slot s enters as slot_count + s
+    int clock_count, slot_count, unused_clock, empty_slot, vacated_slot
     int64_t turns
     Stream* streams
     Tally* tallies
     void* source
-
-# Clocks in order of arrival, any of which may leave.
-cdef struct Line:
-    int first, last, length
-
-# Crews that serve a queue. Its clocks are of kind REPAIR, and it keeps the first three tallies.
-cdef struct Shop:
-    int64_t idle, busy, waiting
-
-cdef enum:
-    REPAIR
-
-cdef enum:
-    IN_REPAIR, AWAITING_REPAIR, IDLE_CREWS, SHOP_TALLIES
 
 # A model sets up its state and first clocks, then answers each clock that rings. That clock is discarded afterwards.
 ctypedef int (*Opening)(Sim* sim, const int64_t* sizes) except -1 nogil
@@ -62,12 +59,88 @@ cdef class Events:
 
 cdef Events make_events(size_t state_size, Opening opening, Answer answer)
 
-cdef double draw(Sim* sim, int stream) except -1 nogil
-cdef int new_clock(Sim* sim, int kind) except -1 nogil
-cdef void start(Sim* sim, int clock) noexcept nogil
-cdef void stop(Sim* sim, int clock) noexcept nogil
-cdef void discard(Sim* sim, int clock) noexcept nogil
-cdef int schedule(Sim* sim, int kind) except -1 nogil
+cdef int refill(Sim* sim, int stream) except -1 nogil
+cdef int add_clocks(Sim* sim) except -1 nogil
+cdef int add_slots(Sim* sim) except -1 nogil
+cdef void replay(Sim* sim, int slot, Key key) noexcept nogil
+
+
+cdef inline int draw(Sim* sim, int stream, double* drawn) except -1 nogil:
+    cdef Stream* draws = &sim.streams[stream]
+    if draws.next == draws.end:
+        refill(sim, stream)
+    drawn[0] = draws.next[0]
+    draws.next += 1
+    return 0
+
+
+cdef inline Key never(int slot) noexcept nogil:
+    """Later than any time, and far from every other slot's so that they do not tie."""
+    return <Key>1 << 63 | <Key>slot << 32
+
+
+cdef inline Key key_of(const Sim* sim, double time, int slot) noexcept nogil:
+    cdef Key bits = 0
+    memcpy(&bits, &time, sizeof(double))
+    return bits & -<Key>sim.slot_count | <Key>slot if time < INFINITY else never(slot)
+
+
+cdef inline int blank_clock(Sim* sim) except -1 nogil:
+    if sim.unused_clock == NONE:
+        add_clocks(sim)
+    cdef int clock = sim.unused_clock
+    sim.unused_clock = sim.clocks[clock].after
+    return clock
+
+
+cdef inline int new_clock(Sim* sim, int kind) except -1 nogil:
+    """A stopped clock, with a length drawn from its kind's stream."""
+    cdef int clock = blank_clock(sim)
+    cdef Clock* made = &sim.clocks[clock]
+    draw(sim, kind, &made.time)
+    made.kind, made.subject, made.slot = kind, NONE, NONE
+    return clock
+
+
+cdef inline int start(Sim* sim, int clock) except -1 nogil:
+    cdef int slot = sim.vacated_slot
+    sim.vacated_slot = NONE
+    if slot == NONE:
+        if sim.empty_slot == NONE:
+            add_slots(sim)
+        slot = sim.empty_slot
+        sim.empty_slot = sim.slots[slot].clock
+    sim.turns += 1
+    sim.slots[slot] = Slot(sim.turns, clock)
+    sim.clocks[clock].slot = slot
+    sim.clocks[clock].time += sim.now
+    replay(sim, slot, key_of(sim, sim.clocks[clock].time, slot))
+    return clock
+
+
+cdef inline void clear_vacated(Sim* sim) noexcept nogil:
+    cdef int slot = sim.vacated_slot
+    if slot != NONE:
+        sim.slots[slot].clock, sim.empty_slot, sim.vacated_slot = sim.empty_slot, slot, NONE
+        replay(sim, slot, never(slot))
+
+
+cdef inline void stop(Sim* sim, int clock) noexcept nogil:
+    """Take a clock off the calendar. It keeps the time that it has left."""
+    clear_vacated(sim)
+    sim.vacated_slot, sim.clocks[clock].slot = sim.clocks[clock].slot, NONE
+    sim.clocks[clock].time -= sim.now
+
+
+cdef inline void discard(Sim* sim, int clock) noexcept nogil:
+    if sim.clocks[clock].slot != NONE:
+        stop(sim, clock)
+    sim.clocks[clock].after, sim.unused_clock = sim.unused_clock, clock
+
+
+cdef inline int schedule(Sim* sim, int kind) except -1 nogil:
+    """A new clock, running."""
+    return start(sim, new_clock(sim, kind))
 
 
 cdef inline void set_level(Sim* sim, int tally, double level) noexcept nogil:
@@ -78,45 +151,3 @@ cdef inline void set_level(Sim* sim, int tally, double level) noexcept nogil:
 
 cdef inline void count(Sim* sim, int tally) noexcept nogil:
     sim.tallies[tally].total += 1
-
-
-cdef inline void open_line(Line* line) noexcept nogil:
-    line[0] = Line(NONE, NONE, 0)
-
-
-cdef inline void join(Sim* sim, Line* line, int clock) noexcept nogil:
-    sim.clocks[clock].before, sim.clocks[clock].after = line.last, NONE
-    if line.length:
-        sim.clocks[line.last].after = clock
-    else:
-        line.first = clock
-    line.last = clock
-    line.length += 1
-
-
-cdef inline int leave(Sim* sim, Line* line, int clock) noexcept nogil:
-    cdef int before = sim.clocks[clock].before, after = sim.clocks[clock].after
-    if before == NONE:
-        line.first = after
-    else:
-        sim.clocks[before].after = after
-    if after == NONE:
-        line.last = before
-    else:
-        sim.clocks[after].before = before
-    line.length -= 1
-    return clock
-
-
-cdef inline int update_shop(Sim* sim, Shop* shop, int arrived, int finished) except -1 nogil:
-    """Take in a broken unit, or let a repaired one go, and give work to a free crew."""
-    shop.waiting += arrived
-    shop.busy -= finished
-    shop.idle += finished
-    if shop.waiting and shop.idle:
-        shop[0] = Shop(shop.idle - 1, shop.busy + 1, shop.waiting - 1)
-        schedule(sim, REPAIR)
-    set_level(sim, IN_REPAIR, shop.busy)
-    set_level(sim, AWAITING_REPAIR, shop.waiting)
-    set_level(sim, IDLE_CREWS, shop.idle)
-    return 0

@@ -1,4 +1,4 @@
-"""The compiled engine: clocks, their calendar, and the loop that rings them."""
+"""The compiled engine: room for clocks, the calendar's matches, and the loop that rings the clocks."""
 
 from libc.string cimport memcpy
 
@@ -8,7 +8,7 @@ from maint._events import check_pace
 
 
 cdef enum:
-    PACE_EVENTS = 1 << 22
+    PACE_EVENTS = 1 << 20
 
 
 cdef class Source:
@@ -24,105 +24,78 @@ cdef class Source:
         return 0
 
 
-cdef int refill(Sim* sim, int stream) except -1 with gil:
-    return (<Source>sim.source).refill(&sim.streams[stream], stream)
+cdef int refill(Sim* sim, int stream) except -1 nogil:
+    with gil:
+        return (<Source>sim.source).refill(&sim.streams[stream], stream)
 
 
-cdef double draw(Sim* sim, int stream) except -1 nogil:
-    cdef Stream* draws = &sim.streams[stream]
-    if draws.next == draws.end:
-        refill(sim, stream)
-    draws.next += 1
-    return (draws.next - 1)[0]
-
-
-cdef int grow(Sim* sim) except -1 nogil:
-    """Double the room for clocks. The unused ones are linked through `after`."""
-    if sim.capacity >= 1 << 29:
+cdef void* doubled(Sim* sim, void* old, int count, size_t item) except NULL nogil:
+    """The items in twice the room."""
+    if count >= 1 << 28:
         with gil:
             raise MemoryError("the simulation has more clocks than it can number")
-    cdef int clock, capacity = max(2 * sim.capacity, 64)
-    cdef Clock* clocks = <Clock*>take(sim.work, capacity, sizeof(Clock))
-    cdef Entry* calendar = <Entry*>take(sim.work, capacity, sizeof(Entry))
-    if sim.capacity:
-        memcpy(clocks, sim.clocks, sim.capacity * sizeof(Clock))
-        memcpy(calendar, sim.calendar, sim.running * sizeof(Entry))
-        give_back(sim.work, sim.clocks)
-        give_back(sim.work, sim.calendar)
-    for clock in range(sim.capacity, capacity):
-        clocks[clock].after = clock + 1
-        tick(sim.work, 20)
-    clocks[capacity - 1].after = NONE
-    sim.clocks, sim.calendar, sim.unused, sim.capacity = clocks, calendar, sim.capacity, capacity
+    cdef void* new = take(sim.work, max(2 * count, 1), item)
+    if count:
+        memcpy(new, old, count * item)
+        give_back(sim.work, old)
+    return new
+
+
+cdef int add_clocks(Sim* sim) except -1 nogil:
+    cdef int clock, old = sim.clock_count
+    sim.clocks, sim.clock_count = <Clock*>doubled(sim, sim.clocks, old, sizeof(Clock)), max(2 * old, 1)
+    for clock in range(old, sim.clock_count):
+        sim.clocks[clock].after, sim.unused_clock = sim.unused_clock, clock
+        tick(sim.work, 50)
     return 0
 
 
-cdef int new_clock(Sim* sim, int kind) except -1 nogil:
-    """A stopped clock, with a length drawn from its kind's stream."""
-    if sim.unused == NONE:
-        grow(sim)
-    cdef int clock = sim.unused
-    cdef Clock* made = &sim.clocks[clock]
-    sim.unused = made.after
-    made.left = draw(sim, kind)
-    made.kind, made.subject, made.place = kind, NONE, NONE
-    return clock
+cdef int add_slots(Sim* sim) except -1 nogil:
+    """Double the calendar, which is full, and play its tournament afresh."""
+    cdef int slot, old = sim.slot_count
+    sim.slots, sim.slot_count = <Slot*>doubled(sim, sim.slots, old, sizeof(Slot)), max(2 * old, 1)
+    if old:
+        give_back(sim.work, sim.winners)
+    sim.winners = <Key*>take(sim.work, 2 * sim.slot_count, sizeof(Key))
+    for slot in range(2 * sim.slot_count):
+        sim.winners[slot] = never(sim.slot_count) + (<Key>slot << 32)
+        tick(sim.work, 20)
+    for slot in range(sim.slot_count):
+        if slot < old:
+            replay(sim, slot, key_of(sim, sim.clocks[sim.slots[slot].clock].time, slot))
+        else:
+            sim.slots[slot].clock, sim.empty_slot = sim.empty_slot, slot
+        tick(sim.work, 200)
+    return 0
 
 
-cdef inline bint earlier(const Sim* sim, const Entry* a, const Entry* b) noexcept nogil:
-    if a.due == b.due:
-        return sim.clocks[a.clock].turn < sim.clocks[b.clock].turn
-    return a.due < b.due
+cdef Key photo_finish(const Sim* sim, Key one, Key other) noexcept nogil:
+    """The earlier of two keys that differ only in their slots."""
+    cdef const Slot* a = &sim.slots[one & (sim.slot_count - 1)]
+    cdef const Slot* b = &sim.slots[other & (sim.slot_count - 1)]
+    cdef double lead = sim.clocks[b.clock].time - sim.clocks[a.clock].time
+    return one if lead > 0 or (lead == 0 and a.turn < b.turn) else other
 
 
-cdef inline void put(Sim* sim, int place, Entry entry) noexcept nogil:
-    sim.calendar[place] = entry
-    sim.clocks[entry.clock].place = place
+cdef void replay(Sim* sim, int slot, Key key) noexcept nogil:
+    """Give a slot a new key, and play its matches again up to the final."""
+    cdef Key* winners = sim.winners
+    cdef Key rival, slots = sim.slot_count
+    cdef size_t match = slots + slot
+    while match > 1:
+        winners[match], rival = key, winners[match ^ 1]
+        key = min(key, rival) if key ^ rival >= slots else photo_finish(sim, key, rival)
+        match >>= 1
+    winners[1] = key
 
 
-cdef inline void rise(Sim* sim, int hole, Entry entry) noexcept nogil:
-    while hole > 0 and earlier(sim, &entry, &sim.calendar[(hole - 1) >> 1]):
-        put(sim, hole, sim.calendar[(hole - 1) >> 1])
-        hole = (hole - 1) >> 1
-    put(sim, hole, entry)
-
-
-cdef void start(Sim* sim, int clock) noexcept nogil:
-    sim.turns += 1
-    sim.clocks[clock].turn = sim.turns
-    sim.running += 1
-    rise(sim, sim.running - 1, Entry(sim.now + sim.clocks[clock].left, clock))
-
-
-cdef void stop(Sim* sim, int clock) noexcept nogil:
-    """Take a clock off the calendar. It keeps the time that it has left."""
-    cdef int hole = sim.clocks[clock].place, child = 2 * hole + 1, last = sim.running - 1
-    sim.clocks[clock].left = sim.calendar[hole].due - sim.now
-    sim.clocks[clock].place = NONE
-    sim.running = last
-    if hole == last:
-        return
-    # The hole sinks to the bottom, which needs no branch that is hard to predict, and the last entry rises from there.
-    while child < last:
-        if child + 1 < last:
-            child += earlier(sim, &sim.calendar[child + 1], &sim.calendar[child])
-        put(sim, hole, sim.calendar[child])
-        hole, child = child, 2 * child + 1
-    rise(sim, hole, sim.calendar[last])
-
-
-cdef void discard(Sim* sim, int clock) noexcept nogil:
-    if sim.clocks[clock].place != NONE:
-        stop(sim, clock)
-    sim.clocks[clock].after = sim.unused
-    sim.unused = clock
-
-
-cdef int schedule(Sim* sim, int kind) except -1 nogil:
-    """A new clock, running."""
-    cdef int clock = new_clock(sim, kind)
-    start(sim, clock)
-    return clock
+cdef inline int next_clock(Sim* sim, double end) noexcept nogil:
+    """The clock that is due first, or NONE if that is not before `end`."""
+    clear_vacated(sim)
+    if sim.winners[1] >= never(0):
+        return NONE
+    cdef int clock = sim.slots[sim.winners[1] & (sim.slot_count - 1)].clock
+    return clock if sim.clocks[clock].time < end else NONE
 
 
 cdef int report_pace(int64_t events, double elapsed, double left) except -1 with gil:
@@ -135,14 +108,17 @@ cdef int64_t ring_clocks(Sim* sim, Answer answer, const double[::1] ends, double
     cdef double paced_at = 0
     cdef int period, tally, clock
     for period in range(ends.shape[0]):
-        while sim.running and sim.calendar[0].due < ends[period]:
-            sim.now, clock = sim.calendar[0].due, sim.calendar[0].clock
+        while True:
+            clock = next_clock(sim, ends[period])
+            if clock == NONE:
+                break
+            sim.now = sim.clocks[clock].time
             stop(sim, clock)
             answer(sim, clock)
             discard(sim, clock)
             events += 1
             tick(sim.work, 100)
-            if events - paced > PACE_EVENTS + 4 * <int64_t>sim.capacity:  # Every clock may ring at one instant.
+            if events - paced > PACE_EVENTS + 4 * <int64_t>sim.slot_count:  # Every clock may ring at one instant.
                 report_pace(events - paced, sim.now - paced_at, ends[ends.shape[0] - 1] - sim.now)
                 paced, paced_at = events, sim.now
         sim.now = ends[period]
@@ -164,13 +140,15 @@ cdef class Events:
         cdef Source source = Source()
         source.streams, source.blocks = streams, [None] * len(streams)
         sim.work, sim.source, sim.now = &work, <void*>source, 0
-        sim.running, sim.capacity, sim.unused, sim.turns = 0, 0, NONE, 0
+        sim.clocks, sim.slots, sim.clock_count, sim.slot_count, sim.turns = NULL, NULL, 0, 0, 0
+        sim.unused_clock = sim.empty_slot = sim.vacated_slot = NONE
         begin(&work)
         try:
             sim.state = take_zeros(&work, 1, self.state_size)
             sim.streams = <Stream*>take_zeros(&work, len(streams), sizeof(Stream))
             sim.tallies = <Tally*>take_zeros(&work, totals.shape[1], sizeof(Tally))
             with nogil:
+                add_slots(&sim)
                 self.opening(&sim, &sizes[0] if sizes.shape[0] else NULL)
                 events = ring_clocks(&sim, self.answer, ends, totals)
             return events

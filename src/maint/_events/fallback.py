@@ -12,7 +12,7 @@ from ctmc._types import Floats
 from maint._events import check_pace
 
 REPAIR = 0
-_PACE_EVENTS = 2**16
+_PACE_EVENTS = 2**13
 
 
 @dataclass(eq=False, slots=True)

@@ -3,8 +3,8 @@
 from libc.stdint cimport int64_t
 
 from ctmc._kernels.runtime cimport take_zeros
-from maint._events.engine cimport (REPAIR, SHOP_TALLIES, Shop, Sim, count, draw, make_events, schedule, set_level,
-                                   update_shop)
+from maint._events.engine cimport Sim, count, draw, make_events, schedule, set_level
+from maint._events.queues cimport REPAIR, SHOP_TALLIES, Shop, update_shop
 
 
 cdef enum:
@@ -34,7 +34,9 @@ cdef void note(Sim* sim, const Fleet* fleet, int channel) noexcept nogil:
 
 cdef int route(Sim* sim, Fleet* fleet) except -1 nogil:
     """Send a new unit to a channel, and return the channel."""
-    cdef int channel = <int>draw(sim, ROUTING)
+    cdef double drawn
+    draw(sim, ROUTING, &drawn)
+    cdef int channel = <int>drawn
     fleet.held[channel] += 1
     if fleet.held[channel] <= fleet.demand[channel]:
         schedule(sim, FAILURE + channel)
@@ -46,7 +48,7 @@ cdef int opening(Sim* sim, const int64_t* sizes) except -1 nogil:
     cdef Fleet* fleet = <Fleet*>sim.state
     cdef int64_t _each, units = sizes[0], crews = sizes[1]
     cdef int channel, channels = <int>sizes[2]
-    fleet[0] = Fleet(Shop(crews, 0, 0), channels, sizes + 3, <int64_t*>take_zeros(sim.work, channels, sizeof(int64_t)))
+    fleet[0] = Fleet(Shop(crews, 0), channels, sizes + 3, <int64_t*>take_zeros(sim.work, channels, sizeof(int64_t)))
     for channel in range(channels):
         note(sim, fleet, channel)
     for _each in range(units):

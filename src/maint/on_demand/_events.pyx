@@ -5,8 +5,8 @@ A serviceable unit is its FAILURE clock, and an open order its ORDER_END clock. 
 
 from libc.stdint cimport int64_t
 
-from maint._events.engine cimport (NONE, REPAIR, SHOP_TALLIES, Line, Shop, Sim, join, leave, make_events, new_clock,
-                                   open_line, schedule, set_level, start, stop, update_shop)
+from maint._events.engine cimport NONE, Sim, make_events, new_clock, schedule, set_level, start, stop
+from maint._events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
 
 
 cdef enum:
@@ -20,38 +20,43 @@ cdef enum:
 cdef struct Fleet:
     Shop shop
     Line standby, unserved
-    int regions, operating
+    int regions, orders, operating
 
 
-cdef void settle(Sim* sim, Fleet* fleet) noexcept nogil:
+cdef inline int settle(Sim* sim, Fleet* fleet) except -1 nogil:
     """Give a waiting order a waiting unit, and note the new state."""
     cdef int unit, order
-    if fleet.standby.length and fleet.unserved.length:
-        unit = leave(sim, &fleet.standby, fleet.standby.first)
-        order = leave(sim, &fleet.unserved, fleet.unserved.first)
+    if min(fleet.standby.length, fleet.unserved.length) > 0:
+        unit = take_first(sim, &fleet.standby)
+        order = take_first(sim, &fleet.unserved)
         sim.clocks[unit].subject, sim.clocks[order].subject = order, unit
         fleet.operating += 1
         start(sim, unit)
-    cdef int orders = fleet.operating + fleet.unserved.length
     set_level(sim, OPERATING, fleet.operating)
     set_level(sim, STANDBY, fleet.standby.length)
     set_level(sim, UNSERVED, fleet.unserved.length)
-    set_level(sim, QUIET_REGIONS, fleet.regions - orders)
-    set_level(sim, SERVED_SHARE, <double>fleet.operating / max(orders, 1))
-    set_level(sim, NO_ORDERS, orders == 0)
-    set_level(sim, SOME_ORDERS, orders > 0)
+    set_level(sim, SERVED_SHARE, <double>fleet.operating / max(fleet.orders, 1))
+    return 0
+
+
+cdef inline void count_orders(Sim* sim, Fleet* fleet, int change) noexcept nogil:
+    fleet.orders += change
+    set_level(sim, QUIET_REGIONS, fleet.regions - fleet.orders)
+    set_level(sim, NO_ORDERS, fleet.orders == 0)
+    set_level(sim, SOME_ORDERS, fleet.orders > 0)
 
 
 cdef int opening(Sim* sim, const int64_t* sizes) except -1 nogil:
     cdef Fleet* fleet = <Fleet*>sim.state
     cdef int64_t _each, units = sizes[0], regions = sizes[1], crews = sizes[2]
-    fleet.shop.idle, fleet.regions = crews, <int>regions
-    open_line(&fleet.standby)
-    open_line(&fleet.unserved)
+    fleet.shop.crews, fleet.regions = crews, <int>regions
+    open_line(sim, &fleet.standby)
+    open_line(sim, &fleet.unserved)
     for _each in range(units):
         join(sim, &fleet.standby, new_clock(sim, FAILURE))
     for _each in range(regions):
         schedule(sim, ORDER)
+    count_orders(sim, fleet, 0)
     settle(sim, fleet)
     return update_shop(sim, &fleet.shop, 0, 0)
 
@@ -68,8 +73,10 @@ cdef int answer(Sim* sim, int clock) except -1 nogil:
         sim.clocks[partner].subject = NONE
         join(sim, &fleet.unserved, partner)
     elif kind == ORDER:
+        count_orders(sim, fleet, 1)
         join(sim, &fleet.unserved, schedule(sim, ORDER_END))
     else:
+        count_orders(sim, fleet, -1)
         schedule(sim, ORDER)
         if partner == NONE:
             leave(sim, &fleet.unserved, clock)
@@ -77,8 +84,7 @@ cdef int answer(Sim* sim, int clock) except -1 nogil:
             fleet.operating -= 1
             stop(sim, partner)
             join(sim, &fleet.standby, partner)
-    settle(sim, fleet)
-    return 0
+    return settle(sim, fleet)
 
 
 events = make_events(sizeof(Fleet), opening, answer)

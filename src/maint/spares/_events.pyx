@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int64_t
 
-from maint._events.engine cimport (REPAIR, SHOP_TALLIES, Line, Shop, Sim, count, discard, join, leave, make_events,
-                                   open_line, schedule, set_level, update_shop)
+from maint._events.engine cimport Sim, count, discard, make_events, schedule, set_level
+from maint._events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
 
 
 cdef enum:
@@ -24,7 +24,7 @@ cdef struct Network:
 cdef int settle(Sim* sim, Network* net) except -1 nogil:
     """Send out a spare if a gap, a crew and a spare are all waiting, and note the new state."""
     if net.waiting and net.stock.length and net.installing < net.crews:
-        discard(sim, leave(sim, &net.stock, net.stock.first))
+        discard(sim, take_first(sim, &net.stock))
         net.waiting -= 1
         net.installing += 1
         schedule(sim, REPLACEMENT)
@@ -41,8 +41,8 @@ cdef int settle(Sim* sim, Network* net) except -1 nogil:
 cdef int opening(Sim* sim, const int64_t* sizes) except -1 nogil:
     cdef Network* net = <Network*>sim.state
     cdef int64_t _each, spares = sizes[0], replacement_crews = sizes[1], repair_crews = sizes[2], active = sizes[3]
-    net.shop.idle, net.crews, net.finite = repair_crews, replacement_crews, active > 0
-    open_line(&net.stock)
+    net.shop.crews, net.crews, net.finite = repair_crews, replacement_crews, active > 0
+    open_line(sim, &net.stock)
     for _each in range(spares):
         join(sim, &net.stock, schedule(sim, SPARE_FAILURE))
     for _each in range(max(active, 1)):
