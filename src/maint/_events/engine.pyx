@@ -89,13 +89,13 @@ cdef void replay(Sim* sim, int slot, Key key) noexcept nogil:
     winners[1] = key
 
 
-cdef inline int next_clock(Sim* sim, double end) noexcept nogil:
-    """The clock that is due first, or NONE if that is not before `end`."""
+cdef inline int next_clock(Sim* sim, double until) noexcept nogil:
+    """The clock that is due first, or NONE if that is not before `until`."""
     clear_vacated(sim)
     if sim.winners[1] >= never(0):
         return NONE
     cdef int clock = sim.slots[sim.winners[1] & (sim.slot_count - 1)].clock
-    return clock if sim.clocks[clock].time < end else NONE
+    return clock if sim.clocks[clock].time < until else NONE
 
 
 cdef int report_pace(int64_t events, double elapsed, double left) except -1 with gil:

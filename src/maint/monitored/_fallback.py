@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from numpy.polynomial.polynomial import polyval
+from numpy.polynomial.polynomial import polyder, polyval
 from scipy.optimize import brentq
 from scipy.special import erfcx, wrightomega
 
@@ -43,12 +43,13 @@ class _Unit(NamedTuple):
     def measures(self, limit: Any, distance: Any) -> dict[str, Any]:
         race, wearing = self.race(distance), limit / self.drift
         cycle_time, downtime = wearing + self.mean_lead, race.down * self.mean_lead
+        uptime = wearing + race.up * self.mean_lead
         return {
             "cost": (self.repair_cost + self.downtime_cost * downtime) / cycle_time,
             "cycle_time": cycle_time,
             "downtime": downtime,
             "late_probability": race.late,
-            "availability": (wearing + race.up * self.mean_lead) / cycle_time,
+            "availability": 1 - downtime / cycle_time if race.down.real < 0.5 else uptime / cycle_time,
         }
 
     def gain(self, distance: Any) -> Any:
@@ -64,10 +65,11 @@ class _Unit(NamedTuple):
             return self._best_for_exponential()
         if self.gain(1.0) >= 0:
             return 0.0, 1.0
-        shortest = 1e-18 * min(self.drift * self.mean_lead + self.volatility * np.sqrt(self.mean_lead), 1)
-        if self.gain(shortest) <= 0:
+        scale = min(self.drift * self.mean_lead + self.volatility * np.sqrt(self.mean_lead), 1)
+        low, high = (scale, 1) if self.gain(scale) > 0 else (1e-18 * scale, scale)
+        if self.gain(low) <= 0:
             return 1.0, 0.0
-        distance = brentq(self.gain, shortest, 1, xtol=1e-300, maxiter=2000)
+        distance = brentq(self.gain, low, high, xtol=1e-300, maxiter=2000)
         while self.volatility == 0 and self.gain(distance) > 0:  # The gain may jump, and the best is just past that.
             distance = np.nextafter(distance, 2)
         return 1 - distance, distance
@@ -95,10 +97,7 @@ def _race_exponentials(phases: Floats, distance: Any, drift: Any, volatility: An
 def _race_table(pieces: Floats, distance: Any, drift: Any, volatility: Any) -> _Race:
     """Means over a = (drift T - distance) / (volatility √T), of density φ(a) 2 distance / (drift T + distance)."""
     if distance.real == 0:
-        distance = distance + 1e-60 * drift.real
-        limits = _race_table(pieces, distance, drift, volatility)
-        exact = (1, 1 - pieces[0, table.JUMP], 0, limits.saving.real)
-        return _Race(*(value + (near - near.real) for value, near in zip(exact, limits, strict=True)))
+        return _race_from_threshold(pieces, distance, drift.real, volatility.real)
     if volatility.real == 0:
         times, weights, mills = np.array([distance / drift]), np.ones(1), 0.5
         places = np.searchsorted(pieces[:, table.LEFT], times.real, side="right") - 1
@@ -107,7 +106,7 @@ def _race_table(pieces: Floats, distance: Any, drift: Any, volatility: Any) -> _
         times = _passage_time(a, distance, drift, volatility)
         root = volatility * np.sqrt(times)
         mills = drift * times / root * np.sqrt(np.pi / 2) * erfcx((drift * times + distance) / (root * np.sqrt(2)))
-    rows = pieces[places].T
+    rows = pieces[places].T[..., None]
     since, until = times - rows[table.LEFT], rows[table.RIGHT] - times
     u = 2 * since / (rows[table.RIGHT] - rows[table.LEFT]) - 1
     u = np.where(abs(u.real) > 1, np.sign(u.real), u)
@@ -122,8 +121,24 @@ def _race_table(pieces: Floats, distance: Any, drift: Any, volatility: Any) -> _
     )
 
 
+def _race_from_threshold(pieces: Floats, distance: Any, drift: float, volatility: float) -> _Race:
+    """To first order in a distance whose real part is 0, where T has no density to integrate."""
+    saving, easing = _race_table(pieces, 1e-60 * drift, drift, volatility).saving, 0.0
+    if distance.imag:  # The chance of being late falls as the downtime would if S were R's density.
+        densities = pieces.copy()
+        slopes = polyder(pieces[:, table.SURVIVAL], axis=1) * -2 / np.diff(pieces[:, [table.LEFT, table.RIGHT]])
+        densities[:, table.SURVIVAL] = np.pad(slopes, [(0, 0), (0, 1)])
+        easing = _race_table(densities, 1e-60 * drift, drift, volatility).saving
+        if volatility:
+            spread = volatility * np.sqrt(pieces[1:, table.LEFT])
+            a = drift * pieces[1:, table.LEFT] / spread
+            bracket = np.sqrt(2 / np.pi) - a * erfcx(a / np.sqrt(2))
+            easing += pieces[1:, table.JUMP] @ (np.exp(-a * a / 2) * bracket / spread)
+    return _Race(1 - saving * distance, 1 - pieces[0, table.JUMP] - easing * distance, saving * distance, saving)
+
+
 def _quadrature(edges: Floats, distance: Any, drift: Any, volatility: Any) -> tuple[Any, Any, Any]:
-    """Nodes a, weights φ(a) da, and each node's piece. No step crosses an edge or spans many doublings of T."""
+    """a and φ(a) da as [step, node], and each step's piece. No step crosses an edge or spans many doublings of T."""
     corners = (drift * edges - distance) / (volatility * np.sqrt(edges))
     knee = min(np.sqrt(drift.real) * np.sqrt(distance.real) / volatility.real, 1)
     near = 2.0 ** -np.arange(1, 2 - np.log2(max(knee, 1e-300)))
@@ -131,7 +146,7 @@ def _quadrature(edges: Floats, distance: Any, drift: Any, volatility: Any) -> tu
     middles, halves = (cuts[1:] + cuts[:-1])[:, None] / 2, np.diff(cuts)[:, None] / 2
     a = middles + halves * _NODES
     weights = halves * _WEIGHTS * np.exp(-a * a / 2) / np.sqrt(2 * np.pi)
-    return a.ravel(), weights.ravel(), np.searchsorted(corners.real, middles.real.repeat(len(_NODES)))
+    return a, weights, np.searchsorted(corners.real, middles.real.ravel())
 
 
 def _passage_time(a: Any, distance: Any, drift: Any, volatility: Any) -> Any:
@@ -178,7 +193,7 @@ def differentiate_case(*values: Any) -> dict[str, Any]:
         cost, *others = changed.measures(limit + shift, distance - shift).values()
         return np.imag([cost, np.dot(prices, others), changed.gain(distance - shift)]) / step
 
-    step = _STEP * (distance or 1e-60 * unit.drift * unit.mean_lead)
+    step = _STEP * (distance or unit.drift * unit.mean_lead)
     cost_by_limit, rest_by_limit, gain_by_limit = slopes(unit, 1j * step, step)
     rest_by_limit += limit_price * span
     found = {}

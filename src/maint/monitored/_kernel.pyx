@@ -3,16 +3,15 @@
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isnan, log, sqrt
 
 from ctmc._kernels.runtime cimport Work, begin, end, tick
-from maint._solver cimport Group, make_solver, report
+from maint._solver cimport Group, make_solver, pack, report
 from maint.monitored._lateness cimport Lateness, Lead, Phase, Piece, decay, race, uptime
 from maint.monitored._limit cimport Search, Split, best_exponential, best_slack
-
-import numpy as np
 
 from maint.monitored._survival import FIXED, GAUSS
 
 
 cdef enum:
+    PARAMETERS = 9
     MEASURES = 6
     RATES = 7
 
@@ -27,7 +26,10 @@ cdef struct Policy:
     Split split
 
 
-cdef Lead view_lead(const double[:, ::1] rows, const double[:, ::1] gauss):
+cdef const double[:, ::1] gauss = GAUSS
+
+
+cdef Lead view_lead(const double[:, ::1] rows):
     if rows.shape[1] == 2:
         return Lead(rows.shape[0], NULL, <const Phase*>&rows[0, 0], NULL)
     return Lead(rows.shape[0], <const Piece*>&rows[0, 0], NULL, &gauss[0, 0])
@@ -35,7 +37,7 @@ cdef Lead view_lead(const double[:, ::1] rows, const double[:, ::1] gauss):
 
 cdef Phase only_phase = Phase(1, 1)
 cdef Lead exponential = Lead(1, NULL, &only_phase, NULL)
-cdef Lead fixed = view_lead(FIXED, GAUSS)
+cdef Lead fixed = view_lead(FIXED)
 
 
 cdef inline double log_cost_ratio(const Unit* unit, double mean_lead) noexcept nogil:
@@ -178,31 +180,40 @@ cdef class LeadSolver:
     cdef bint slopes
 
     def __init__(self, rows, bint slopes):
-        self.rows, self.lead, self.slopes = rows, view_lead(rows, GAUSS), slopes
+        self.rows, self.lead, self.slopes = rows, view_lead(rows), slopes
+
+    cdef void solve_case(self, const double* case, double* rows) noexcept nogil:
+        cdef int row
+        if self.slopes:
+            differentiate(<const Unit*>case, &self.lead, rows)
+        else:
+            measure(<const Unit*>case, &self.lead, rows)
+        for row in range(RATES if self.slopes else MEASURES):
+            if isnan(rows[row]):
+                rows[0] = NAN
 
     def one(self, tuple values, int height):
-        out = np.empty((height, 1))
-        self.many(np.array([[NAN if value is None else float(value) for value in values]]), None, out, 0)
-        return out.ravel().tolist()
+        cdef Work work
+        cdef double case[PARAMETERS + MEASURES]
+        cdef double rows[RATES]
+        pack(values, case)
+        with nogil:
+            begin(&work)
+            self.solve_case(case, rows)
+            end(&work)
+        return [value for value in rows[:height]]
 
     def many(self, const double[:, ::1] cases, _size_columns, double[:, ::1] out, Py_ssize_t start):
         cdef Work work
         cdef double rows[RATES]
         cdef Py_ssize_t case, row
-        cdef bint lost
         begin(&work)
         try:
             with nogil:
                 for case in range(cases.shape[0]):
-                    if self.slopes:
-                        differentiate(<const Unit*>&cases[case, 0], &self.lead, rows)
-                    else:
-                        measure(<const Unit*>&cases[case, 0], &self.lead, rows)
-                    lost = False
+                    self.solve_case(&cases[case, 0], rows)
                     for row in range(out.shape[0]):
-                        lost |= isnan(rows[row])
-                    for row in range(out.shape[0]):
-                        out[row, start + case] = NAN if lost else rows[row]
+                        out[row, start + case] = rows[row]
                     tick(&work, 2000.0 * self.lead.count)
         finally:
             end(&work)

@@ -9,7 +9,7 @@ import numpy as np
 from ctmc._types import Floats
 from maint._durations import Distribution, Duration, duration, is_random
 from maint._parameters import Parameter
-from maint.monitored._survival import tabulate
+from maint.monitored._survival import JUMP, tabulate
 
 
 class RandomLead:
@@ -28,6 +28,11 @@ class RandomLead:
             self.mean = time.mean
             phases = zip(time.given.rates, time.given.weights, strict=True)
             self.rows = np.array(sorted((rate * self.mean, weight) for rate, weight in phases if weight))
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether some single length has a chance of its own."""
+        return isinstance(self.time, Distribution) and bool(self.rows[1:, JUMP].max() > 1e-6)
 
     def __float__(self) -> float:
         """What stands for it in a kernel's row of parameters."""

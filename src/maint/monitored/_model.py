@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._backend import choose
-from maint._batch import solve_batch
-from maint._durations import Constant, Duration, at_rate
-from maint._model import Model
+from maint._durations import Constant, Duration, Mixture, at_rate
+from maint._model import Model, PythonSolver
 from maint._parameters import finite, first, in_case, non_negative, positive
 from maint._solution import Measure, Solution
 from maint.monitored._lead import LeadTime, RandomLead
@@ -57,6 +56,7 @@ class MonitoredUnit(Model[MonitoredSolution]):
     __slots__ = ()
     _name = "monitored-unit"
     _solution = MonitoredSolution
+    _rates = ("drift", "volatility", "lead_rate", "lead_time", "repair_cost", "downtime_cost", "action_limit")
 
     drift = finite("mean change of the signal per unit of time; negative if it falls toward its threshold")
     volatility = non_negative("standard deviation of the signal's change over one unit of time")
@@ -124,21 +124,38 @@ class MonitoredUnit(Model[MonitoredSolution]):
         `backend` is "compiled" or "python". `workers` is the number of threads for a batch; None uses the available
         cores on large work. The results do not depend on it.
         """
-        lead = self._values[_LEAD_TIME]
-        if type(lead) is not RandomLead or choose(backend) == "python":
-            return self._solve(backend, workers, (), False)
-        solver = self._engine(backend).LeadSolver(lead.rows, False)
-        return MonitoredSolution(self, self._run(solver, (), len(MonitoredSolution._measures), workers), backend)
+        random = type(self._values[_LEAD_TIME]) is RandomLead
+        return self._solve(backend, workers, (), False, 0, self._lead_solver(backend, False) if random else None)
 
-    def _run(self, solver: Any, options: tuple[float, ...], height: int, workers: int | None) -> Any:
-        rows = (
-            solve_batch(self, solver, options, height, workers, 0)
-            if self._shape
-            else solver.one(self._values + options, height)
-        )
-        if np.isnan(rows[0]).any():
-            raise self._out_of_range(first(np.isnan(rows[0])))
-        return rows
+    def _lead_solver(self, backend: str | None, slopes: bool) -> Any:
+        """A kernel sees only numbers, so it takes a solver of its own to bring it a random lead time."""
+        if choose(backend) == "python":
+            return None
+        return self._engine(backend).LeadSolver(self._values[_LEAD_TIME].rows, slopes)
+
+    def _gradient(
+        self, prices: tuple[Any, ...], backend: str | None, workers: int | None, solver: Any = None
+    ) -> dict[str, Any]:
+        lead = self._values[_LEAD_TIME]
+        if lead is None:
+            return Model._gradient(self, prices, backend, workers)
+        random = type(lead) is RandomLead
+        if not random and np.any(lead == 0):
+            raise ValueError(f"there is no gradient{in_case(first(lead == 0))} at a lead_time of 0")
+        if self.action_limit is None and (not random or lead.has_jumps) and np.any(self.volatility == 0):
+            raise ValueError(
+                f"there is no gradient{in_case(first(self.volatility == 0))} at a volatility of 0 with a fixed or "
+                "discrete lead_time: the best action limit lies on a corner of the cost"
+            )
+        slopes = Model._gradient(self, prices, backend, workers, self._lead_solver(backend, True) if random else None)
+        if random:
+            del slopes["lead_time"]
+        return slopes
+
+    @classmethod
+    def _load_slopes(cls, backend: str | None) -> Any:
+        engine = cls._engine(backend)
+        return engine.slopes if choose(backend) == "compiled" else PythonSolver(engine.differentiate_case, cls._rates)
 
     def best_lead_rate(
         self, price: float | Callable[[float], float], within: tuple[float, float] | None = None
@@ -167,4 +184,5 @@ class MonitoredUnit(Model[MonitoredSolution]):
         return at_rate(self.lead_rate) if lead is None else lead.time if type(lead) is RandomLead else Constant(lead)
 
     def _effort(self) -> float:
-        return 200 if self._values[_LEAD_TIME] is None else 1e5
+        lead = self._values[_LEAD_TIME]
+        return 200 if lead is None else 2e3 if type(getattr(lead, "time", None)) is Mixture else 2e5
