@@ -82,7 +82,7 @@ def test_95_percent_intervals_cover_the_exact_answers_95_percent_of_the_time(mod
 def test_a_long_run_finds_every_measure(model):
     exact = model.solve().to_dict()
     exact.pop("log_normalizer", None)
-    assert_covers(maint.simulate(model, 1e5, seed=1), exact)
+    assert_covers(maint.simulate(model, 3e5, seed=1), exact)
 
 
 @needs_kernels
