@@ -46,6 +46,7 @@ class Canvas:
         self.figure = self.ax.figure
         self.ticker = need("matplotlib.ticker")
         self.patches: list[Any] = []
+        self.has_bar = False
 
     def word(self, name: str) -> str:
         """A name as it would stand in a sentence."""
@@ -80,7 +81,7 @@ class Canvas:
         if len(curves) > MOST_NAMED and places is not None:
             bar = need("matplotlib.cm").ScalarMappable(cmap="viridis")
             colours, names = bar.to_rgba(places), [""] * len(curves)
-            self._ticks(self.figure.colorbar(bar, ax=self.ax, label=_wrapped(scale, 45)).ax.yaxis, places)
+            self._ticks(self._bar(bar, scale).ax.yaxis, places)
         for index, (curve, name, colour) in enumerate(zip(curves, names, colours, strict=True)):
             marker = "o" if dots and len(x) <= MOST_DOTS else ""
             dashes = "--" if name and index // MOST_NAMED % 2 else "-"
@@ -137,13 +138,13 @@ class Canvas:
         """A coloured cell for each of values[y, x], and a bar that is called `scale`."""
         mesh = self.ax.pcolormesh(_borders(x), _borders(y), values, rasterized=values.size > 2000, **style)
         if scale:
-            self.figure.colorbar(mesh, ax=self.ax, label=_wrapped(scale, 45), extend=extend)
+            self._bar(mesh, scale, extend)
         self._ticks(self.ax.xaxis, x)
         self._ticks(self.ax.yaxis, y)
 
     def star(self, x: float, y: float, *, label: str) -> None:
         style = {"markersize": 16, "color": "crimson", "markeredgecolor": "white", "clip_on": False, "zorder": 5}
-        self.ax.plot(x, y, "*", label=textwrap.fill(label, 70), **style)
+        self.ax.plot(x, y, "*", label=textwrap.fill(label, 58 if self.has_bar else 70), **style)
 
     def finish(self, title: str, across: str, upright: str) -> None:
         self.ax.set(title=_wrapped(title, 56), xlabel=_wrapped(across, 70), ylabel=_wrapped(upright, 45))
@@ -153,9 +154,14 @@ class Canvas:
             drop = 36 + 12 * self.ax.get_xlabel().count("\n")
             below = need("matplotlib.transforms").offset_copy(self.ax.transAxes, self.figure, y=-drop, units="points")
             widths = sorted(len(handle.get_label()) + 6 for handle in handles)
-            columns = max(int(np.searchsorted(np.cumsum(widths[::-1]), 78)), 1)
+            room = 58 if self.has_bar else 78  # in letters
+            columns = max(int(np.searchsorted(np.cumsum(widths[::-1]), room)), 1)
             where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below, "borderaxespad": 0}
             self.ax.legend(handles=handles, ncols=columns, frameon=False, **where)
+
+    def _bar(self, colours: Any, name: str, extend: str = "neither") -> Any:
+        self.has_bar = True
+        return self.figure.colorbar(colours, ax=self.ax, label=_wrapped(name, 45), extend=extend)
 
     def _unusable(self) -> str:
         return "Overloaded" if "total_failure_rate" in self.parameters else "Ruled out"

@@ -76,11 +76,7 @@ class Pricing:
             return False
         for place in {0, cost.size // 2, cost.size - 1, int(cost.argmin()), int(cost.argmax())}:
             index = tuple(map(int, np.unravel_index(place, cost.shape)))
-            try:
-                single = self._of_case(_one_case(solution, index))
-            except Exception:  # It was written for batches alone.
-                return True
-            if not math.isclose(single, cost[index], rel_tol=1e-12):
+            if not math.isclose(self._of_case(_one_case(solution, index)), cost[index], rel_tol=1e-12):
                 return False
         return True
 

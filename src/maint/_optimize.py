@@ -45,7 +45,7 @@ class Optimum:
 
     def __repr__(self) -> str:
         edges = "".join(f"; {name} is at the {end} end of its range" for name, end in self.edges.items())
-        return f"Best of {self.designs:,} designs: {describe(self.design)} at a cost of {self.cost:.6g}{edges}"
+        return f"Best of {_designs(self.designs)}: {describe(self.design)} at a cost of {self.cost:.6g}{edges}"
 
 
 def optimize(
@@ -117,6 +117,10 @@ def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> O
                 model,
             )
     raise nearest or _nothing_usable(study, Grid([axis.spaced(3) for axis in axes]), tried)
+
+
+def _designs(count: int) -> str:
+    return "1 design" if count == 1 else f"{count:,} designs"
 
 
 def _search_grid(study: Study, grid: Grid, progress: bool | None) -> dict[str, Any]:

@@ -93,18 +93,19 @@ def over_the_wrong_axis(model, solution):
     return 3 * model.units**1.5 + 100 * solution.unserved.sum()
 
 
-def by_batches_alone(model, solution):
-    return 3 * model.units**1.5 + 100 * np.atleast_2d(solution.unserved)[:, :].sum(axis=1)
+def by_the_wrong_index(model, solution):
+    return 3 * model.units**1.5 + 100 * (solution.unserved[0] + solution.unserved[1] + solution.unserved[2])
 
 
-@pytest.mark.parametrize("price", [by_arrays, by_single_cases, over_the_wrong_axis, by_batches_alone])
-def test_a_price_function_gives_one_answer_however_it_is_written(price):
-    fleets = [CHANNELS.replace(units=units) for units in range(1, 21)]
+@pytest.mark.parametrize("price", [by_arrays, by_single_cases, over_the_wrong_axis, by_the_wrong_index])
+@pytest.mark.parametrize("sizes", [range(1, 21), [2, 9, 40]])  # With as many designs as channels, any axis fits.
+def test_a_price_function_gives_one_answer_however_it_is_written(price, sizes):
+    fleets = [CHANNELS.replace(units=units) for units in sizes]
     costs = [by_arrays(fleet, fleet.solve()) for fleet in fleets]
-    best = maint.optimize(CHANNELS, {"units": range(1, 21)}, price)
+    best = maint.optimize(CHANNELS, {"units": sizes}, price)
     assert best.model == fleets[np.argmin(costs)]
     assert_digits(best.cost, min(costs))
-    assert_digits(maint.sweep(CHANNELS, {"units": range(1, 21)}, price)["cost"], costs)
+    assert_digits(maint.sweep(CHANNELS, {"units": sizes}, price)["cost"], costs)
 
 
 def test_a_price_function_may_rule_designs_out_but_not_lose_them():

@@ -147,23 +147,35 @@ def test_the_user_decides_whether_a_price_function_is_the_same(tmp_path, work, r
 
 
 @posix
-@pytest.mark.parametrize(
-    ("mishap", "status"),
-    [
-        ("resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))", 1),  # As good as a full disk.
-        ("_sweep.join = lambda *_: os.kill(os.getpid(), 9)", -9),
-    ],
-)
-def test_a_full_disk_or_a_killed_process_loses_nothing(tmp_path, work, mishap, status):
+def test_a_full_disk_loses_nothing(path, work):
+    import resource
+
+    expected = uninterrupted(path)
+    path.write_text("earlier")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(expected) // 2, before[1]))
+    try:
+        with pytest.raises(OSError, match="File too large"):
+            write(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert path.read_text() == "earlier"
+    work.starts.clear()
+    write(path)
+    assert work.starts[0] > 0
+    assert path.read_bytes() == expected
+
+
+@posix
+def test_a_process_killed_in_the_last_step_loses_nothing_and_leaves_no_draft(tmp_path, work):
     path = tmp_path / "out.csv"
     path.write_text("earlier")
-    code = f"import os, resource, sys; from designs import *; from maint import _sweep; {mishap}; "
+    code = "import os, sys; from designs import *; maint._sweep.join = lambda *_: os.kill(os.getpid(), 9); "
     code += "maint.sweep_to_file(FLEET, SIZES, sys.argv[1], PRICES, chunk_size=40)"
-    child = subprocess.run([sys.executable, "-B", "-c", code, path], cwd=ROOT / "tests", capture_output=True)
-    assert child.returncode == status
+    assert subprocess.run([sys.executable, "-c", code, path], cwd=ROOT / "tests").returncode == -9
     assert path.read_text() == "earlier"
     write(path)
-    assert 0 not in work.starts
+    assert work.starts == []
     assert path.read_bytes() == uninterrupted(path)
     assert names(path) == ["out.csv"]
 
