@@ -8,22 +8,26 @@ The state is (n_1, ..., n_r), the serviceable units in each channel.
 This is a closed network with a product form. Its stations are the channels and the repair shop.
 """
 
+import math
 import warnings
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc import Chain
+from ctmc._limits import limits
 from ctmc._types import Floats, Integers, Mask
 from maint._over_time import ChainModel, Course, Transient
 from maint._parameters import count, first, in_case, non_negative, positive, subscript
 from maint._solution import Measure, Solution
-from maint.dedicated import _over_time
+from maint.dedicated import _over_time, _routing
 
 _STATE = count("serviceable units in each channel", least=0, per_channel=True)
 _STATE.name = "state"
+_PRICES = non_negative("cost of a unit of unserved demand", per_channel=True)
+_PRICES.name = "prices"
 
 
 class DedicatedSolution(Solution):
@@ -145,6 +149,33 @@ class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
     def chain(self, *, backend: str | None = None) -> Chain:
         """The Markov chain. Its states are (n_1, ..., n_r) in lexicographic order; solving does not need it."""
         return self._whole_chain(backend)
+
+    def best_routing(
+        self, prices: ArrayLike | None = None, *, backend: str | None = None, workers: int | None = None
+    ) -> Self:
+        """This fleet with the routing that has the highest availability. Its `routing` sums to 1, and may hold zeros.
+
+        With `prices`, one for each channel, the routing has the least sum of price × `unserved` instead.
+
+        >>> fleet = DedicatedFleet(units=8, crews=3, repair_rate=1, demand=[1, 2, 3], failure_rate=[0.5, 0.3, 0.2])
+        >>> fleet.best_routing().routing.round(4)
+        array([0.2068, 0.3631, 0.4301])
+        """
+        checked = np.asarray(_PRICES.check(1.0 if prices is None else prices))
+        try:
+            shape = np.broadcast_shapes((*self._shape, self._channels), checked.shape)
+        except ValueError:
+            shape = ()
+        if shape[-1:] != (self._channels,):
+            raise ValueError(f"prices has shape {checked.shape}, but the fleet has {(*self._shape, self._channels)}")
+        limits.check("memory", 8 * math.prod(shape))
+        best = np.ones(shape)
+
+        def route(index: tuple[int, ...], case: Self, _threads: int | None) -> None:
+            best[index] = _routing.best_shares(case, np.broadcast_to(checked, shape)[index], backend)
+
+        self.replace(routing=best)._for_each_case(route, backend, workers)
+        return self.replace(routing=best)
 
     def _gradient(
         self, prices: tuple[Any, ...], backend: str | None, workers: int | None, solver: Any = None
