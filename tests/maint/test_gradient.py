@@ -18,7 +18,8 @@ def maker(model):
 fleet, dedicated, network = map(maker, [maint.OnDemandFleet, maint.DedicatedFleet, maint.SparesNetwork])
 FLEET = fleet(5, 3, 2, 0.7, 1.1, 0.9, 1.3)
 DEDICATED = dedicated(4, 2, 1.1, [1, 2, 2], [0.5, 0.3, 0.2], [3, 3, 4])
-MODELS = [FLEET, DEDICATED]
+NETWORK = network(5, 0.8, 2, 1, 2, 1, 0.2)
+MODELS = [FLEET, DEDICATED, NETWORK.replace(active_units=4), NETWORK.replace(replacement_rate=math.inf)]
 
 
 def assert_slopes(model, found, expected, rtol=1e-10, what=""):
@@ -135,6 +136,69 @@ def test_a_large_dedicated_fleet_agrees_with_the_fallback():
         assert_slopes(model, model.gradient(prices), model.gradient(prices, backend="python"), 1e-9)
 
 
+@pytest.mark.parametrize(
+    ("model", "depth"),
+    [
+        pytest.param(network(2, 0.7, 2, 1.1, 2, 0.9, 0.2, 3), None, id="finite"),
+        pytest.param(network(2, 0.7, 1, 1.1, 1, 0.9, 0, 3), None, id="cold spares"),
+        pytest.param(network(2, 1, 1, 1.1, 1, 1e12, 2e12, 2), None, id="spares fail and return fast"),
+        pytest.param(network(2, 0, 1, 1.1, 2, 0.9, 0.2, 3), None, id="no failures"),
+        pytest.param(network(2, 0, 1, 1.1, 2, 0.9, 0.2, 1), None, id="no failures of one unit"),
+        pytest.param(network(0, 0, 1, 1.1, 2, 0.9, 0), 3, id="no failures, no spares"),
+        pytest.param(network(2, 0, 1, math.inf, 2, 0.9, 0.3), 3, id="no failures, instant"),
+        pytest.param(network(2, 0.7, 1, math.inf, 2, 0.9, 0.3), 60, id="instant"),
+        pytest.param(network(9, 1e-9, 1, math.inf, 1, 0.9, 0), 5, id="instant, stockout is 1e-81"),
+        pytest.param(network(3, 50, 1, math.inf, 2, 0.9, 0.3, 20), None, id="instant, overloaded"),
+        pytest.param(network(2, 0.004, 2, 1.1, 2, 0.9, 0.2), 8, id="infinite"),
+    ],
+)
+def test_spares_against_mpmath(model, depth, backend):
+    assert_exact(exact.spares, model, backend, depth=depth)
+
+
+@pytest.mark.parametrize("slack", [0.3, 1e-3, 1e-6])
+def test_two_queues_in_tandem_up_to_capacity(slack, compiled):
+    """With no spares, the shop is an M/M/1 queue that feeds another."""
+    rate, installs = 1 - slack, 2.5
+    at_shop, at_crew = (1 - rate) ** -2, (installs - rate) ** -2
+    found = network(0, rate, 1, installs, 1, 1).gradient("missing")
+    expected = {"total_failure_rate": at_shop + installs * at_crew, "repair_rate": -rate * at_shop}
+    for name, slope in expected.items():
+        assert_digits(found[name], slope, 1e-10 + 1e-14 / slack)
+    assert found["replacement_rate"] == pytest.approx(-rate * at_crew, abs=1e-11 * at_shop)
+
+
+@needs_kernels
+@pytest.mark.parametrize("model", [NETWORK, network(4, 0.8, 2, 4, 4, 1, 0), network(6, 1, 3, 2, 9, 1, 40)])
+def test_the_reduction_agrees_with_the_fallbacks_cut(model):
+    for prices in ({"mean_downtime": 1}, {"stockout": 5, "awaiting_repair": 1, "in_stock": -1}):
+        assert_slopes(model, model.gradient(prices), model.gradient(prices, backend="python"), 1e-9)
+
+
+@pytest.mark.parametrize("model", [NETWORK.replace(total_failure_rate=1.657), network(60, 32, 40, 1, 40, 1, 0.5)])
+def test_derivatives_keep_the_balance_of_flows(model, compiled):
+    """Repairs equal the failures in the network and in stock, at all rates. So their difference has no slope."""
+    solution = model.solve()
+    found = model.gradient({"in_repair": model.repair_rate, "in_stock": -model.spare_failure_rate})
+    expected = [1, 0, -solution.in_repair, solution.in_stock]
+    assert_slopes(model, found, dict(zip(model._rates, np.array(expected), strict=True)), 1e-9)
+
+
+def test_an_overloaded_network_has_no_gradient(backend):
+    batch = NETWORK.replace(total_failure_rate=[0.1, 1.8])
+    with pytest.raises(maint.UnstableError, match=r"in case \[1\] is overloaded") as caught:
+        batch.gradient("missing", backend=backend)
+    assert_digits(caught.value.capacity, NETWORK.capacity)
+    slopes = batch.gradient("missing", backend=backend, unstable="nan")
+    assert all(np.isnan(slope).tolist() == [False, True] for slope in slopes.values())
+
+
+@pytest.mark.parametrize("name", ["availability", "error"])
+def test_only_measures_that_the_network_has_are_priced(name):
+    with pytest.raises(ValueError, match="unknown measure"):
+        NETWORK.gradient(name)
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_prices_add_up_and_may_fall_on_parameters(model):
     found = model.gradient(
@@ -209,10 +273,11 @@ CHANNELS = st.lists(st.tuples(SMALL, RATES, RATES), min_size=1, max_size=4).map(
 
 
 @needs_kernels
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=45, deadline=None)
 @given(
     st.builds(fleet, SMALL, SMALL, SMALL, RATES, RATES, RATES, RATES)
-    | st.builds(lambda *values: dedicated(*values[:3], *values[3]), SMALL, SMALL, RATES, CHANNELS),
+    | st.builds(lambda *values: dedicated(*values[:3], *values[3]), SMALL, SMALL, RATES, CHANNELS)
+    | st.builds(network, SMALL, RATES, SMALL, RATES | st.just(math.inf), SMALL, RATES, RATES, st.integers(1, 4)),
     st.sampled_from(["broken", "in_repair", "awaiting_repair"]),
 )
 def test_the_kernels_agree_with_the_fallback(model, name):

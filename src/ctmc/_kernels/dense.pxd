@@ -20,3 +20,7 @@ cdef void recover_value(const Front* front, double* value) noexcept nogil
 cdef inline double scratch_size(int size) noexcept nogil:
     """How many doubles censor() needs as scratch."""
     return MAX_PANEL * (size + 8.0)
+
+
+cdef inline int panel_width(const Front* front) noexcept nogil:
+    return 8 if front.size < 96 else 16 if front.size < 384 else MAX_PANEL

@@ -26,10 +26,6 @@ cdef struct Job:
     int stuck
 
 
-cdef inline int panel_width(const Front* front) noexcept nogil:
-    return 8 if front.size < 96 else 16 if front.size < 384 else MAX_PANEL
-
-
 cdef inline int invert_panel(double* stay, double* leaving, int count, int width, vec* kind) noexcept nogil:
     """Turn A[K, K] into N by Gauss-Jordan steps. Returns a state that is too hard to leave, or -1."""
     cdef double[2 * MAX_PANEL] unit, later  # Windows on these mask the columns equal to and after the pivot's.

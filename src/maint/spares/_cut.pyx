@@ -14,27 +14,8 @@ from maint.spares._network cimport (
 )
 
 
-cdef inline int lowest_broken(const Network* network, const Cut* cut, int i) noexcept nogil:
-    if isinf(network.replacement_rate) and i > 0:  # With instant replacement, no spare is in stock while one is needed.
-        return <int>network.spares + i
-    return <int>max(network.spares + i - cut.last[BY_SERVICEABLE], 0)
-
-
-cdef inline int highest_broken(const Network* network, const Cut* cut, int i) noexcept nogil:
-    return <int>min(network.spares + i, cut.last[BY_BROKEN])
-
-
-cdef inline int index_of(const Network* network, const Cut* cut, int i, int j) noexcept nogil:
-    """-1 for a state outside the cut."""
-    if 0 <= i < cut.rows and lowest_broken(network, cut, i) <= j <= highest_broken(network, cut, i):
-        return cut.first[i] + j - lowest_broken(network, cut, i)
-    return -1
-
-
 cdef inline void link(const Network* network, Cut* cut, int i, int j, double rate) noexcept nogil:
-    if isinf(network.replacement_rate):
-        i = <int>max(j - network.spares, 0)
-    cdef int target = index_of(network, cut, i, j)
+    cdef int target = index_after(network, cut, i, j)
     if target >= 0:
         add_move(&cut.chain, target, rate)
 

@@ -85,7 +85,7 @@ class Network(NamedTuple):
             size *= 2
 
 
-def _solve(network: Network, method: int, tol: float) -> tuple[Integers, Floats, float]:
+def solve_cut(network: Network, method: int, tol: float) -> tuple[Integers, Floats, float]:
     """The states, their probabilities and the estimated error."""
     spares, most_missing = network.spares, network.active_units or math.inf
     ends = np.array([most_missing, spares + most_missing, spares + most_missing])
@@ -117,7 +117,7 @@ def enumerate_chain(*values: Any) -> Enumerated:
 
 
 def probabilities(*values: Any) -> Floats:
-    states, p, _ = _solve(Network(*values[:-2]), *values[-2:])
+    states, p, _ = solve_cut(Network(*values[:-2]), *values[-2:])
     table = np.zeros(states.max(axis=0) + 1)
     table[tuple(states.T)] = p
     return table
@@ -133,7 +133,7 @@ def solve_case(*values: Any) -> dict[str, Any] | None:
         return defaultdict(network.capacity)
     if network.failure_rate >= (1 - 1e-12) * network.capacity():
         return None
-    states, p, error = _solve(network, method, tol)
+    states, p, error = solve_cut(network, method, tol)
     measures = {name: (p * amount).sum() / p.sum() for name, amount in network.amounts(*states.T.astype(int)).items()}
     if network.failure_rate > 0:
         downtime = measures["missing"] / (network.failure_rate * measures["availability"])

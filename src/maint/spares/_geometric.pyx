@@ -18,25 +18,9 @@ from maint.spares._network cimport SUMS, Moves, Network, moves, scale_sums, tail
 cdef enum:
     MAX_STAGES = 64
 
-cdef struct Process:
-    Work* work
-    const Network* network
-    int cap, phases, bottom, top
-    Front front
-    double* scratch
-    double* lowest  # the rates within the lowest level that is not yet censored, with all returns from above
-    Front* censored  # [level - bottom], then a stage of reduction each; only their first columns are kept
-    int stages
-    double remainder  # the chance of going up that was ignored
-
 cdef struct Tallies:
     double[<int>SUMS] sums, edge
     double* by_phase
-
-
-cdef inline int phases_at(const Process* process, int level) noexcept nogil:
-    """Below `spares` failed units some phases are impossible: they would need a negative i."""
-    return process.phases - <int>max(process.network.spares - level, 0)
 
 
 cdef void add_moves(const Process* process, int level, int change, double* block, Py_ssize_t stride) noexcept nogil:
@@ -78,8 +62,11 @@ cdef int censor_and_keep(Process* process, Front* kept) except -1 nogil:
     cdef Front* front = &process.front
     if censor(process.work, front, process.scratch) >= 0:
         return False
-    kept[0] = Front(<double*>take(process.work, <double>front.size * front.count, sizeof(double)),
-                    front.count, front.size, front.count)
+    cdef int stride = front.size if process.keep_rows else front.count
+    kept[0] = Front(<double*>take(process.work, <double>front.size * stride, sizeof(double)),
+                    stride, front.size, front.count)
+    if process.keep_rows:
+        copy_block(kept.rates, stride, front.rates, front.stride, front.count, front.size)
     copy_block(kept.rates, kept.stride, front.rates, front.stride, front.size, front.count)
     return True
 
@@ -219,9 +206,9 @@ cdef bint recover_tail(const Process* process, const double* top, double* memory
     return True
 
 
-cdef double solve_capped(Work* work, const Network* network, int cap, Tallies* tallies) except -1 nogil:
+cdef double solve_capped(Work* work, const Network* network, int cap, Process* process,
+                         Tallies* tallies) except -1 nogil:
     """Returns the error from ending the reduction, or infinity if some state is out of a double's range."""
-    cdef Process process
     cdef int n = cap + 1
     process.work, process.network, process.cap, process.phases, process.stages = work, network, cap, n, 0
     process.bottom, process.top = <int>max(network.spares - cap, 0), <int>top_level(network)
@@ -232,26 +219,31 @@ cdef double solve_capped(Work* work, const Network* network, int cap, Tallies* t
     cdef double* mass = <double*>take(work, 10.0 * n, sizeof(double))
     memset(tallies, 0, sizeof(Tallies))
     tallies.by_phase = <double*>take_zeros(work, n, sizeof(double))
-    if not (reduce_tail(&process) and reduce_boundary(&process)):
+    if not (reduce_tail(process) and reduce_boundary(process)):
         return INFINITY
-    recover_boundary(&process, mass, tallies)
-    return process.remainder if recover_tail(&process, mass, mass + 2 * n, tallies) else INFINITY
+    recover_boundary(process, mass, tallies)
+    return process.remainder if recover_tail(process, mass, mass + 2 * n, tallies) else INFINITY
 
 
-cdef double solve_geometric(Work* work, const Network* network, double cap, double slack, double* sums) except -1 nogil:
-    """Raise the cap until it does no harm. Returns the estimated error, or infinity to leave the case to a cut."""
+cdef double solve_geometric(Work* work, const Network* network, double cap, double slack, Process* process,
+                            double* sums) except -1 nogil:
+    """Raise the cap until it does no harm. Returns the estimated error, or infinity to leave the case to a cut.
+
+    The censored fronts are left in `process`, whose `keep_rows` the caller sets.
+    """
     cdef size_t before = work.serial
     cdef double error, remainder, decay, allowed = 0.6 * network.tol
     cdef Tallies tallies
     cdef int _round
     for _round in range(8):
         check_size(top_level(network) + 3 * cap, 0)
-        remainder = solve_capped(work, network, <int>cap, &tallies)
+        remainder = solve_capped(work, network, <int>cap, process, &tallies)
         error = 0
         if remainder < INFINITY:
             # Capping s blocks repairs, and near capacity any loss of capacity is magnified.
             error = tail_error(tallies.sums, tallies.edge, tallies.by_phase, <int>cap, slack, &decay) / slack
-        release(work, before)
+        if remainder == INFINITY or not error <= allowed:
+            release(work, before)
         if error <= allowed:
             memcpy(sums, tallies.sums, sizeof(tallies.sums))
             return error + remainder

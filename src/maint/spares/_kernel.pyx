@@ -17,7 +17,7 @@ import numpy as np
 from ctmc._limits import limits
 
 cdef double ROUNDING = 4e-16
-cdef double FULL = 1 - 1e-12  # as in _model.py
+FULL = 1 - 1e-12  # as in _model.py
 
 
 cdef int sum_along_line(Work* work, const Network* network, double* sums) except -1 nogil:
@@ -72,19 +72,19 @@ cdef bint geometric_is_faster(const Network* network, const double* last) noexce
     return fronts * phases * phases * (3 + 0.2 * phases) < states * (500 + side)
 
 
-cdef double sum_states(Work* work, const Network* network, double limit, double* sums) except -1 nogil:
+cdef double sum_states(Work* work, const Network* network, double limit, Solved* solved, double* sums) except -1 nogil:
     """Returns the estimated error."""
     cdef double slack = 1 - network.failure_rate / limit, error = INFINITY
     cdef double[<int>AXES] last
-    cdef Cut cut
     if network.failure_rate == 0 or (network.method == AUTO and isinf(network.replacement_rate)):
         sum_along_line(work, network, sums)
         return ROUNDING / slack
     guess_cut(work, network, limit, last)
     if network.method == AUTO and isinf(network.active_units) and geometric_is_faster(network, last):
-        error = solve_geometric(work, network, last[BY_SERVICEABLE], slack, sums)
-    if isinf(error):
-        error = solve_growing(work, network, last, slack, &cut, sums)
+        error = solve_geometric(work, network, last[BY_SERVICEABLE], slack, &solved.process, sums)
+    solved.by_cut = isinf(error)
+    if solved.by_cut:
+        error = solve_growing(work, network, last, slack, &solved.cut, sums)
     return error + 4 * ROUNDING / slack
 
 
@@ -99,7 +99,9 @@ cdef int solve_case(const Group* group, int case) except -1 nogil:
             report(group, case, row, limit / time_unit if network.method == CAPACITY else NAN)
         return 0
 
-    cdef double error = sum_states(group.work, &network, limit, sums)
+    cdef Solved solved
+    solved.process.keep_rows = False
+    cdef double error = sum_states(group.work, &network, limit, &solved, sums)
     for row in range(IN_PLACE):
         report(group, case, row, sums[row] / sums[TOTAL])
     if network.failure_rate > 0:

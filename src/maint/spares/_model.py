@@ -7,6 +7,8 @@ serviceable units, of which b = min(i, replacement_crews, s) are being installed
     (i, j + 1)      at (s - b) spare_failure_rate      (i, j - 1)  at min(j, repair_crews) repair_rate
 """
 
+import math
+from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
 from typing import Any, Literal
@@ -109,6 +111,7 @@ class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
     _name = "spares-network"
     _solution = SparesSolution
     _transient = SparesTransient
+    _rates = ("total_failure_rate", "replacement_rate", "repair_rate", "spare_failure_rate")
 
     spares = count("spare units", least=0)
     total_failure_rate = non_negative("failures of all active units together, when none is missing")
@@ -167,13 +170,14 @@ class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
         if method not in _METHODS:
             raise ValueError(unknown("method", method, _METHODS))
         if unstable not in ("raise", "nan"):
-            raise ValueError(f"unstable must be 'raise' or 'nan', not {unstable!r}")
+            raise _bad_policy(unstable)
         if not (isinstance(tol, float | Real) and 1e-14 <= tol < 1):
             raise ValueError(f"tol must be a number from 1e-14 to below 1, not {tol!r}")
         capacity = self._capacity(backend, workers)
         overloaded = self.total_failure_rate >= _FULL * capacity
         if unstable == "raise" and _any(overloaded):
-            raise self._unstable(first(overloaded), capacity)
+            index = first(overloaded)
+            raise self._case(index)._unstable(index, float(np.asarray(capacity)[index]))
 
         options = (_METHODS.index(method), tol)
         solution = self._solve(backend, workers, options, overloaded)
@@ -187,11 +191,35 @@ class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
             )
         return solution
 
-    def _unstable(self, index: tuple[int, ...], capacities: Any) -> UnstableError:
-        capacity = float(np.asarray(capacities)[index])
+    def gradient(
+        self,
+        of: str | Mapping[str, Any],
+        *,
+        backend: str | None = None,
+        workers: int | None = None,
+        unstable: Literal["raise", "nan"] = "raise",
+    ) -> dict[str, Any]:
+        """The exact derivatives of a measure or of a dict of prices, as for any model. `unstable` is as for `solve`."""
+        if unstable == "raise":
+            return super().gradient(of, backend=backend, workers=workers)
+        if unstable != "nan":
+            raise _bad_policy(unstable)
+        overloaded = self.total_failure_rate >= _FULL * self._capacity(backend, workers)
+        idle = self.replace(total_failure_rate=np.where(overloaded, 0, self.total_failure_rate))
+        blanks = np.where(overloaded, np.nan, 0) if self._shape else math.nan if overloaded else 0
+        return {rate: slope + blanks for rate, slope in idle.gradient(of, backend=backend, workers=workers).items()}
+
+    def _no_gradient(self, prices: tuple[Any, ...], index: tuple[int, ...], backend: str | None) -> Exception:
+        capacity = self._capacity(backend)
+        if self.total_failure_rate >= _FULL * capacity:
+            return self._unstable(index, capacity)
+        return super()._no_gradient(prices, index, backend)
+
+    def _unstable(self, index: tuple[int, ...], capacity: float) -> UnstableError:
+        """The error for this case, which is at `index` in its batch."""
         return UnstableError(
             f"the network{in_case(index)} is overloaded: total_failure_rate is "
-            f"{self._case(index).total_failure_rate:.11g}, but must be below its capacity of {capacity:.11g}",
+            f"{self.total_failure_rate:.11g}, but must be below its capacity of {capacity:.11g}",
             capacity,
         )
 
@@ -226,6 +254,10 @@ class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
 
     def _effort(self) -> float:
         return 500 if np.isinf(self.replacement_rate).all() else 5e5
+
+
+def _bad_policy(unstable: object) -> ValueError:
+    return ValueError(f"unstable must be 'raise' or 'nan', not {unstable!r}")
 
 
 def _any(mask: Any) -> bool:

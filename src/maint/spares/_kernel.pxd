@@ -1,0 +1,15 @@
+from ctmc._kernels.runtime cimport Work
+from maint.spares._cut cimport Cut
+from maint.spares._geometric cimport Process
+from maint.spares._network cimport Network
+
+
+# What the method that was picked leaves in the scratch.
+cdef struct Solved:
+    bint by_cut
+    Cut cut
+    Process process
+
+cdef double FULL
+
+cdef double sum_states(Work* work, const Network* network, double limit, Solved* solved, double* sums) except -1 nogil

@@ -1,0 +1,3 @@
+from maint._solver import Solver
+
+solver: Solver
