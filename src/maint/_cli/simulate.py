@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -30,10 +31,9 @@ def simulate(options: argparse.Namespace) -> None:
     run = maint.simulate(model, durations={name: made(time) for name, time in scenario.durations.items()}, **settings)
 
     estimates = report.measures(run.to_dict())
-    intervals = {name: run.interval(name) for name in estimates}
-    pricing, cost = Pricing(model, scenario.prices), {}
-    if scenario.prices:
-        cost[pricing.name], intervals[pricing.name] = run.priced(**pricing.prices), run.interval(pricing.prices)
+    pricing = Pricing(model, scenario.prices)
+    cost = {pricing.name: run.priced(**pricing.prices)} if scenario.prices else {}
+    intervals = _intervals(run, {name: name for name in estimates} | dict.fromkeys(cost, pricing.prices))
     if output.format == "json":
         facts = {name: getattr(run, name) for name in ("horizon", "warmup", "seed", "events")}
         bounds = {name: {"low": low, "high": high} for name, (low, high) in intervals.items()}
@@ -51,6 +51,22 @@ def simulate(options: argparse.Namespace) -> None:
         rows = flatten(figures)
         columns = np.array(list(rows.values())).reshape(-1, len(_HEADINGS)).T
         output.write_columns({"measure": list(rows), **dict(zip(_HEADINGS, columns, strict=True))})
+
+
+def _intervals(run: Any, subjects: dict[str, Any]) -> dict[str, Any]:
+    """The interval of each measure or priced sum, with one warning for all that the run is too short for."""
+    intervals, doubtful = {}, []
+    for name, subject in subjects.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            intervals[name] = run.interval(subject)
+        if caught:
+            doubtful.append(name)
+    if doubtful:
+        warnings.warn(
+            f"the run is too short for a sure interval of {', '.join(doubtful)}; raise --horizon", stacklevel=1
+        )
+    return intervals
 
 
 def _exact(report: Report, model: Any) -> dict[str, Any]:

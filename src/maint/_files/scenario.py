@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import math
 import re
 import tomllib
 import warnings
@@ -215,14 +216,22 @@ def _interpret(name: str, kind: Any, written: dict[str, dict[str, Any]]) -> Scen
             raise ValueError(f"{name} is an empty list")
         return value
 
+    def price(name: str, value: Any) -> Any:
+        """Any other list would be broadcast over cases or times."""
+        by_channel = isinstance(value, list) and amounts[name].per_channel
+        prices = [values.number(f"the price of {name}", item) for item in (value if by_channel else [value])]
+        if not all(map(math.isfinite, prices)):
+            raise ValueError(f"the price of {name} must be finite, not {value}")
+        return prices if by_channel else prices[0]
+
     def variable(name: str) -> None:
         if not channel_of(kind, name):
             raise ValueError(unknown("parameter", name, kind._parameters))
 
-    amounts = [*kind._solution._measures, *kind._parameters]
+    amounts = kind._solution._measures | kind._parameters
     rules: dict[str, tuple[Any, str, Callable[[str, Any], Any]]] = {
         "parameters": (kind._parameters, "parameter", parameter),
-        "prices": (amounts, "measure or parameter", values.numbers),
+        "prices": (amounts, "measure or parameter", price),
         "vary": (variable, "parameter", values.candidates),
         "require": ([*amounts, "total_cost" if "cost" in amounts else "cost"], "measure", values.bounds),
         "simulate": (_RUN, "setting", values.number),

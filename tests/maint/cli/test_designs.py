@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import maint
+from maint._study import Study
 
 
 def test_optimize_finds_the_reference_designs(run):
@@ -56,6 +57,26 @@ def test_a_sweep_has_the_librarys_rows_in_every_format(run):
     assert [float(line.split()[2]) for line in lines[1:201]] == pytest.approx(expected, rel=1e-5)
     assert not run("sweep fleet.toml -o designs.csv").out
     assert Path("designs.csv").read_text() == ending.out
+
+
+@pytest.mark.parametrize(("flag", "chunks_left"), [("", 2), ("--resume", 2), ("--no-resume", 4)])
+def test_an_interrupted_sweep_goes_on_where_it_stopped(run, monkeypatch, flag, chunks_left):
+    whole, judge, judged = run("sweep fleet.toml -f csv").out, Study.judge, []
+
+    def interrupted_once(study, settings):
+        if len(settings["units"]) == 50:
+            judged.append(settings)
+            if len(judged) == 3:
+                raise KeyboardInterrupt
+        return judge(study, settings)
+
+    monkeypatch.setattr(Study, "chunk_length", lambda study, grid: 50)
+    monkeypatch.setattr(Study, "judge", interrupted_once)
+    assert "designs.csv.partial" in run("sweep fleet.toml -o designs.csv", status=130).err
+    assert not Path("designs.csv").exists()
+    run(f"sweep fleet.toml -o designs.csv {flag}")
+    assert len(judged) == 3 + chunks_left
+    assert Path("designs.csv").read_text() == whole
 
 
 def test_the_ending_parquet_gives_parquet(run):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 MAINT = shutil.which("maint", path=Path(sys.executable).parent)
-LONG_SWEEP = "sweep fleet.toml --measures pei3 --set vary.repair_rate={from=1,to=2,count=3000}"
+LONG_SWEEP = "sweep fleet.toml --measures pei3 --set vary.repair_rate={from=1,to=2,count=1e6}"
 
 pytestmark = [pytest.mark.skipif(MAINT is None, reason="the command is not installed"), pytest.mark.usefixtures("run")]
 on_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and devices")
@@ -49,11 +49,11 @@ def test_a_full_disk_behind_standard_output_is_one_message():
 
 
 @on_posix
-def test_a_terminated_sweep_keeps_the_earlier_file_and_goes_on_later(run):
+def test_a_terminated_sweep_keeps_the_earlier_file():
     Path("designs.csv").write_text("earlier")
     partial = Path("designs.csv.partial")
     with start(f"{LONG_SWEEP} -o designs.csv") as process:
-        while process.poll() is None and not (partial.exists() and partial.stat().st_size > 1e6):
+        while process.poll() is None and not (partial.exists() and partial.stat().st_size > 1e5):
             time.sleep(0.01)
         process.send_signal(signal.SIGTERM)
         message = process.stderr.read().decode()
@@ -61,7 +61,3 @@ def test_a_terminated_sweep_keeps_the_earlier_file_and_goes_on_later(run):
     assert message.startswith("maint: interrupted")
     assert partial.name in message
     assert Path("designs.csv").read_text() == "earlier"
-
-    run(f"{LONG_SWEEP} -o designs.csv --resume")
-    assert Path("designs.csv").read_text() == run(f"{LONG_SWEEP} -f csv").out
-    assert not partial.exists()

@@ -30,6 +30,11 @@ def test_each_example_runs_without_a_warning_and_names_its_seed(run, scenario):
     assert not ending.err
 
 
+def test_a_run_that_is_too_short_gets_one_warning(run):
+    (warning,) = run("simulate net.toml --horizon 10 --seed 1").err.splitlines()
+    assert "missing, broken" in warning
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
