@@ -3,13 +3,11 @@
 import functools
 import itertools
 import math
+from decimal import Decimal, localcontext
 
 import numpy as np
-from mpmath import MPContext
 
-mp = MPContext()
-mp.dps = 400
-_STEP = mp.mpf(10) ** -120
+_ONE, _STEP = Decimal(1), Decimal("1e-120")
 
 
 def _long_run(states, moves):
@@ -24,18 +22,18 @@ def _long_run(states, moves):
         for target, rate in moves(*state):
             link(state, target, rate)
     for state in states[:0:-1]:
-        leaving = mp.fsum(out[state].values())
+        leaving = sum(out[state].values())
         for target in out[state]:
             del into[target][state]
         for source in into[state]:
             into[state][source] = out[source].pop(state) / leaving
             for target, rate in out[state].items():
                 link(source, target, into[state][source] * rate)
-    mass = {states[0]: mp.one}
+    mass = {states[0]: _ONE}
     for state in states[1:]:
-        mass[state] = mp.fsum(mass[source] * share for source, share in into[state].items())
-    total = mp.fsum(mass.values())
-    return lambda amount: mp.fsum(weight * amount(*state) for state, weight in mass.items()) / total
+        mass[state] = sum(mass[source] * share for source, share in into[state].items())
+    total = sum(mass.values())
+    return lambda amount: sum(weight * amount(*state) for state, weight in mass.items()) / total
 
 
 def on_demand(units, regions, crews, failure_rate, repair_rate, order_rate, order_end_rate):
@@ -47,7 +45,7 @@ def on_demand(units, regions, crews, failure_rate, repair_rate, order_rate, orde
 
     mean = _long_run(list(itertools.product(range(units, -1, -1), range(regions + 1))), moves)
     serviceable, orders, operating = mean(lambda n, m: n), mean(lambda n, m: m), mean(min)
-    in_repair, served = mean(lambda n, m: min(crews, units - n)), mean(lambda n, m: m and mp.one * min(m, n) / m)
+    in_repair, served = mean(lambda n, m: min(crews, units - n)), mean(lambda n, m: m and _ONE * min(m, n) / m)
     return {
         "pei1": served / mean(lambda n, m: m > 0),
         "pei2": served + mean(lambda n, m: m == 0),
@@ -88,7 +86,7 @@ def dedicated(units, crews, repair_rate, demand, failure_rate, routing=None):
         "awaiting_repair": units - sum(serviceable) - in_repair,
         "idle_crews": crews - in_repair,
         "throughput": repair_rate * in_repair,
-        "log_normalizer": -mp.log(mean(lambda *held: sum(held) == 0)),
+        "log_normalizer": -mean(lambda *held: sum(held) == 0).ln(),
         "serviceable": serviceable,
         "operating": operating,
         "standby": serviceable - operating,
@@ -116,7 +114,7 @@ def spares(
     instant = replacement_rate == math.inf
 
     def in_place(i, j):
-        return 1 - mp.one * i / active_units if active_units else 1
+        return 1 - _ONE * i / active_units if active_units else 1
 
     def installing(i, j):
         return min(i, replacement_crews, spares + i - j)
@@ -152,10 +150,17 @@ def spares(
 @functools.cache
 def gradients(measures, model, **options):
     """{measure: {rate: derivative}}, laid out as `gradient` does. A rate of 0 is approached from above."""
+    with localcontext(prec=400):
+        return _differences(measures, model, options)
+
+
+def _differences(measures, model, options):
     parameters = model.to_dict()
     rates = [name for name in model._rates if name in parameters]
     for name in rates:
-        parameters[name] = np.vectorize(lambda x: mp.mpf(float(x)) or _STEP / 10**20, otypes=[object])(parameters[name])
+        parameters[name] = np.vectorize(lambda x: Decimal(float(x)) or _STEP / 10**20, otypes=[object])(
+            parameters[name]
+        )
 
     def at(parameters):
         return measures(**{name: x[()] if name in rates else x for name, x in parameters.items()}, **options)

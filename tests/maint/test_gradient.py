@@ -1,12 +1,13 @@
 import math
 import pickle
+import runpy
 
 import exact
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_digits, needs_kernels
+from support import ROOT, assert_digits, needs_kernels
 
 import maint
 
@@ -52,7 +53,7 @@ def assert_exact(measures, model, backend, but=(), **options):
         pytest.param(fleet(60, 1, 1, 1e7, 1, 1e9, 1), id="masses span 1e400"),
     ],
 )
-def test_on_demand_against_mpmath(model, backend):
+def test_on_demand_in_400_digits(model, backend):
     assert_exact(exact.on_demand, model, backend)
 
 
@@ -83,7 +84,7 @@ def test_a_wide_grid_agrees_with_the_same_grid_as_a_band(rates, compiled):
         pytest.param(dedicated(4, 3, 1, [2, 1], [1, 3], [1, 1e-150]), id="a channel gets nearly nothing"),
     ],
 )
-def test_dedicated_against_mpmath(model, backend):
+def test_dedicated_in_400_digits(model, backend):
     assert_exact(exact.dedicated, model, backend)
 
 
@@ -152,7 +153,7 @@ def test_a_large_dedicated_fleet_agrees_with_the_fallback():
         pytest.param(network(2, 0.004, 2, 1.1, 2, 0.9, 0.2), 8, id="infinite"),
     ],
 )
-def test_spares_against_mpmath(model, depth, backend):
+def test_spares_in_400_digits(model, depth, backend):
     assert_exact(exact.spares, model, backend, depth=depth)
 
 
@@ -268,12 +269,19 @@ def test_rates_too_far_apart_are_refused(backend):
         FLEET.replace(order_rate=[1, 1e-200]).gradient("pei3", backend=backend)
 
 
+def test_the_example_finds_rates_that_no_nearby_ones_beat(capsys):
+    example = runpy.run_path(str(ROOT / "examples/tune_rates.py"))
+    best, cost_and_slopes = example["best"], example["cost_and_slopes"]
+    assert "failure_rate 0.457 and repair_rate 1.355" in capsys.readouterr().out
+    for change in ([1e-3, 0], [-1e-3, 0], [0, 1e-3], [0, -1e-3]):
+        assert cost_and_slopes(best.x + change)[0] > best.fun
+
+
 RATES, SMALL = st.floats(-8, 8).map(lambda power: 10**power), st.integers(1, 9)
 CHANNELS = st.lists(st.tuples(SMALL, RATES, RATES), min_size=1, max_size=4).map(lambda rows: zip(*rows, strict=True))
 
 
 @needs_kernels
-@settings(derandomize=True, max_examples=45, deadline=None)
 @given(
     st.builds(fleet, SMALL, SMALL, SMALL, RATES, RATES, RATES, RATES)
     | st.builds(lambda *values: dedicated(*values[:3], *values[3]), SMALL, SMALL, RATES, CHANNELS)

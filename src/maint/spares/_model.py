@@ -7,6 +7,7 @@ serviceable units, of which b = min(i, replacement_crews, s) are being installed
     (i, j + 1)      at (s - b) spare_failure_rate      (i, j - 1)  at min(j, repair_crews) repair_rate
 """
 
+import importlib
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -22,7 +23,6 @@ from maint._over_time import ChainModel, Course, Transient, as_grid
 from maint._parameters import count, first, in_case, non_negative, positive, positive_or_infinite, unknown
 from maint._solution import Measure, Solution
 from maint._start import Start
-from maint.spares import _over_time
 
 _METHODS = ("auto", "gauss-seidel")
 _CAPACITY = len(_METHODS)  # As a method, asks the solver for the capacity alone.
@@ -238,22 +238,27 @@ class SparesNetwork(ChainModel[SparesSolution, SparesTransient]):
         return 0, 0
 
     def _measure(self, course: Course) -> dict[str, Floats]:
-        return _over_time.measures(self, course)
+        return _over_time().measures(self, course)
 
     def _is_short(self, states: Integers) -> Mask:
         return states[:, 1] > self.spares
 
     def _list_states(self, count: int, backend: str | None) -> Integers:
-        return _over_time.list_states(self, count, backend)
+        return _over_time().list_states(self, count, backend)
 
     def _course(self, times: Floats, start: Start, backend: str | None, workers: int | None) -> Course:
-        return _over_time.follow(self, times, start, backend, workers)
+        return _over_time().follow(self, times, start, backend, workers)
 
     def _time_to_shortage(self, start: Start, backend: str | None) -> float:
-        return _over_time.time_to_shortage(self, start, backend)
+        return _over_time().time_to_shortage(self, start, backend)
 
     def _effort(self) -> float:
         return 500 if np.isinf(self.replacement_rate).all() else 5e5
+
+
+def _over_time() -> Any:
+    """Imported on first use, because it brings in SciPy's sparse matrices."""
+    return importlib.import_module("maint.spares._over_time")
 
 
 def _bad_policy(unstable: object) -> ValueError:
