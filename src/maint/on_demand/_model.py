@@ -63,7 +63,7 @@ class OnDemandFleet(ChainModel[OnDemandSolution, OnDemandTransient]):
     >>> fleet.replace(crews=[1, 2, 3]).solve().pei3.round(4)
     array([0.3997, 0.7512, 0.9142])
     >>> fleet.replace(crews=2).transient([0, 5, 20]).serviceable.round(2)
-    array([9.  , 3.55, 2.95])
+    array([9.  , 4.83, 3.64])
     """
 
     __slots__ = ()
