@@ -7,10 +7,9 @@ import io
 import os
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
-from ctmc._output import atomic_write
 from maint import _tables, plot
 
 FORMATS = ("table", *_tables.FORMATS)
@@ -46,14 +45,21 @@ class Output:
         if given.get("plot"):
             plot._check_output(options.plot)
 
-    def target(self) -> contextlib.AbstractContextManager[str | BinaryIO]:
-        """A path or a stream, as the table writers take them."""
-        return _standard_output() if self.path is None else contextlib.nullcontext(self.path)
+    @contextlib.contextmanager
+    def target(self) -> Iterator[str | BinaryIO]:
+        """A path or a stream, as the table writers take them. A write that fails is blamed on it by name."""
+        try:
+            with _standard_output() if self.path is None else contextlib.nullcontext(self.path) as target:
+                yield target
+        except OSError as error:
+            if error.errno and not error.filename and not isinstance(error, ConnectionError):
+                error.filename = self.path or "standard output"
+            raise
 
     def write_lines(self, lines: Iterable[str]) -> None:
         """Only a readable table on standard output takes the terminal's encoding. All else is UTF-8."""
         encoding = sys.stdout.encoding if self.path is None and self.format == "table" else "utf-8"
-        with _standard_output() if self.path is None else atomic_write(self.path) as file:
+        with self.target() as target, _tables._opened(target) as file:
             for line in lines:
                 file.write(f"{line}\n".encode(encoding, "replace"))
 

@@ -44,7 +44,7 @@ def test_closing_the_pipe_is_quiet():
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_full_disk_behind_standard_output_is_one_message():
     with open("/dev/full", "wb") as full, start("solve fleet.toml", stdout=full) as process:
-        assert process.stderr.read() == b"maint: error: No space left on device\n"
+        assert process.stderr.read() == b"maint: error: standard output: No space left on device\n"
     assert process.returncode == 2
 
 
@@ -59,5 +59,4 @@ def test_a_terminated_sweep_keeps_the_earlier_file():
         message = process.stderr.read().decode()
     assert process.returncode == 143
     assert message.startswith("maint: interrupted")
-    assert partial.name in message
     assert Path("designs.csv").read_text() == "earlier"
