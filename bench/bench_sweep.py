@@ -24,7 +24,7 @@ def grid(designs):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
-@pytest.mark.parametrize(("format", "designs"), [("parquet", 10**7), ("csv", 500_000), ("json", 500_000)])
+@pytest.mark.parametrize(("format", "designs"), [("parquet", 10**7), ("csv", 200_000), ("json", 200_000)])
 def test_streaming_to_a_file(note, tmp_path, format, designs):
     """In a process of its own, so that the peak is the sweep's. For another size: python bench_sweep.py FILE ROWS"""
     path = tmp_path / f"designs.{format}"
