@@ -34,6 +34,12 @@ def compiled(request):
     yield from _use(request.param)
 
 
+@pytest.fixture(params=["python", "compiled"] if VECTOR_LEVELS else ["python"])
+def either(request):
+    """Runs a test on the fallback and on the kernels, where the vector level makes no difference."""
+    return request.param
+
+
 def _use(level):
     if level == "python":
         yield "python"

@@ -9,28 +9,39 @@ from __future__ import annotations
 import numpy as np
 
 from ctmc._backend import kernel
+from ctmc._errors import ConvergenceError
+from ctmc._iteration import Absorption, fair_seconds
 from ctmc._matrix import merged
 from ctmc._types import Floats, Mask, Rates
+
+_TOL = 1e-10
+_PATIENCE = 300.0  # seconds
 
 
 def probability(rates: Rates, targets: Mask, avoid: Mask, backend: str | None) -> Floats:
     possible, sure = _prospects(rates, targets, targets | avoid, backend)
-    chances = reward_within(rates, possible & ~sure, rates @ sure.astype(np.float64), backend)
+    chances, _ = gains_and_losses(rates, possible & ~sure, rates @ sure.astype(np.float64), backend)
     return np.where(sure, 1.0, np.minimum(chances, 1))
 
 
 def mean_reward(rates: Rates, targets: Mask, reward: Floats, backend: str | None) -> Floats:
     _, sure = _prospects(rates, targets, targets, backend)
-    return np.where(sure, reward_within(rates, sure & ~targets, reward, backend), np.inf)
+    gained, lost = gains_and_losses(rates, sure & ~targets, reward, backend)
+    return np.where(sure, gained - lost, np.inf)
 
 
-def reward_within(rates: Rates, inside: Mask, reward: Floats, backend: str | None) -> Floats:
-    """From each state, the mean reward earned until the chain is outside a set that it is sure to leave."""
-    values = np.zeros(len(inside))
+def gains_and_losses(rates: Rates, inside: Mask, reward: Floats, backend: str | None) -> Floats:
+    """From each state, the mean reward earned until the chain is outside a set that it is sure to leave.
+
+    Positive and negative rewards get a row each, so that nothing is subtracted on the way.
+    """
     kept = np.flatnonzero(inside)
-    if reward[kept].any():
+    rewards = np.maximum(np.outer([1, -1], np.append(reward[kept], 0)), 0)
+    signs = np.flatnonzero(rewards.any(axis=1))
+    values = np.zeros((2, len(inside)))
+    if signs.size:
         absorbing = merged(rates, kept, np.where(inside, np.cumsum(inside) - 1, len(kept)), len(kept) + 1)
-        values[kept] = _reward_to_last(absorbing, np.append(reward[kept], 0), backend)[:-1]
+        values[signs[:, None], kept] = _rewards_to_last(absorbing, rewards[signs], backend)[:, :-1]
     if not np.isfinite(values).all():
         raise OverflowError("the mean until the targets are reached is beyond 1e308, the range of a double")
     return values
@@ -43,5 +54,26 @@ def _prospects(rates: Rates, targets: Mask, stopped: Mask, backend: str | None) 
     return possible, possible if possible.all() else ~graph.leading_to(rates, ~possible, stopped)
 
 
-def _reward_to_last(rates: Rates, reward: Floats, backend: str | None) -> Floats:
-    return kernel("elimination", backend).reward_to_last(rates, reward, np.inf)
+def _rewards_to_last(rates: Rates, rewards: Floats, backend: str | None) -> Floats:
+    eliminate = kernel("elimination", backend).rewards_to_last
+    values = eliminate(rates, rewards, fair_seconds(rates))
+    if values is None:
+        values = _iterate(rates, rewards, backend)
+    if values is None:
+        values = eliminate(rates, rewards, _PATIENCE)
+    if values is None:
+        raise ConvergenceError(
+            f"iteration cannot reach a relative error of {_TOL:g} here, and eliminating {rates.shape[0] - 1:,} states "
+            "would take too long or need more than ctmc.limits.memory"
+        )
+    return values
+
+
+def _iterate(rates: Rates, rewards: Floats, backend: str | None) -> Floats | None:
+    absorption, rows = Absorption(rates, backend), []
+    for reward in rewards:
+        solved = absorption.solve(reward, _TOL)
+        if solved is None:
+            return None
+        rows.append(solved[0])
+    return np.array(rows)

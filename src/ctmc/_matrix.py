@@ -87,6 +87,13 @@ def merged(rates: Rates, kept: Integers, places: Integers, size: int) -> Rates:
     return smaller
 
 
+def with_rows(rates: Rates, rows: Rates) -> Rates:
+    """A chain whose last states had no moves, with these rows for them."""
+    starts = np.concatenate([rates.indptr[: -rows.shape[0]], rates.nnz + rows.indptr[1:]]).astype(np.int32)
+    targets = np.concatenate([rates.indices, rows.indices]).astype(np.int32)
+    return scipy.sparse.csr_array((np.concatenate([rates.data, rows.data]), targets, starts), shape=rates.shape)
+
+
 def _from_dense(matrix: Any) -> Rates:
     present = matrix != 0
     limits.check("transitions", int(np.count_nonzero(present) - np.count_nonzero(present.diagonal())))

@@ -40,9 +40,8 @@ def stationary(stack: Any, *, backend: str | None = None, workers: int | None = 
         doubles = np.require(cases[part], np.float64, ["C", "A"])
         kernel("stack", backend).stationary(doubles, probabilities[part], excess[part])
 
-    def rates(case: int) -> tuple[Any, str]:
-        name = f"stack{list(map(int, np.unravel_index(case, given.shape[:-2]))) or ''}"
-        return off_diagonal_rates(cases[case], name), name
+    def name(case: int) -> str:
+        return f"stack{list(map(int, np.unravel_index(case, given.shape[:-2]))) or ''}"
 
     if size <= _LARGEST:
         step = _TASK // size**2
@@ -52,7 +51,8 @@ def stationary(stack: Any, *, backend: str | None = None, workers: int | None = 
     unsolved = np.isnan(probabilities[:, 0])
     excess[unsolved] = 0
     if count and not excess.max() <= rounding(given.dtype, 0):
-        rates(int(excess.argmax()))  # The worst case gives the error, or the one warning.
-    for case in np.flatnonzero(unsolved):
-        probabilities[case] = _stationary.unique(*rates(int(case)), backend)
+        worst = int(excess.argmax())
+        off_diagonal_rates(cases[worst], name(worst))  # This gives the error, or one warning for all.
+    for case in np.flatnonzero(unsolved).tolist():
+        probabilities[case] = _stationary.unique(off_diagonal_rates(cases[case], name(case)), name(case), backend)
     return probabilities.reshape(given.shape[:-1])

@@ -6,26 +6,35 @@ each is weighted by the chance of ending up in it.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
+from ctmc import _aggregation
 from ctmc._backend import kernel
 from ctmc._classes import class_numbers
 from ctmc._errors import ConvergenceError
-from ctmc._matrix import exit_rates, merged
+from ctmc._iteration import LongRun, fair_seconds, pass_seconds
+from ctmc._matrix import exit_rates, merged, with_rows
 from ctmc._types import Floats, Integers, Rates
 
 METHODS = ("auto", "gth", "gauss-seidel")
+
+_SMALL = 400  # Up to so many states, or so many at each distance from a likely one, elimination is tried first.
+_NARROW = 48
+_FIRST_PASSES = 200
+_FEW_SECONDS = 5.0
+_PATIENCE = 60.0  # seconds
 
 
 @dataclass(frozen=True, eq=False)
 class StationaryResult:
     """A long-run distribution, and how it was found.
 
-    `method` is "gth" or "gauss-seidel", and `iterations` counts passes over the transitions. `residual` is the share
-    of all flow that is out of balance. `error` estimates the 1-norm distance to the true distribution.
+    `method` is "gth", "gauss-seidel" or "aggregation", and `iterations` counts passes over the transitions.
+    `residual` is the share of all flow that is out of balance. `error` estimates the 1-norm distance to the truth.
     """
 
     probabilities: Floats
@@ -41,6 +50,7 @@ class Request:
     tol: float
     guess: Floats | None
     backend: str | None
+    delicate: bool = False  # Small probabilities matter, so elimination is worth more time.
 
 
 def solve(rates: Rates, start: Floats | None, request: Request) -> StationaryResult:
@@ -55,7 +65,7 @@ def solve(rates: Rates, start: Floats | None, request: Request) -> StationaryRes
 
 def unique(rates: Rates, name: str, backend: str | None) -> Floats:
     """The distribution of a chain that must have one closed class."""
-    request = Request("auto", 1e-10, None, backend)
+    request = Request("auto", 1e-10, None, backend, delicate=True)
     result = _whole(rates, request)
     if result is None:
         raise ValueError(f"{name} {_several(class_numbers(rates))}")
@@ -81,39 +91,89 @@ def _accepted(result: StationaryResult, tol: float) -> StationaryResult:
 
 def _whole(rates: Rates, request: Request) -> StationaryResult | None:
     """The best answer within reach, or None if there are several closed classes."""
-    graph = kernel("graph", request.backend)
+    graph, size = kernel("graph", request.backend), rates.shape[0]
     order, depth = graph.reach(rates, graph.likely_state(rates), True)
-    if len(order) < rates.shape[0]:  # A state that all others reach is in the only closed class. This one was not.
+    if len(order) < size:  # A state that all others reach is in the only closed class. This one was not.
         numbers = class_numbers(rates)
         if numbers.max() > 0:
             return None
-        order, depth = graph.reach(rates, numbers.argmax(), True)
-    return _one_class(rates, order, depth, request)
+        recurrent = np.flatnonzero(numbers == 0)
+    else:
+        recurrent, _ = graph.reach(rates, order[0], False)
+    if len(recurrent) == size:
+        return _irreducible(rates, order, depth, request)
+    result = _class(rates, recurrent, np.empty(size, dtype=np.int32), request)
+    probabilities = np.zeros(size)
+    probabilities[recurrent] = result.probabilities
+    return replace(result, probabilities=probabilities)
 
 
-def _one_class(rates: Rates, order: Integers, depth: int, request: Request) -> StationaryResult:
-    probabilities = kernel("elimination", request.backend).long_run(rates, order[0], np.inf)
-    return StationaryResult(probabilities, "gth", 0, _residual(rates, probabilities), 1e-15 * len(order) ** 0.5)
+def _class(rates: Rates, states: Integers, scratch: Integers, request: Request) -> StationaryResult:
+    """The distribution within one closed class."""
+    scratch[states] = np.arange(len(states))
+    guess = None if request.guess is None else request.guess[states]
+    result = _whole(merged(rates, states, scratch, len(states)), replace(request, guess=guess))
+    assert result is not None
+    return result
+
+
+def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) -> StationaryResult:
+    """`order` lists the states by their distance to a likely one, which is `depth` at most."""
+    size, auto, one_pass = len(order), request.method == "auto", pass_seconds(rates)
+
+    def eliminate(seconds: float) -> StationaryResult | None:
+        probabilities = kernel("elimination", request.backend).long_run(rates, order[0], seconds)
+        if probabilities is None:
+            return None
+        return StationaryResult(probabilities, "gth", 0, _residual(rates, probabilities), 1e-15 * size**0.5)
+
+    def aggregate() -> StationaryResult | None:
+        solved = _aggregation.solve(rates, request.tol, request.backend)
+        if solved is None or not solved.error <= request.tol:
+            return None
+        residual = _residual(rates, solved.probabilities)
+        return StationaryResult(solved.probabilities, "aggregation", solved.passes, residual, solved.error)
+
+    if (request.method == "gth" or size == 1) and (result := eliminate(math.inf)):
+        return result
+    if (
+        auto
+        and (request.delicate or size <= max(_SMALL, _NARROW * depth))
+        and (result := eliminate(fair_seconds(rates)))
+    ):
+        return result
+
+    search = LongRun(rates, order, request.guess, request.backend)
+    allowed = _FIRST_PASSES
+    while True:  # Iteration and elimination take turns, each with more time than before.
+        search.advance(request.tol, allowed)
+        last = search.stuck or search.passes > min(max(_PATIENCE / one_pass, 3000), 100_000)
+        seconds = max(3 * search.passes * one_pass, _FEW_SECONDS if last else 0.01)
+        if auto and search.error > request.tol and (result := eliminate(seconds)):
+            return result
+        if last or search.error <= request.tol:
+            break
+        allowed *= 3
+    best = StationaryResult(search.probabilities(), "gauss-seidel", search.passes, search.residual, search.error)
+    del search
+    return best if best.error <= request.tol or not auto else aggregate() or eliminate(_PATIENCE) or best
 
 
 def _by_class(rates: Rates, numbers: Integers, start: Floats, request: Request) -> StationaryResult:
     request = replace(request, tol=request.tol / 2)
-    ending = _ending(rates, numbers, start, replace(request, guess=None))
+    ending = _ending(rates, numbers, start, request)
     parts, error = [ending], ending.error
     probabilities = np.append(ending.probabilities, 0)[numbers]  # Final, for a class of one state.
     counts = np.bincount(numbers + 1)
     ends, grouped = np.cumsum(counts), np.argsort(numbers, kind="stable")
-    places = np.empty(len(numbers), dtype=np.int32)
+    scratch = np.empty(len(numbers), dtype=np.int32)
     for number in np.flatnonzero((counts[1:] > 1) & (ending.probabilities > 0)):
         states = grouped[ends[number] : ends[number + 1]]
-        places[states] = np.arange(len(states))
-        guess = None if request.guess is None else request.guess[states]
-        part = _whole(merged(rates, states, places, len(states)), replace(request, guess=guess))
-        assert part is not None
+        part = _class(rates, states, scratch, request)
         probabilities[states] *= part.probabilities
         error += float(ending.probabilities[number]) * part.error
         parts.append(part)
-    method = "gth" if all(part.method == "gth" for part in parts) else "gauss-seidel"
+    method = next((part.method for part in parts if part.method != "gth"), "gth")
     iterations = sum(part.iterations for part in parts)
     return StationaryResult(probabilities, method, iterations, _residual(rates, probabilities), min(error, 2.0))
 
@@ -133,22 +193,21 @@ def _ending(rates: Rates, numbers: Integers, start: Floats, request: Request) ->
     moves = merged(rates, transient, places, afresh + 1)
     entry = np.bincount(places, start)
     entered = np.flatnonzero(entry)
-    rate = exit_rates(moves)[:first].min()
     restarts = (
-        np.concatenate([moves.data, np.full(count, rate), rate * entry[entered]]),
-        np.concatenate([moves.indices, np.full(count, afresh), entered]).astype(np.int32),
-        np.concatenate(
-            [moves.indptr[:first], moves.nnz + np.append(np.arange(count + 1), count + len(entered))]
-        ).astype(np.int32),
+        exit_rates(moves)[:first].min() * np.append(np.ones(count), entry[entered]),
+        np.append(np.full(count, afresh), entered),
+        np.append(np.arange(count + 1), count + len(entered)),
     )
-    cycle = scipy.sparse.csr_array(restarts, shape=moves.shape)
-    order, depth = kernel("graph", request.backend).reach(cycle, afresh, True)
+    cycle = with_rows(moves, scipy.sparse.csr_array(restarts, shape=(count + 1, afresh + 1)))
 
-    result = _one_class(cycle, order, depth, replace(request, tol=request.tol / 20))
-    share = float(result.probabilities[first:afresh].sum())
+    def solve_to(tol: float) -> tuple[StationaryResult, float]:
+        result = _whole(cycle, replace(request, tol=tol, guess=None, delicate=True))
+        assert result is not None
+        return result, float(result.probabilities[first:afresh].sum())
+
+    result, share = solve_to(request.tol / 20)
     if result.method != "gth" and 2 * result.error > share * request.tol:
-        result = _one_class(cycle, order, depth, replace(request, tol=share * request.tol / 4))
-        share = float(result.probabilities[first:afresh].sum())
+        result, share = solve_to(share * request.tol / 4)
     if not share > 1e-290:
         raise ConvergenceError("the chain takes too long to reach a closed class for the chances to be weighed")
     error = result.error if result.method == "gth" else 2 * result.error / share

@@ -23,7 +23,7 @@ def stationary(rates: sparse.csr_array) -> Floats:
 def long_run(rates: sparse.csr_array, likely: int, seconds: float) -> Floats | None:
     """The same; or, if `seconds` is finite, None where it would take longer or need too much memory.
 
-    `likely` is a likely state, which is of no use to a band.
+    Seconds are those of the kernels; everything here takes several times as long. `likely` is of no use to a band.
     """
     order = _toward_closed_class(rates)
     factors = _censor(rates[order][:, order], seconds)
@@ -46,8 +46,8 @@ def long_run(rates: sparse.csr_array, likely: int, seconds: float) -> Floats | N
     return probabilities / probabilities.sum()
 
 
-def reward_to_last(rates: sparse.csr_array, rewards: Floats, seconds: float) -> Floats | None:
-    """From each state, the mean reward earned until the last state is reached. Every state must lead there."""
+def rewards_to_last(rates: sparse.csr_array, rewards: Floats, seconds: float) -> Floats | None:
+    """For each row of rewards, the mean earned from each state until the last is reached. All must lead there."""
     size = rates.shape[0]
     order = breadth_first_order(rates.T, size - 1, return_predecessors=False)
     factors = _censor(rates[order][:, order], seconds)
@@ -55,17 +55,17 @@ def reward_to_last(rates: sparse.csr_array, rewards: Floats, seconds: float) -> 
         return None
     censored, leaving, width = factors
 
-    values = np.zeros(size)
+    values = np.zeros((size, len(rewards)))
     with np.errstate(over="ignore", invalid="ignore"):  # The caller looks for overflow.
-        earned = rewards[order] / rates.data.max()
+        earned = rewards.T[order] / rates.data.max()
         for state in range(size - 1, 0, -1):
             kept = slice(max(state - width, 0), state)
             earned[state] /= leaving[state]
-            earned[kept] += censored[kept, state] * earned[state]
+            earned[kept] += np.outer(censored[kept, state], earned[state])
         for state in range(1, size):
             kept = slice(max(state - width, 0), state)
             values[state] = earned[state] + censored[state, kept] / leaving[state] @ values[kept]
-    return values[np.argsort(order)]
+    return values[np.argsort(order)].T
 
 
 def _toward_closed_class(rates: sparse.csr_array) -> Integers:
@@ -87,7 +87,7 @@ def _censor(rates: sparse.csr_array, seconds: float) -> tuple[Floats, Floats, in
     width = int(np.abs(entries.row - entries.col).max(initial=1))
     stride = min(2 * width, size)
     memory = 8 * size * (stride + 1)
-    if seconds < math.inf and (2e-9 * size * width**2 > seconds or memory > limits.memory):
+    if seconds < math.inf and (5e-10 * size * width**2 > seconds or memory > limits.memory):
         return None
     limits.check("memory", memory)
     censored = as_strided(np.zeros(size * (stride + 1)), (size, size), (8 * stride, 8))  # Only the band has memory.

@@ -6,7 +6,7 @@ If `seconds` is finite, the answer is None where the arithmetic would take longe
 from libc.math cimport INFINITY
 
 from ctmc._kernels.dissection cimport Order, postpone
-from ctmc._kernels.multifrontal cimport Factor, analyse, factorise, reward_to_last as collect, stationary_mass
+from ctmc._kernels.multifrontal cimport Factor, analyse, factorise, reward_to_last, stationary_mass
 from ctmc._kernels.ordering cimport farthest_first, plan
 from ctmc._kernels.runtime cimport Csr, Work, begin, end, release, view_csr
 
@@ -61,7 +61,8 @@ cdef int eliminate(Job* job, int last) except -1 nogil:
 
 
 cdef object solve(rates, int last, values, double seconds, bint rewards):
-    cdef double[::1] out = values
+    cdef double[:, ::1] out = np.atleast_2d(values)
+    cdef int row
     cdef bint solved
     cdef Job job
     job.chain = view_csr(rates)
@@ -73,9 +74,10 @@ cdef object solve(rates, int last, values, double seconds, bint rewards):
         with nogil:
             solved = eliminate(&job, last)
             if solved and rewards:
-                collect(&job.work, &job.factor, &out[0])
+                for row in range(out.shape[0]):
+                    reward_to_last(&job.work, &job.factor, &out[row, 0])
             elif solved:
-                stationary_mass(&job.work, &job.factor, &out[0])
+                stationary_mass(&job.work, &job.factor, &out[0, 0])
     finally:
         end(&job.work)
     return values if solved else None
@@ -86,6 +88,6 @@ def long_run(rates, int likely, double seconds):
     return solve(rates, likely, np.empty(rates.shape[0]), seconds, False)
 
 
-def reward_to_last(rates, rewards, double seconds):
-    """From each state, the mean reward earned until the last state is reached. Every state must lead there."""
-    return solve(rates, rates.shape[0] - 1, np.array(rewards, dtype=np.float64), seconds, True)
+def rewards_to_last(rates, rewards, double seconds):
+    """For each row of rewards, the mean earned from each state until the last is reached. All must lead there."""
+    return solve(rates, rates.shape[0] - 1, np.array(rewards, np.float64, order="C"), seconds, True)

@@ -4,6 +4,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from ctmc._kernels.runtime cimport Csr, Work, begin, check_size, end, release, take, take_zeros, tick, view_csr
+from ctmc._kernels.simd cimport prefetch
 
 import numpy as np
 
@@ -72,6 +73,9 @@ cdef int breadth_first(Work* work, const Csr* graph, int root, int first, int* q
 cdef int search(Work* work, const Csr* graph, int found, int* queue, int* level) except -1 nogil:
     cdef int entry, state, target, done = 0
     while done < found:
+        if done + 16 < found:
+            prefetch(graph.starts + queue[done + 16])
+            prefetch(graph.targets + graph.starts[queue[done + 8]])
         state = queue[done]
         done += 1
         for entry in range(graph.starts[state], graph.starts[state + 1]):

@@ -31,6 +31,12 @@ typedef double ctmc_vec8 CTMC_VECTOR(8);
 #define CTMC_FETCH(v, x, i) (*(v) = (x)[*(i)])
 #endif
 
+#if defined(__GNUC__) && !defined(CTMC_PORTABLE)
+#define CTMC_PREFETCH(address) __builtin_prefetch(address)
+#else
+#define CTMC_PREFETCH(address) ((void)(address))
+#endif
+
 /* Instruction sets. `flatten` inlines a kernel into its entry point, where it is compiled for that set. */
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(CTMC_PORTABLE)
 #define CTMC_AVX2 __attribute__((target("avx2,fma"), flatten))

@@ -116,7 +116,8 @@ cdef inline int farthest_first(Work* work, const Csr* chain, int last, Order* or
     return 0
 
 
-cdef inline int plan(Work* work, const Csr* chain, int last, double budget, Order* order, Factor* factor) except -1 nogil:
+cdef inline int plan(Work* work, const Csr* chain, int last, double budget, Order* order,
+                     Factor* factor) except -1 nogil:
     """Find and analyse an order that ends with `last`. More multiply-adds than `budget` are no use."""
     if chain.size <= DENSE:
         one_block(work, chain.size, last, order)

@@ -12,6 +12,7 @@ cdef extern from "machine.h" nogil:
     void spread "CTMC_SPREAD"(void* v, double x)  # Every lane of v becomes x.
     void invert "CTMC_INVERT"(void* v)  # Every lane of v becomes its reciprocal.
     void fetch "CTMC_FETCH"(void* v, const double* x, const unsigned* places)  # Lane i of v becomes x[places[i]].
+    void prefetch "CTMC_PREFETCH"(const void* address)  # A hint that this will soon be read.
 
 ctypedef fused vec:
     vec2
