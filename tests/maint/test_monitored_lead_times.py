@@ -92,11 +92,19 @@ def test_a_continuous_lead_time_is_an_average_of_fixed_ones(lead, corners, dista
     assert_digits([solution.downtime, solution.late_probability], over_density(lead, corners, distance))
 
 
-@pytest.mark.parametrize(("lead", "times"), [(LISTED, LISTED.xk), (stats.poisson(3, loc=1), range(1, 50))])
+@pytest.mark.parametrize(
+    ("plain", "lead", "shift", "values"),
+    [
+        (LISTED, LISTED, 0, LISTED.xk),
+        (LISTED, LISTED(loc=0.3), 0.3, LISTED.xk),
+        (stats.poisson(3), stats.poisson(3, 0.1), 0.1, range(50)),
+        (stats.logser(0.2), stats.logser(p=0.2, loc=1), 1, range(1, 50)),
+    ],
+)
 @pytest.mark.parametrize("distance", [0, 0.125])
-def test_a_discrete_lead_time_is_an_average_of_fixed_ones(lead, times, distance, backend):
+def test_a_discrete_lead_time_is_an_average_of_fixed_ones(plain, lead, shift, values, distance, backend):
     solution = UNIT.replace(lead_time=lead, action_limit=1 - distance).solve(backend)
-    expected = lead.pmf(times) @ [fixed_lead(float(time), distance) for time in times]
+    expected = plain.pmf(values) @ [fixed_lead(float(value + shift), distance) for value in values]
     assert_digits([solution.downtime, solution.late_probability], expected)
 
 
@@ -117,6 +125,18 @@ def test_without_volatility_a_fixed_lead_time_is_ordered_just_in_time(backend):
     solution = UNIT.replace(lead_time=2, volatility=0).solve(backend)
     assert_measures(solution, {"action_limit": 0.98, "cost": 1, "late_probability": 0, "downtime": 0})
     assert_measures(UNIT.replace(lead_time=2, volatility=1e-13).solve(backend), {"action_limit": 0.98, "cost": 1})
+
+
+@pytest.mark.parametrize("lead", [{"lead_rate": 0.5}, {"lead_time": 2}, {"lead_time": GAMMA}])
+@pytest.mark.parametrize("costs", [{}, {"repair_cost": 1e-100, "downtime_cost": 1e100}])
+def test_the_slack_counts_even_where_the_limit_rounds_to_the_threshold(lead, costs, backend):
+    unit = UNIT.replace(drift=1e-40, volatility=0, **{"repair_cost": 1e-26, "downtime_cost": 1e37, **costs}, **lead)
+    assert unit.solve(backend).cost == pytest.approx(unit.repair_cost * 1e-40, rel=1e-10, abs=0)
+
+
+def test_costs_too_far_apart_for_a_double_are_refused(backend):
+    with pytest.raises(ValueError, match="orders of magnitude"):
+        UNIT.replace(lead_time=GAMMA, repair_cost=1e-200, downtime_cost=1e200).solve(backend)
 
 
 def test_an_instant_repair_waits_for_the_threshold(backend):

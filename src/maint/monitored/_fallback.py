@@ -63,6 +63,8 @@ class _Unit(NamedTuple):
             return 1.0, 0.0
         if self.lead.shape == (1, 2):
             return self._best_for_exponential()
+        if self.repair_cost and self.repair_cost / self.downtime_cost < 1e-260 * (self.mean_lead + 1 / self.drift):
+            return np.nan, 1.0  # The downtime that balances so cheap a repair underflows.
         if self.gain(1.0) >= 0:
             return 0.0, 1.0
         scale = min(self.drift * self.mean_lead + self.volatility * np.sqrt(self.mean_lead), 1)

@@ -44,9 +44,9 @@ cdef inline Split best_exponential(const Search* search) noexcept nogil:
     cdef double theta = decay(1, search.noise), head_start = search.noise * (search.noise * theta) / 2
     cdef double u = wright_omega(search.log_ratio + theta * (search.life - head_start))
     cdef double wearing = u / theta + head_start
-    if wearing >= search.life:
-        return Split(search.life, 0)
-    return Split(wearing, max((log(u) - search.log_ratio) / theta, 0) if u > 1 else search.life - wearing)
+    # u + ln u is known, which gives the slack even where y rounds to z.
+    cdef double slack = (log(u) - search.log_ratio) / theta if u > 1 else search.life - wearing
+    return Split(search.life, 0) if slack <= 0 else Split(min(wearing, search.life), slack)
 
 
 cdef inline Trial attempt(const Search* search, double slack) noexcept nogil:
@@ -55,8 +55,8 @@ cdef inline Trial attempt(const Search* search, double slack) noexcept nogil:
     cdef double burden = at.D
     if search.log_ratio > -INFINITY:
         burden += exp(search.log_ratio - log(at.scale))
-    if burden == 0:  # Repairs are free, and no double can tell the downtime from 0.
-        return Trial(slack, INFINITY)
+    if burden == 0:  # No double can tell the downtime from 0, so more slack can only pay if repairs are free.
+        return Trial(slack, -INFINITY if search.log_ratio > -INFINITY else INFINITY)
     return Trial(slack, log(-at.D_x * (search.life - slack + 1) / burden))
 
 
@@ -84,6 +84,8 @@ cdef inline double close_in(const Search* search, Trial a, Trial b) noexcept nog
 cdef inline double best_slack(const Search* search) noexcept nogil:
     """Bracket the root, starting from a little more slack than one mean lead time, and close in on it."""
     cdef double factor = 2
+    if search.lead.phases == NULL and -INFINITY < search.log_ratio - log(search.life + 1) < -600:
+        return NAN  # The downtime that balances so cheap a repair is too small for the table.
     cdef Trial high = attempt(search, min(1 + 2 * search.noise, search.life)), low = high
     while high.gain > 0:
         if high.slack == search.life:

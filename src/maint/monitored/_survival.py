@@ -44,7 +44,7 @@ def tabulate(lead: Distribution) -> Survival:
         edges, values = _steps(lead) if discrete else _smooth_pieces(lead)
     except (ArithmeticError, RuntimeError) as error:
         raise ValueError(f"{lead.name} is {lead!r}, whose survival function failed: {error}") from error
-    if lead.low > 0:
+    if edges[0] > 0:
         edges, values = np.append(0, edges), np.vstack([np.ones(TERMS), values])
     heavy_tail = values[-1, -1] * edges[-1] > 1e-13 * lead.mean
     survival = _assemble(edges, values, lead.mean if heavy_tail else 0)
@@ -56,21 +56,29 @@ def tabulate(lead: Distribution) -> Survival:
 
 
 def _steps(lead: Distribution) -> tuple[Floats, Floats]:
-    """A piece from each value that the lead time can take to the next."""
-    listed = getattr(getattr(lead.given, "dist", lead.given), "xk", None)
-    if listed is not None:
-        edges = np.sort(listed) + (lead.low - listed.min())
-    else:
-        far = 2.0 ** np.arange(4, 16)
-        ended = lead.survival(lead.low + far) < _NEGLIGIBLE
-        edges = lead.low + np.arange(min(far[ended.argmax() if ended.any() else -1], lead.high - lead.low) + 1)
-    edges = np.append(edges, 2 * edges[-1])
-    # A frozen distribution may round a value to the one below, and a random variable interpolates between values.
-    inside = (edges[:-2] + edges[1:-1]) / 2 if lead.frozen else edges[:-2]
-    chances = np.append(lead.survival(inside), 0)
-    if edges[-2] < lead.high and listed is None and chances[-2] > 1e-20:
+    """A piece from each value that the lead time can take to the next. S is summed from the far end."""
+    plain, shift = _unshifted(lead.given)
+    values = getattr(getattr(plain, "dist", plain), "xk", None)
+    if values is None:
+        lowest = max(round(lead.low - shift), round(lead.mean - shift) - _MOST_PIECES // 2)
+        values = lowest + np.arange(min(lead.high - shift - lowest + 0.5, _MOST_PIECES))
+    with np.errstate(all="ignore"):
+        chances = plain.pmf(values)
+    cut_short = len(values) == _MOST_PIECES and chances[-1] > 1e-20
+    if cut_short or not abs(chances.sum() - 1) < 1e-6:
         raise ValueError(f"{lead.name} is {lead!r}, which takes too many values; use a continuous distribution")
-    return edges, np.repeat(chances[:, None], TERMS, axis=1)
+    values, chances = values[chances > _NEGLIGIBLE] + shift, chances[chances > _NEGLIGIBLE]
+    later = np.append(chances[:0:-1].cumsum()[::-1], 0) / chances.sum()
+    return np.append(values, 2 * values[-1]), np.repeat(later[:, None], TERMS, axis=1)
+
+
+def _unshifted(given: Any) -> tuple[Any, float]:
+    """A discrete distribution without its `loc`, which would round its values off their places, and that `loc`."""
+    if not hasattr(given, "dist"):
+        return given, 0.0
+    shapes, named = given.args[: given.dist.numargs], dict(given.kwds)
+    shift = named.pop("loc", sum(given.args[given.dist.numargs :]))
+    return given.dist(*shapes, **named), float(shift)
 
 
 def _rounding(chances: Floats) -> float:
