@@ -1,7 +1,7 @@
 """Builds the extensions: one for each .pyx file under src/.
 
-CTMC_BUILD=checked turns bounds checks on. CTMC_REQUIRE_COMPILED=1 makes a failed compilation an error;
-otherwise the install goes on without the kernels, and the Python fallback runs.
+CTMC_BUILD=checked turns bounds checks on and optimisation off. CTMC_REQUIRE_COMPILED=1 makes a failed compilation an
+error; otherwise the install goes on without the kernels, and the Python fallback runs.
 """
 
 import os
@@ -10,19 +10,34 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError, ExecError, PlatformError
 
 CHECKED = os.environ.get("CTMC_BUILD") == "checked"
 SHARED = "ctmc._kernels._shared"  # Cython's memoryview support, compiled once for all kernels.
+CORES = min(os.cpu_count() or 1, 16)
 
 
 class BuildKernels(build_ext):
-    """Compiles in parallel, and optimises fully whatever flags Python itself was built with."""
+    """Builds all the kernels or none, in parallel, and whatever flags Python itself was built with."""
+
+    def run(self):
+        try:
+            super().run()
+        except (CCompilerError, ExecError, PlatformError) as error:
+            if os.environ.get("CTMC_REQUIRE_COMPILED") == "1":
+                raise
+            self.warn(f"the kernels did not compile ({error}), so the Python fallback will run")
+            for extension in self.extensions:
+                Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
+            self.extensions = []
 
     def build_extensions(self):
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = self.parallel or CORES
+        self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))  # The slowest go first.
         if self.compiler.compiler_type == "unix":
             for extension in self.extensions:
-                extension.extra_compile_args = ["-O1" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
+                extension.extra_compile_args = ["-O0"] if CHECKED else ["-O3", "-g0"]
+                extension.extra_compile_args += ["-fno-math-errno", "-fno-wrapv"]
         super().build_extensions()
 
 
@@ -32,8 +47,9 @@ def kernels():
     for source in sorted(Path("src").rglob("*.pyx")):
         name = ".".join(source.with_suffix("").parts[1:])
         extensions.append(Extension(name, [str(source)], include_dirs=[os.path.dirname(header)], depends=[header]))
-    extensions = cythonize(
+    return cythonize(
         extensions,
+        nthreads=CORES,
         build_dir="build/checked" if CHECKED else "build/cython",
         include_path=["src", os.path.dirname(header)],
         shared_utility_qualified_name=SHARED,
@@ -48,9 +64,7 @@ def kernels():
             "auto_pickle": False,
         },
     )
-    for extension in extensions:
-        extension.optional = os.environ.get("CTMC_REQUIRE_COMPILED") != "1"
-    return extensions
 
 
-setup(ext_modules=kernels(), cmdclass={"build_ext": BuildKernels})
+if __name__ == "__main__":
+    setup(ext_modules=kernels(), cmdclass={"build_ext": BuildKernels})
