@@ -1,6 +1,6 @@
 """Builds the extensions: one for each .pyx file under src/.
 
-CTMC_BUILD=checked turns bounds checks on and optimisation off. CTMC_REQUIRE_COMPILED=1 makes a failed compilation an
+CTMC_BUILD=checked turns bounds checks on and optimises little. CTMC_REQUIRE_COMPILED=1 makes a failed compilation an
 error; otherwise the install goes on without the kernels, and the Python fallback runs.
 """
 
@@ -36,7 +36,7 @@ class BuildKernels(build_ext):
         self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))  # The slowest go first.
         if self.compiler.compiler_type == "unix":
             for extension in self.extensions:
-                extension.extra_compile_args = ["-O0"] if CHECKED else ["-O3", "-g0"]
+                extension.extra_compile_args = ["-Og", "-DCTMC_CHECKED"] if CHECKED else ["-O3", "-g0"]
                 extension.extra_compile_args += ["-fno-math-errno", "-fno-wrapv"]
         super().build_extensions()
 

@@ -4,11 +4,19 @@
 
 #include <stdlib.h>
 
+/* Inlines a whole kernel into its entry point, where it is compiled for one instruction set. A checked build does
+   without, which makes it quick to compile: it runs the same vectors in baseline instructions. */
+#ifdef CTMC_CHECKED
+#define CTMC_FLATTEN
+#else
+#define CTMC_FLATTEN __attribute__((flatten))
+#endif
+
 /* Vector types. A compiler without vector extensions gets one lane and the same results. */
 #if defined(__GNUC__) && !defined(CTMC_PORTABLE)
 #define CTMC_VECTOR(lanes) __attribute__((vector_size(8 * (lanes)), aligned(8), may_alias))
 #define CTMC_SPREAD(v, x) (*(v) = (double)(x) - (__typeof__(*(v))){0})
-#define CTMC_BASELINE __attribute__((flatten))
+#define CTMC_BASELINE CTMC_FLATTEN
 #else
 #define CTMC_VECTOR(lanes)
 #define CTMC_SPREAD(v, x) (*(v) = (double)(x))
@@ -37,10 +45,10 @@ typedef double ctmc_vec8 CTMC_VECTOR(8);
 #define CTMC_PREFETCH(address) ((void)(address))
 #endif
 
-/* Instruction sets. `flatten` inlines a kernel into its entry point, where it is compiled for that set. */
+/* Instruction sets. */
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(CTMC_PORTABLE)
-#define CTMC_AVX2 __attribute__((target("avx2,fma"), flatten))
-#define CTMC_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,fma"), flatten))
+#define CTMC_AVX2 __attribute__((target("avx2,fma"))) CTMC_FLATTEN
+#define CTMC_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,fma"))) CTMC_FLATTEN
 static inline int ctmc_best_level(void) {
     __builtin_cpu_init();
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return 0;
