@@ -1,12 +1,14 @@
 """The time for one event of an on-demand fleet with lognormal repairs, against the same fleet in SimPy.
 
-An event is a failure, a finished repair, or the start or end of an order. The SimPy model is written for speed: it
-hangs callbacks on timeouts, with no processes, resources or interrupts, and keeps only two tallies.
+An event is a failure, a finished repair, or the start or end of an order. There are two SimPy models. One is
+written as SimPy teaches, with processes and resources. The other is tuned for speed: it hangs callbacks on bare
+timeouts. Each keeps two tallies where ours keeps ten.
 """
 
 import math
 import random
 from collections import deque
+from functools import partial
 
 import pytest
 from scipy import stats
@@ -19,7 +21,47 @@ SIZES = [(9, 5, 3), (200, 60, 40)]  # units, regions, crews
 SHAPE, SCALE = 0.8, -0.32  # of the logarithm of the repair time, whose mean is 1
 
 
-class SimPyFleet:
+class ProcessFleet:
+    def __init__(self, units, regions, crews):
+        self.env, self.random = simpy.Environment(), random.Random(1)
+        self.standby, self.crews = simpy.Store(self.env), simpy.Resource(self.env, crews)
+        self.standby.items = [self.random.expovariate(1) for _ in range(units)]  # the life that each has left
+        self.events = self.served_time = self.unserved_time = 0
+        for _ in range(regions):
+            self.env.process(self.region())
+
+    def region(self):
+        env = self.env
+        while True:
+            yield env.timeout(self.random.expovariate(1))
+            length = self.random.expovariate(1)
+            end, over, served = env.now + length, env.timeout(length), 0
+            while True:
+                with self.standby.get() as unit:
+                    yield unit | over
+                if not unit.triggered:
+                    break
+                life, left = unit.value, end - env.now
+                served += min(life, left)
+                if life >= left:
+                    yield over
+                    self.standby.put(life - left)
+                    break
+                yield env.timeout(life)
+                env.process(self.repair())
+            self.events += 2
+            self.served_time += served
+            self.unserved_time += length - served
+
+    def repair(self):
+        with self.crews.request() as crew:
+            yield crew
+            yield self.env.timeout(self.random.lognormvariate(SCALE, SHAPE))
+        self.events += 2
+        self.standby.put(self.random.expovariate(1))
+
+
+class CallbackFleet:
     def __init__(self, units, regions, crews):
         self.env, self.random = simpy.Environment(), random.Random(1)
         self.standby = deque(self.random.expovariate(1) for _ in range(units))  # the life that each has left
@@ -80,8 +122,11 @@ class SimPyFleet:
         self.match()
 
 
-def in_simpy(size, horizon):
-    fleet = SimPyFleet(*size)
+PEERS = {"SimPy, processes": ProcessFleet, "SimPy, tuned callbacks": CallbackFleet}
+
+
+def in_simpy(model, size, horizon):
+    fleet = model(*size)
     fleet.env.run(until=horizon)
     return fleet.events, fleet.served_time / (fleet.served_time + fleet.unserved_time)
 
@@ -97,10 +142,10 @@ def ours(size, horizon):
 
 
 @pytest.mark.parametrize("size", SIZES, ids=str)
-@pytest.mark.parametrize("who", ["ours", "SimPy"])
+@pytest.mark.parametrize("who", ["ours", *PEERS])
 def test_simulate(race, size, who):
     title = f"simulation, per event, {size[0]} units, {size[1]} regions"
-    run, horizon = (ours, 1e6 / size[1]) if who == "ours" else (in_simpy, 3e4 / size[1])
+    run, horizon = (ours, 1e6 / size[1]) if who == "ours" else (partial(in_simpy, PEERS[who]), 1.5e4 / size[1])
     events, pei3 = run(size, horizon)
     assert pei3 == pytest.approx(ours(size, 1e6 / size[1])[1], abs=0.02)
-    race(title, who, lambda: run(size, horizon), target=50, cases=events, rounds=5)
+    race(title, who, lambda: run(size, horizon), target=50, cases=events, rounds=3 if who == "SimPy, processes" else 5)

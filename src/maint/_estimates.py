@@ -91,8 +91,10 @@ class Simulation:
         """
         if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
             raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
-        if not isinstance(measure, Mapping):
+        if isinstance(measure, str):
             samples, what = self._samples_of(measure), measure
+        elif not isinstance(measure, Mapping):
+            raise TypeError(f"interval() takes the name of a measure or a dict of prices, not {measure!r}")
         elif np.ndim(self._price(measure, 0)):
             raise ValueError("an interval needs one price for each measure or channel, not arrays of prices")
         else:

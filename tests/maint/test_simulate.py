@@ -177,6 +177,8 @@ def test_prices_apply_to_estimates_and_intervals():
         run.priced(log_normalizer=1)
     with pytest.raises(ValueError, match="one price"):
         run.interval({"broken": [1, 2]})
+    with pytest.raises(TypeError, match="name of a measure"):
+        run.interval(["broken"])
 
 
 def test_a_run_that_is_too_short_says_so():

@@ -117,7 +117,9 @@ cdef int64_t ring_clocks(Sim* sim, Answer answer, const double[::1] ends, double
             answer(sim, clock)
             discard(sim, clock)
             events += 1
-            tick(sim.work, 100)
+            if events & 1023:
+                continue
+            tick(sim.work, 1e5)
             if events - paced > PACE_EVENTS + 4 * <int64_t>sim.slot_count:  # Every clock may ring at one instant.
                 report_pace(events - paced, sim.now - paced_at, ends[ends.shape[0] - 1] - sim.now)
                 paced, paced_at = events, sim.now
