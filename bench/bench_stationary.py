@@ -55,6 +55,8 @@ def test_stationary(race, benchmark, note, name, who):
     case, exact = chains.load(name), reference(name)
     if who == "SciPy GMRES" and case.rates.nnz > 1e6:
         pytest.skip("on chains this wide, spilu alone takes longer than Storm does")
+    if who == "Storm" and name == "queue":
+        pytest.skip("Storm runs for over a minute on a long queue")
     solve = ours(case) if who == "ours" else by_storm(case) if who == "Storm" else by_gmres(case, exact.argmax())
 
     def error(answer):

@@ -16,7 +16,7 @@ from ctmc._iteration import Absorption, LongRun
 from ctmc._matrix import exit_rates, merged, off_diagonal_rates, with_rows
 from ctmc._types import Floats, Integers, Rates
 
-_MOST_ANCHORS = 12
+_MOST_ANCHORS = 20
 _PASSES = 1000
 
 
@@ -30,7 +30,7 @@ def solve(rates: Rates, tol: float, backend: str | None) -> Solved | None:
     """Look for anchors until an irreducible chain has one in each well, and then solve it; or give up."""
     anchors = np.array([kernel("graph", backend).likely_state(rates)])
     passes = 0
-    while len(anchors) < _MOST_ANCHORS:
+    while len(anchors) <= _MOST_ANCHORS:
         # Mass that starts everywhere stays in each well, and mass that starts at the hub only finds those with anchors.
         hubbed, order = _with_hub(rates, anchors, np.ones(len(anchors)), backend)
         rough = []
@@ -41,15 +41,18 @@ def solve(rates: Rates, tol: float, backend: str | None) -> Solved | None:
             passes += search.passes
         surplus = rough[0] / rough[0].sum() - 2 * rough[1] / rough[1].sum()
         surplus[anchors] = -np.inf
-        if len(anchors) > 1 and surplus.max() < 1e-5:
+        anchor = int(surplus.argmax())
+        if surplus[anchor] < 1e-5:
             passes -= search.passes
             search.advance(tol / 4, _PASSES)
             passes += search.passes
             if search.error <= tol / 4:
-                return _by_anchors(rates, anchors, tol, passes, backend)
-            if surplus.max() < 1e-9:
+                return _by_anchors(rates, anchors, tol, passes, backend) if len(anchors) > 1 else None
+            if search.remote is not None and search.remote not in (*anchors, len(surplus)):
+                anchor = search.remote  # Its link is weak, but the rough solves got across.
+            elif surplus[anchor] < 1e-9:
                 break
-        anchors = np.append(anchors, surplus.argmax())
+        anchors = np.append(anchors, anchor)
     return None
 
 

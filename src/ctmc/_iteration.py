@@ -43,6 +43,8 @@ class LongRun:
         self._imbalance = self._flow
         self.residual = self.error = 2.0
         self.stuck = False  # More passes would not help.
+        self.remote: int | None = None  # A busy state that is far from the busiest, once one is known.
+        self.crawling = False  # The residual fell far, and then slowed down: the mark of a weak link.
 
     @property
     def passes(self) -> int:
@@ -59,6 +61,7 @@ class LongRun:
         before, goal = self.residual, max(1e-3 * min(tol, 1e-6), _FLOOR)
         self.balance(goal, allowed)
         if self.residual > 100 * goal:
+            self.crawling = before / 100 < self.residual < 1e-8
             self.stuck = not self.residual < before / 3 and (self.residual < 1e-7 or allowed > 5000)
             return
         estimate = self._sweeper.weigh(self._flow, self._imbalance, tol, _QUICK_SWEEPS)
@@ -91,7 +94,7 @@ class LongRun:
         if times is None:
             self.stuck = allowed >= max(3 * self._balancing, 600)
             return math.inf
-        self.stuck = True
+        self.stuck, self.remote = True, int(self._order[(self._flow * times).argmax()])
         bound = 2 * float(self._imbalance @ times)
         if bound > tol:
             self.balance(0.1 * self.residual * tol / bound, allowed)

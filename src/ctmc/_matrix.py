@@ -26,16 +26,11 @@ def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) 
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
         raise ValueError(f"{name} must be square and not empty, but its shape is {matrix.shape}")
     limits.check("states", matrix.shape[0])
-    rates = _from_sparse(matrix, name) if scipy.sparse.issparse(matrix) else _from_dense(matrix)
-
-    diagonal = rates.diagonal()
-    is_generator = diagonal.any()
-    if is_generator or not rates.data.all():
-        rates = select(rates, (sources(rates) != rates.indices) & (rates.data != 0))
+    rates, diagonal = _from_dense(matrix) if isinstance(matrix, np.ndarray) else _from_sparse(matrix, name)
     lowest, highest = float(rates.data.min(initial=0)), float(rates.data.max(initial=0))
     if not ((highest - lowest) * len(diagonal) < 1e308 and (signed or lowest == 0) and np.isfinite(diagonal).all()):
         _check_entries(rates, diagonal, name, signed)
-    if is_generator:
+    if diagonal.any():
         _check_row_sums(rates, diagonal, matrix.dtype, name, signed)
     return rates
 
@@ -94,17 +89,17 @@ def with_rows(rates: Rates, rows: Rates) -> Rates:
     return scipy.sparse.csr_array((np.concatenate([rates.data, rows.data]), targets, starts), shape=rates.shape)
 
 
-def _from_dense(matrix: Any) -> Rates:
+def _from_dense(matrix: Any) -> tuple[Rates, Floats]:
     present = matrix != 0
-    limits.check("transitions", int(np.count_nonzero(present) - np.count_nonzero(present.diagonal())))
+    np.fill_diagonal(present, False)
+    limits.check("transitions", int(np.count_nonzero(present)))
     rows, columns = np.nonzero(present)
     starts = np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.int32)
-    return scipy.sparse.csr_array(
-        (matrix[present].astype(np.float64), columns.astype(np.int32), starts), shape=matrix.shape
-    )
+    arrays = matrix[present].astype(np.float64), columns.astype(np.int32), starts
+    return scipy.sparse.csr_array(arrays, shape=matrix.shape), matrix.diagonal().astype(np.float64)
 
 
-def _from_sparse(matrix: Any, name: str) -> Rates:
+def _from_sparse(matrix: Any, name: str) -> tuple[Rates, Floats]:
     if matrix.nnz > limits.transitions:
         limits.check("transitions", matrix.nnz - np.count_nonzero(matrix.diagonal()))
     if matrix.format in ("csr", "csc"):
@@ -120,7 +115,11 @@ def _from_sparse(matrix: Any, name: str) -> Rates:
     arrays = matrix.data.astype(np.float64), matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     rates = scipy.sparse.csr_array(arrays, shape=matrix.shape)
     rates.sum_duplicates()
-    return rates
+    diagonal = rates.diagonal()
+    if diagonal.any() or not rates.data.all():
+        rates.data[sources(rates) == rates.indices] = 0
+        rates.eliminate_zeros()
+    return rates, diagonal
 
 
 def _check_entries(rates: Rates, diagonal: Floats, name: str, signed: bool) -> None:

@@ -17,7 +17,7 @@ from ctmc._backend import kernel
 from ctmc._classes import class_numbers
 from ctmc._errors import ConvergenceError
 from ctmc._iteration import LongRun, fair_seconds, pass_seconds
-from ctmc._matrix import exit_rates, merged, with_rows
+from ctmc._matrix import exit_rates, merged, sources, with_rows
 from ctmc._types import Floats, Integers, Rates
 
 METHODS = ("auto", "gth", "gauss-seidel")
@@ -144,19 +144,23 @@ def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) ->
         return result
 
     search = LongRun(rates, order, request.guess, request.backend)
-    allowed = _FIRST_PASSES
+    allowed, aggregated = _FIRST_PASSES, False
     while True:  # Iteration and elimination take turns, each with more time than before.
         search.advance(request.tol, allowed)
         last = search.stuck or search.passes > min(max(_PATIENCE / one_pass, 3000), 100_000)
-        seconds = max(3 * search.passes * one_pass, _FEW_SECONDS if last else 0.01)
-        if auto and search.error > request.tol and (result := eliminate(seconds)):
-            return result
+        if auto and search.error > request.tol:
+            in_trouble = last or search.crawling
+            result = eliminate(max(3 * search.passes * one_pass, _FEW_SECONDS if in_trouble else 0.01))
+            if in_trouble and not result and not aggregated:
+                result, aggregated = aggregate(), True
+            if last and not result:
+                result = eliminate(_PATIENCE)
+            if result:
+                return result
         if last or search.error <= request.tol:
-            break
+            probabilities = search.probabilities()
+            return StationaryResult(probabilities, "gauss-seidel", search.passes, search.residual, search.error)
         allowed *= 3
-    best = StationaryResult(search.probabilities(), "gauss-seidel", search.passes, search.residual, search.error)
-    del search
-    return best if best.error <= request.tol or not auto else aggregate() or eliminate(_PATIENCE) or best
 
 
 def _by_class(rates: Rates, numbers: Integers, start: Floats, request: Request) -> StationaryResult:
@@ -215,6 +219,7 @@ def _ending(rates: Rates, numbers: Integers, start: Floats, request: Request) ->
 
 
 def _residual(rates: Rates, probabilities: Floats) -> float:
-    outflow = probabilities * exit_rates(rates)
-    total = outflow.sum()
-    return float(np.abs(rates.T @ probabilities - outflow).sum() / total) if total else 0.0
+    origins, size = sources(rates), len(probabilities)
+    flows = probabilities[origins] * rates.data
+    imbalance = np.bincount(rates.indices, flows, size) - np.bincount(origins, flows, size)
+    return float(np.abs(imbalance).sum() / flows.sum()) if flows.any() else 0.0

@@ -1,4 +1,6 @@
+import _thread
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -188,8 +190,12 @@ def test_auto_is_right_across_a_link_of_any_strength_even_from_a_plausible_guess
 @needs_kernels
 @pytest.mark.parametrize(
     "case",
-    [linked(queues(5, 4), 1e-9), product(two_wells(1e25, 4), queues(4, 4))],
-    ids=["weak link", "wells"],
+    [
+        linked(queues(5, 4), 1e-9),
+        product(two_wells(1e25, 4), queues(4, 4)),
+        product(birth_death([1e-7] * 5, 2e-7), queues(4, 4)),
+    ],
+    ids=["weak link", "wells", "two time scales"],
 )
 def test_aggregation_takes_over_where_elimination_does_not_fit(case, limits):
     limits.memory = 3e6
@@ -244,6 +250,14 @@ def test_eight_threads_get_the_serial_answer(method):
     with ThreadPoolExecutor(8) as pool:
         answers = list(pool.map(lambda _: chain.stationary(method).probabilities, range(16)))
     assert np.array_equal(answers, [chain.stationary(method).probabilities] * 16)
+
+
+@needs_kernels
+def test_ctrl_c_stops_an_elimination_of_many_seconds():
+    chain = Chain(queues(4, 13)[0])
+    threading.Timer(0.2, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        chain.stationary("gth")
 
 
 @pytest.mark.parametrize(
