@@ -44,7 +44,9 @@ def test_peer(race, written):
     format, files, _ = written
     if format == "mtx":
         race(title(format), "scipy.io.mmread", lambda: sparse.csr_array(io.mmread(files[0])), rounds=1)
-    elif format != "prism":
+    elif format == "prism":
+        pytest.skip("no peer reads this format")
+    else:
         stormpy = pytest.importorskip("stormpy")
         build = stormpy.build_model_from_drn if format == "drn" else stormpy.build_model_from_explicit
         assert race(title(format), "stormpy", lambda: build(*files), rounds=1).nr_states == len(chain())

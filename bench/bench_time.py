@@ -1,6 +1,7 @@
 """Questions about finite times, from a CSR matrix to the answer, against Storm."""
 
 import math
+import os
 import statistics
 
 import chains
@@ -75,6 +76,8 @@ REWARDS = [
 
 @pytest.mark.parametrize(("name", "question"), REWARDS)
 def test_reward(race, name, question):
+    if question["t"] > 1000 and not os.environ.get("CTMC_BENCH_LONG"):
+        pytest.skip("takes minutes; set CTMC_BENCH_LONG=1")
     case = chains.load(name)
     ask = ctmc.Chain.transient if question["kind"] == "instant" else ctmc.Chain.occupancy
 

@@ -2,7 +2,7 @@
 
 Such a chain *settles*: the distribution over the states that are not absorbing keeps its shape, and loses mass at a
 constant hazard, which is 0 if nothing absorbs. From then on every answer is an exponential in closed form. The chain is
-uniformised over a time that doubles until it has settled. Each hazard is a ratio of sums, and never a difference.
+uniformised over ever longer spans until it has settled. Each hazard is a ratio of sums, and never a difference.
 """
 
 from __future__ import annotations
@@ -35,12 +35,13 @@ class Attempt:
     backend: str
     threads: int
 
-    def _doublings(self) -> Iterator[tuple[Floats, float]]:
-        """Each span, and the time at its end."""
+    def _spans(self, growth: float) -> Iterator[tuple[Floats, float]]:
+        """Each span, and the time at its end. A span is `growth` times the time before it."""
         span = now = self.earliest
         while now <= self.latest:
             yield np.array([span]), now
-            span, now = now, 2 * now
+            span = max(growth * now, self.earliest)
+            now += span
 
     def _split(self, now: float) -> tuple[Floats, Floats]:
         """The times before `now`, and how long after it the others are, as a column."""
@@ -50,7 +51,7 @@ class Attempt:
         """The distribution at each time, or its integral."""
         evolve = kernel("uniformisation", self.backend).forward
         live, chances = np.diff(self.rates.indptr) > 0, start
-        for span, now in self._doublings():
+        for span, now in self._spans(1 / 3):
             before, [chances] = chances * live, evolve(self.rates, chances, span, False, self.threads)
             mass = chances[live].sum()
             change = _difference(before * (mass / max(before.sum(), _NEGLIGIBLE)), chances * live)
@@ -63,7 +64,7 @@ class Attempt:
         hazard = inflows.sum() / mass if inflows.any() else 0.0
         # As P(span) has no negative entry, no later span can change an entry by a larger share than this one did.
         horizon = min(float(self.times[-1]), 700 / float(hazard)) if hazard else float(self.times[-1])
-        is_certain = mass <= _NEGLIGIBLE or max(change, 1e-15) * horizon <= _TOLERANCE * now / 2
+        is_certain = mass <= _NEGLIGIBLE or max(change, 1e-15) * horizon <= _TOLERANCE * span[0]
         if not (is_certain or self._is_long_run(chances * live / mass, live, hazard)):
             return None
 
@@ -115,7 +116,7 @@ class Attempt:
 
         ends = [self.rates @ (1.0 * states) * live for states in (targets, stopped & ~targets)]
         arrived, under_way = targets.astype(np.float64), live.astype(np.float64)
-        for span, now in self._doublings():
+        for span, now in self._spans(1):  # Doubling lets `arrived` serve as the chance over the next span too.
             arrived = evolve(arrived, span) if now == self.earliest else arrived + evolve(arrived * live, span)
             under_way, *ends = (evolve(values, span) for values in (under_way, *ends))
             counted = under_way > _NEGLIGIBLE

@@ -202,7 +202,7 @@ def test_kernels_and_fallback_agree_on_random_chains(seed, size, exponents):
 @needs_kernels
 @pytest.mark.parametrize("name", ["cluster16", "tandem31", "kanban2", "fms3", "embedded2"])
 def test_published_chains_give_their_known_answers(name):
-    """bench/bench_time.py checks the large chains too."""
+    """The large chains are checked in bench/bench_time.py."""
     properties = json.loads(shared("chains/index.json").read_text())["chains"][name]["properties"]
     with np.load(shared(f"chains/{name}.npz")) as file:
         size, start = len(file["indptr"]) - 1, file["initial"].item()
