@@ -125,7 +125,8 @@ def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) ->
         probabilities = kernel("elimination", request.backend).long_run(rates, order[0], seconds)
         if probabilities is None:
             return None
-        return StationaryResult(probabilities, "gth", 0, _residual(rates, probabilities), 1e-15 * size**0.5)
+        error = 1e-15 * size**0.5 + 1e-16 * depth  # Along a line of equal rates, every step rounds the same way.
+        return StationaryResult(probabilities, "gth", 0, _residual(rates, probabilities), error)
 
     def aggregate() -> StationaryResult | None:
         solved = _aggregation.solve(rates, request.tol, request.backend)

@@ -98,6 +98,12 @@ def test_elimination_orders_graphs_that_are_no_lattices(extra):
     assert_digits(chain.stationary("gth").probabilities, mass / mass.sum())
 
 
+@needs_kernels
+def test_the_error_of_elimination_allows_for_rounding_that_adds_up_along_a_line():
+    rates, exact = birth_death([1] * 100_000, 1.00001)
+    assert_honest(Chain(rates).stationary(), exact)
+
+
 @FEW
 @given(rates=random_rates())
 def test_random_chains_match_exact_fractions(rates, backend):
