@@ -3,7 +3,7 @@
 # Let h be the reward that a start earns beyond the long-run rate, and a move's gain be h after it less h before it.
 # The derivative by a rate is then the sum over its moves of mass x count x gain (Schweitzer 1968).
 
-from libc.math cimport fabs
+from libc.math cimport NAN, fabs
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.dissection cimport Order, postpone
@@ -13,7 +13,7 @@ from ctmc._kernels.runtime cimport Csr, Work, give_back, release, take, tick
 
 cdef enum:
     KINDS = 4
-    REFINEMENTS = 4
+    REFINEMENTS = 8
 
 cdef struct Move:
     int target  # the state itself where there is no such move
@@ -52,11 +52,11 @@ cdef inline int find_slopes(Work* work, Adjoint* adjoint, const double* surplus,
     """Fill in the gains and the derivative by each rate. `surplus` is the reward less its long-run mean.
 
     Across fast moves h hardly changes, so its differences lose digits. Each further round solves for what the gains
-    so far leave out of balance, and adds only its differences to them.
+    so far leave out of balance, and adds only its differences to them. If that never settles, the slopes are NaN.
     """
     cdef double* values = <double*>take(work, 2.0 * adjoint.size, sizeof(double))
     cdef double* left = <double*>memcpy(values + adjoint.size, surplus, adjoint.size * sizeof(double))
-    cdef double scale, misfit
+    cdef double scale, misfit, size
     cdef int state, kind, turn
     cdef Move* move
     for turn in range(REFINEMENTS):
@@ -66,16 +66,19 @@ cdef inline int find_slopes(Work* work, Adjoint* adjoint, const double* surplus,
         scale = misfit = 0
         move = adjoint.moves
         for state in range(adjoint.size):
-            left[state] = surplus[state]
+            left[state], size = surplus[state], 0
             for kind in range(KINDS):
                 move.gain = (move.gain if turn else 0) + (values[move.target] - values[state])
                 left[state] += adjoint.rates[kind] * move.count * move.gain
+                size += adjoint.rates[kind] * move.count * fabs(move.gain)
                 slopes[kind] += adjoint.mass[state] * move.count * move.gain
                 move += 1
-            scale += adjoint.mass[state] * fabs(surplus[state])
+            scale += adjoint.mass[state] * (fabs(surplus[state]) + size / 100)
             misfit += adjoint.mass[state] * fabs(left[state])
         tick(work, 20.0 * adjoint.size)
         if misfit <= 1e-12 * scale:
             break
+    else:
+        slopes[0] = NAN
     give_back(work, values)
     return 0

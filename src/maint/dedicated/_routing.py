@@ -86,7 +86,11 @@ def _search(problem: _Problem) -> Floats:
     ranks = np.argsort(np.argsort(-worth / needs, kind="stable"))
     point = problem.best_of(needs * (ranks <= np.arange(len(needs))[:, None]))
     slopes, curvature = problem.slopes(point.shares, point), None
+    objectives = []
     for _ in range(_ROUNDS):
+        objectives.append(point.objective)
+        if len(objectives) > 30 and objectives[-30] - point.objective < 1e-9:
+            return point.shares  # Only channels that hardly matter beside the others are still moving.
         if min(point.unserved, point.served) <= _NOTHING or (point.shares.max() == 1 and slopes.min() >= 0):
             return point.shares
         fresh = curvature is None
