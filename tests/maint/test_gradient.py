@@ -185,6 +185,14 @@ def test_derivatives_keep_the_balance_of_flows(model, compiled):
     assert_slopes(model, found, dict(zip(model._rates, np.array(expected), strict=True)), 1e-9)
 
 
+@needs_kernels
+def test_spares_that_fail_at_once_cost_no_digits():
+    model = network(32, 10**1.1, 2, 10**1.2, 8, 10**0.6, 10**13.8)
+    found = model.gradient("all_active")["total_failure_rate"] * model.total_failure_rate
+    nudged = model.replace(total_failure_rate=model.total_failure_rate * np.array([1 - 1e-5, 1 + 1e-5]))
+    assert_digits(found, np.diff(nudged.solve(tol=1e-13).all_active)[0] / 2e-5, 1e-9)
+
+
 def test_an_overloaded_network_has_no_gradient(backend):
     batch = NETWORK.replace(total_failure_rate=[0.1, 1.8])
     with pytest.raises(maint.UnstableError, match=r"in case \[1\] is overloaded") as caught:

@@ -5,6 +5,7 @@
 from libc.math cimport fabs, pow, rint
 from libc.string cimport memset
 
+from ctmc._kernels.runtime cimport Work, tick
 from ctmc._kernels.simd cimport invert, lanes, spread, vec
 from maint.on_demand._chain cimport Fleet
 from maint.on_demand._grid cimport Grid
@@ -91,8 +92,8 @@ cdef inline void find_amounts(Grid grid, const vec* busy, int m, int n, double p
     amounts[AWAITING_REPAIR] = <double>(grid.units - n) - busy[n]
 
 
-cdef inline void find_surplus(Grid grid, const double** cases, int count, const vec* busy, bint across, double* mass,
-                              double* surplus, Reward* rewards) noexcept nogil:
+cdef inline int find_surplus(Work* work, Grid grid, const double** cases, int count, const vec* busy, bint across,
+                             double* mass, double* surplus, Reward* rewards) except -1 nogil:
     """Scale the mass to 1, and give each state its reward less the mean.
 
     Amounts are counted from the whole number nearest to their mean, so one that is nearly constant keeps its digits.
@@ -112,6 +113,7 @@ cdef inline void find_surplus(Grid grid, const double** cases, int count, const 
             for k in range(AMOUNTS):
                 means[k] += x * amounts[k]
             state += 1
+        tick(work, 20.0 * grid.units)
     invert(&total)
     for k in range(AMOUNTS):
         means[k] *= total
@@ -134,8 +136,10 @@ cdef inline void find_surplus(Grid grid, const double** cases, int count, const 
             store(&x, mass, state, across)
             store(&earned, surplus, state, across)
             state += 1
+        tick(work, 20.0 * grid.units)
     while state > 0:
         state -= 1
         load(&earned, surplus, state, across)
         earned -= mean
         store(&earned, surplus, state, across)
+    return 0

@@ -26,8 +26,8 @@ cdef inline Py_ssize_t index_of(Grid grid, int level, int slot) noexcept nogil:
     return slot * (grid.units + 1) + level if grid.by_units else level * (grid.units + 1) + slot
 
 
-cdef inline void recover_grid(Grid grid, const Sweep* sweep, bint across, double* mass, double* shrunk,
-                              vec* front) noexcept nogil:
+cdef inline int recover_grid(Work* work, Grid grid, const Sweep* sweep, bint across, double* mass, double* shrunk,
+                             vec* front) except -1 nogil:
     """The mass, up to a factor. Where it grows large it is scaled down, and `shrunk` remembers by how much."""
     cdef Band band = sweep.band
     cdef const vec* shares = <vec*>sweep.shares
@@ -52,6 +52,7 @@ cdef inline void recover_grid(Grid grid, const Sweep* sweep, bint across, double
                     front[i] *= factor
             store(&found, mass, index_of(grid, level, slot), across)
             store(&factor, shrunk, index_of(grid, level, slot), across)
+        tick(work, 20 * band.slots)
     spread(&scale, 1)
     for level in range(sweep.levels if ever else 0):
         for slot in range(band.slots):
@@ -60,6 +61,7 @@ cdef inline void recover_grid(Grid grid, const Sweep* sweep, bint across, double
             found *= scale
             scale *= factor
             store(&found, mass, index_of(grid, level, slot), across)
+    return 0
 
 
 cdef inline void drop_noise(vec* earned, bint across) noexcept nogil:
@@ -72,7 +74,8 @@ cdef inline void drop_noise(vec* earned, bint across) noexcept nogil:
                 (<double*>earned)[lane] = 0
 
 
-cdef inline void fold_surplus(Grid grid, const Sweep* sweep, bint across, double* surplus, vec* front) noexcept nogil:
+cdef inline int fold_surplus(Work* work, Grid grid, const Sweep* sweep, bint across, double* surplus,
+                             vec* front) except -1 nogil:
     """Each state's surplus becomes what is earned from there until a state that was censored later is reached."""
     cdef int level, slot, j, slots = sweep.band.slots, vectors = sweep.band.vectors
     cdef Py_ssize_t censored = <Py_ssize_t>sweep.levels * slots - 1
@@ -99,6 +102,8 @@ cdef inline void fold_surplus(Grid grid, const Sweep* sweep, bint across, double
             store(&earned, surplus, index_of(grid, level, slot), across)
             shares += vectors
             exits += vectors + 1
+        tick(work, 20 * slots)
+    return 0
 
 
 cdef inline void restore_slot(const Band* band, bint across, int slot, const vec* earned, const double* exits,
@@ -156,9 +161,9 @@ cdef inline int slopes_by_band(Work* work, Grid grid, const double** cases, int 
     cdef double* surplus = mass + length
     cdef const vec* busy = <vec*>sweep.busy
     cdef vec* row = <vec*>sweep.mass
-    recover_grid(grid, &sweep, across, mass, surplus, row)
-    find_surplus(grid, cases, count, busy, across, mass, surplus, rewards)
-    fold_surplus(grid, &sweep, across, surplus, row)
+    recover_grid(work, grid, &sweep, across, mass, surplus, row)
+    find_surplus(work, grid, cases, count, busy, across, mass, surplus, rewards)
+    fold_surplus(work, grid, &sweep, across, surplus, row)
 
     cdef vec* gaps = <vec*>memset(sweep.band.front, 0, slots * vectors * sizeof(vec))
     cdef const vec* exits = <vec*>sweep.exits
@@ -204,7 +209,7 @@ cdef inline int slopes_by_dissection(Work* work, Grid grid, const double** cases
             moves[3] = Move(here - line * (m > 0), m, 0)
             moves += KINDS
             here += 1
-    find_surplus(grid, cases, 1, busy, False, adjoint.mass, surplus, rewards)
+    find_surplus(work, grid, cases, 1, busy, False, adjoint.mass, surplus, rewards)
     find_slopes(work, &adjoint, surplus, found)
     for kind in range(KINDS):
         spread(&slopes[FAILURE + kind], found[kind])

@@ -6,7 +6,7 @@ from maint.spares._network cimport Network
 
 # What the method that was picked leaves in the scratch.
 cdef struct Solved:
-    bint by_cut
+    bint by_cut  # on entry, whether to insist on one
     Cut cut
     Process process
 

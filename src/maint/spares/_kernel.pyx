@@ -80,7 +80,7 @@ cdef double sum_states(Work* work, const Network* network, double limit, Solved*
         sum_along_line(work, network, sums)
         return ROUNDING / slack
     guess_cut(work, network, limit, last)
-    if network.method == AUTO and isinf(network.active_units) and geometric_is_faster(network, last):
+    if network.method == AUTO and not solved.by_cut and isinf(network.active_units) and geometric_is_faster(network, last):
         error = solve_geometric(work, network, last[BY_SERVICEABLE], slack, &solved.process, sums)
     solved.by_cut = isinf(error)
     if solved.by_cut:
@@ -100,7 +100,7 @@ cdef int solve_case(const Group* group, int case) except -1 nogil:
         return 0
 
     cdef Solved solved
-    solved.process.keep_rows = False
+    solved.by_cut = solved.process.keep_rows = False
     cdef double error = sum_states(group.work, &network, limit, &solved, sums)
     for row in range(IN_PLACE):
         report(group, case, row, sums[row] / sums[TOTAL])

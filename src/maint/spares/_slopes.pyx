@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 
 from ctmc._kernels.dense cimport Front, fold_reward, recover_mass
 from ctmc._kernels.product cimport Matrix, moved
-from ctmc._kernels.runtime cimport Work, release, take, take_zeros
+from ctmc._kernels.runtime cimport Work, release, take, take_zeros, tick
 from ctmc._kernels.simd cimport padded, vec
 from ctmc._kernels.uncensor cimport Uncensoring, uncensor, uncensor_scratch_size
 from maint._adjoint cimport KINDS
@@ -48,7 +48,7 @@ cdef int vector_kernel(void* job, vec* kind) except -1 nogil:
 include "dispatch.pxi"
 
 
-cdef double recover_fronts(const Process* process, Vectors mass, double* tail, double* factors) noexcept nogil:
+cdef double recover_fronts(const Process* process, Vectors mass, double* tail, double* factors) except -1 nogil:
     """The masses, of which the largest level's is about 1. `tail` becomes their sum over the levels above the top.
 
     Returns the sum over those levels of their mass times their height above the first of them.
@@ -72,6 +72,7 @@ cdef double recover_fronts(const Process* process, Vectors mass, double* tail, d
             factors[index] /= total
             for i in range(front.size):
                 here[i] /= total
+        tick(process.work, <double>front.size * front.size)
     for index in range(mass.levels - 1, 0, -1):
         scale *= factors[index]
         for i in range(process.censored[index - 1].size):
@@ -114,7 +115,7 @@ cdef void find_surplus(const Process* process, const Reward* reward, Vectors mas
         surplus[entry] -= mean
 
 
-cdef void fold_fronts(const Process* process, double* surplus, double rise, Vectors folded) noexcept nogil:
+cdef int fold_fronts(const Process* process, double* surplus, double rise, Vectors folded) except -1 nogil:
     """Level k above the top earns `first` + (k - 1) `rises`, and that stays so from stage to stage."""
     cdef int index, i, stage, n = process.phases
     cdef double* top = surplus + <Py_ssize_t>(folded.levels - 1) * n
@@ -147,6 +148,8 @@ cdef void fold_fronts(const Process* process, double* surplus, double rise, Vect
         for i in range(front.size):  # Past the likely states this is rounding over a tiny mass. It must stay finite.
             constant[i] = constant[i] if fabs(constant[i]) < 1e150 else 0
         top = constant + front.count
+        tick(process.work, <double>front.size * front.size)
+    return 0
 
 
 cdef void count_moves(const Process* process, int level, int change, Matrix block, double* slopes) noexcept nogil:
@@ -265,6 +268,8 @@ cdef int solve_case(const Group* group, int case) except -1 nogil:
         slopes_along_line(work, &network, &prices, &reward, slopes)
     else:
         solved.process.keep_rows = True
+        # Spares that fail very fast cost the gains digits, and only a cut can win those back by refinement.
+        solved.by_cut = network.spare_failure_rate > 1e6 * min(network.replacement_rate, network.repair_rate)
         sum_states(work, &network, limit, &solved, sums)
         set_reward(&network, &prices, sums, &reward)
         if solved.by_cut:
