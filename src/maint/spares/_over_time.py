@@ -24,8 +24,11 @@ def follow(model: "SparesNetwork", times: Floats, start: Start, backend: str | N
     """The edges of the cut keep whatever reaches them, so their mass bounds the error."""
     network = Network(*model._values)
     ends = (network.active_units or math.inf) + np.array([0, network.spares, network.spares])
-    last = _first_cut(network, start) + _backlog(network, model._capacity(backend), times.max(initial=0))
+    last = _first_cut(network, start)
+    gaps = last[0] - max(last[1] - network.spares, 0) + 16
+    last += np.maximum(_backlog(network, model._capacity(backend), times.max(initial=0)) - 16, 0)
     while True:
+        last[0] = max(last[0], last[1] - network.spares + gaps)  # A long queue at the shop is as many gaps.
         last = np.minimum(last, ends)
         limits.check("states", last.max())
         cut = model._engine(backend).enumerate_chain(*network, *map(int, last))
@@ -41,7 +44,7 @@ def follow(model: "SparesNetwork", times: Floats, start: Start, backend: str | N
         worst = errors.max(axis=1, initial=0)
         if worst.sum() <= _TOLERANCE:
             return Course(states, chances, errors.sum(axis=0))
-        last = np.ceil(last * np.select([worst > 1e-4, worst > _TOLERANCE / 3], [2, 1.4], 1))
+        last = np.ceil(last * np.select([worst > 1e-2, worst > _TOLERANCE / 3], [2, 1.4], 1))
 
 
 def measures(model: "SparesNetwork", course: Course) -> dict[str, Floats]:
@@ -98,12 +101,18 @@ def _first_cut(network: Network, start: Start) -> Floats:
 
 
 def _backlog(network: Network, capacity: float, time: float) -> Floats:
-    """How far an overloaded network drifts along each axis."""
-    if network.failure_rate <= capacity:
+    """How far each of i, j and s may get by then, if it is a random walk: its drift, and 8.5 standard deviations."""
+    rate, installs = network.failure_rate, network.replacement_crews * network.replacement_rate
+    repairs = network.repair_crews * network.repair_rate
+    if rate == 0 or network.active_units:
         return np.zeros(3)
-    repaired = min(network.failure_rate, network.repair_crews * network.repair_rate)
+    drifts = np.array([rate - capacity, rate - repairs, min(rate, repairs) - installs]) / rate
     if network.spare_failure_rate:  # Spares that wait for a crew fail, and join the queue at the shop.
-        repaired = capacity
-    with np.errstate(over="ignore"):
-        drift = np.array([network.failure_rate - capacity, network.failure_rate - repaired, repaired - capacity]) * time
-        return np.ceil(drift + 8 * np.sqrt(drift))
+        drifts[1:] = drifts[0] if capacity < max(rate, 0.999 * installs) else drifts[1], -math.inf
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        failures = np.minimum(rate * time, np.where(drifts < 0, 36 / drifts**2, math.inf))  # until it is furthest
+        reach = np.where(failures > 0, drifts * failures + 12 * np.sqrt(failures), 0)
+    if 100 * network.spare_failure_rate > repairs:  # Then s is at most Poisson, with so small a mean.
+        stock = repairs / network.spare_failure_rate
+        reach[2] = min(stock + 7 * math.sqrt(stock), reach[0])
+    return np.ceil(reach)
