@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctmc import Chain
+from maint._adjoint_fallback import find_slopes
 from maint._enumerate import long_run, rate_matrix
 from maint.on_demand._fallback import amounts, enumerate_chain
 from maint.on_demand._model import OnDemandFleet, OnDemandSolution
@@ -35,12 +35,7 @@ def solve_case(units: int, regions: int, crews: int, *rest: float) -> dict[str, 
     for name in price:
         reward += price[name] * (amount[name] - amount[name][p.argmax()])
 
-    changes = {
-        name: rate_matrix(enumerate_chain(units, regions, crews, *unit))
-        for name, unit in zip(OnDemandFleet._rates, np.eye(4), strict=True)
-    }
-    slopes = Chain(rate_matrix(enumerated)).sensitivity(reward, changes, backend="python")
-    by_chance = on_orders * regions / rates[2:].sum() ** 2
-    slopes["order_rate"] += by_chance * rates[3]
-    slopes["order_end_rate"] -= by_chance * rates[2]
-    return {name: slope / largest for name, slope in slopes.items()}
+    counts = [rate_matrix(enumerate_chain(units, regions, crews, *alone)) for alone in np.eye(4)]
+    slopes = find_slopes(counts, rates, p, reward)
+    slopes[2:] += on_orders * regions / rates[2:].sum() ** 2 * np.array([rates[3], -rates[2]])
+    return dict(zip(OnDemandFleet._rates, slopes / largest, strict=True))

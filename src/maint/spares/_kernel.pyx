@@ -80,7 +80,8 @@ cdef double sum_states(Work* work, const Network* network, double limit, Solved*
         sum_along_line(work, network, sums)
         return ROUNDING / slack
     guess_cut(work, network, limit, last)
-    if network.method == AUTO and not solved.by_cut and isinf(network.active_units) and geometric_is_faster(network, last):
+    cdef bint repeats = network.method == AUTO and isinf(network.active_units)
+    if repeats and not solved.by_cut and geometric_is_faster(network, last):
         error = solve_geometric(work, network, last[BY_SERVICEABLE], slack, &solved.process, sums)
     solved.by_cut = isinf(error)
     if solved.by_cut:

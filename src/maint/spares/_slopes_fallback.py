@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc import Chain
+from maint._adjoint_fallback import combine, find_slopes
 from maint._enumerate import long_run, rate_matrix, tabulate
 from maint.spares._fallback import Network, solve_cut
 from maint.spares._model import _FULL, SparesNetwork, SparesSolution
@@ -31,11 +31,11 @@ def solve_case(*values: Any) -> dict[str, float] | None:
         cut = network.cut(depth, network.spares + depth, network.spares + depth)
         states, p = cut[1], long_run(cut)
     listed = list(map(tuple, states.tolist()))
-    changes = {}
+    counts = []
     for field in rates:
         alone: dict[str, Any] = {other: float(other == field) for other in rates}
-        changes[field] = rate_matrix(tabulate(listed, network._replace(**alone).moves))
-    chain = Chain(sum(changes[field] * getattr(network, field) for field in rates))
+        counts.append(rate_matrix(tabulate(listed, network._replace(**alone).moves)))
+    scaled = np.array(list(rates.values())) / largest
 
     amount = {name: 1.0 * value for name, value in network.amounts(*states.T.astype(int)).items()}
     in_place, waiting = amount.pop("availability"), amount["awaiting_spare"] + amount["awaiting_crew"]
@@ -50,8 +50,8 @@ def solve_case(*values: Any) -> dict[str, float] | None:
         on_availability -= wait / (p @ in_place)
         direct["failure_rate"] = -wait / network.failure_rate
     elif on_downtime:  # That is 0 / 0, so take the mean over failures of the waiting that each one adds.
-        still_to_come = chain.hitting_time(states[:, 0] == 0, waiting, backend="python")
-        added = changes["failure_rate"] @ still_to_come - in_place * still_to_come
+        still_to_come = combine(counts, scaled).hitting_time(states[:, 0] == 0, waiting, backend="python")
+        added = counts[0] @ still_to_come - in_place * still_to_come
         reward += on_downtime * (added - in_place * (p @ added))
         direct["repair_rate"] = -on_downtime * (p @ added) / network.repair_rate
     if network.active_units:
@@ -62,7 +62,7 @@ def solve_case(*values: Any) -> dict[str, float] | None:
     for name in price:
         reward += price[name] * (amount[name] - amount[name][p.argmax()])
 
-    slopes = chain.sensitivity(reward, changes, backend="python")
+    slopes = dict(zip(rates, find_slopes(counts, scaled, p, reward), strict=True))
     return {
         name: (slopes.get(field, 0) + direct[field]) / largest
         for name, field in zip(SparesNetwork._rates, _FIELDS, strict=True)
