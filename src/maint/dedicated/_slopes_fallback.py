@@ -9,13 +9,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ctmc._types import Floats
 from maint.dedicated import _fallback
 from maint.dedicated._model import DedicatedSolution
-
-_SIGNS = np.array([[1], [-1]])
 
 
 class _Earner(NamedTuple):
@@ -31,21 +28,28 @@ def _running_sums(logs: Floats, ratio: float) -> Floats:
     return tilt + np.logaddexp.accumulate(logs - tilt, axis=-1)
 
 
+def _credit(product: Floats, weights: Floats, amount: float) -> None:
+    """Add weights × amount to the product's gains, or to its losses."""
+    if amount:
+        row = product[1 if amount > 0 else 2]
+        np.logaddexp(row, weights + math.log(abs(amount)), out=row)
+
+
 def _joined(others: Floats, earners: Sequence[_Earner]) -> Floats:
     """others[:, n] weighs all ways to place n units: plainly, times their gains, and times their losses."""
     size = others.shape[1]
     for station, surplus, slope in earners:
         weights, servers = station.log_weights(np.arange(size)), min(station.servers, size)
-        parts = np.log(np.maximum(_SIGNS * surplus, 0))
         total = np.full_like(others, -np.inf)
         for held in range(min(servers + 1, size) if station.load else 1):
-            term = others[:, : size - held].copy()
+            term = others[:, : size - held] + weights[held]
             if held == servers:  # From here on the weights are geometric.
                 term = _running_sums(term, station.load / servers)
-                waiting = _running_sums(term[0, :-1], station.load / servers) + math.log(station.load / servers)
-                term[1:, 1:] = np.logaddexp(term[1:, 1:], np.log(np.maximum(_SIGNS * slope, 0)) + waiting)
-            term[1:] = np.logaddexp(term[1:], parts[:, [held]] + term[0])
-            total[:, held:] = np.logaddexp(total[:, held:], weights[held] + term)
+                if slope:
+                    waiting = _running_sums(term[0, :-1], station.load / servers)
+                    _credit(term[:, 1:], waiting + math.log(station.load / servers), slope)
+            _credit(term, term[0], surplus[held])
+            total[:, held:] = np.logaddexp(total[:, held:], term) if held else term
         others = total
     return others
 
@@ -67,12 +71,12 @@ def _by_load(units: int, earners: Sequence[_Earner]) -> tuple[Floats, Floats, fl
     slopes, means = [], []
     for (station, surplus, _), others in zip(earners, _all_but_each(empty, earners), strict=True):
         weights, others = station.log_weights(n), others[:, ::-1]
-        totals = [logsumexp(weights[: units + 1 - fewer] + others[0, fewer:]) for fewer in range(min(units + 1, 3))]
+        totals = [np.logaddexp.reduce(weights[: units + 1 - fewer] + others[0, fewer:]) for fewer in range(3)]
         change = weights[:-1] + np.log(n[1:] / np.minimum(n[1:], station.servers)) - totals[0]
         plain, gains, losses = np.exp(change + others[:, 1:])
         slopes.append(plain @ surplus[1:] + gains.sum() - losses.sum())
         means.append(plain.sum())
-    return np.array(slopes), np.array(means), math.exp(totals[2] - totals[1]) if units > 1 else 0
+    return np.array(slopes), np.array(means), math.exp(totals[2] - totals[1])
 
 
 def solve_case(units: int, crews: int, repair_rate: float, *rest: Any) -> dict[str, Any] | None:
