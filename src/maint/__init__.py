@@ -2,14 +2,14 @@
 
 from ctmc import __version__
 from maint import plot
-from maint._durations import ExponentialMixture
-from maint._estimates import Simulation
-from maint._model import Model
-from maint._optimize import EdgeWarning, InfeasibleError, Optimum, optimize
-from maint._simulate import simulate
-from maint._solution import Solution
-from maint._sweep import Table, sweep, sweep_to_file
-from maint._wear import UnequalWearWarning, WearFit, fit_wear
+from maint._base.durations import ExponentialMixture
+from maint._simulation.estimates import Simulation
+from maint._base.model import Model
+from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
+from maint._simulation.run import simulate
+from maint._base.solution import Solution
+from maint._designs.sweep import Table, sweep, sweep_to_file
+from maint.monitored._wear import UnequalWearWarning, WearFit, fit_wear
 from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
 from maint.on_demand import OnDemandFleet

@@ -7,7 +7,8 @@ from designs import CHANNELS, FLEET, NETWORK, PRICES, SIZES, UNIT
 from support import ROOT, assert_digits
 
 import maint
-from maint import _study, plot
+from maint import plot
+from maint._designs import study as _study
 
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("agg")

@@ -22,7 +22,7 @@ _STATES = "a label, or states by number such as 0,4,7"
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    return run_command("ctmc", lambda: _run(_parser().parse_args(argv)))
+    return run_command("ctmc", lambda: _run(make_parser().parse_args(argv)))
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -60,7 +60,7 @@ def _time(text: str) -> float:
     return time
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
     reading = argparse.ArgumentParser(add_help=False)
     reading.add_argument("file", metavar="FILE", help="a PRISM or Storm .tra, a .drn or a .mtx file, perhaps gzipped")
     add = reading.add_argument_group("reading", "The files beside a .tra file are read with it.").add_argument

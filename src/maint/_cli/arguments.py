@@ -13,7 +13,7 @@ from maint._files.dates import DAY_FIRST, MONTH_FIRST
 from maint._files.numbers import COMMA, POINT
 from maint._files.readings import TIME_UNITS
 from maint._files.scenario import MODELS
-from maint._parameters import unknown
+from maint._base.parameters import unknown
 
 _EXAMPLES = {
     "example": ["on-demand-fleet --output fleet.toml"],
@@ -44,7 +44,7 @@ class _Parser(argparse.ArgumentParser):
             raise ValueError(unknown(what, value, action.choices))
 
 
-def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="maint",
         description="Exact answers to maintenance planning questions.",
@@ -76,7 +76,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _sweep(add(designs.sweep))
     _simulate(add(simulate.simulate))
     _fit(add(fit.fit))
-    return parser.parse_args(argv)
+    return parser
 
 
 def _examples(lines: list[str]) -> str:

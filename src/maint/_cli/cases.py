@@ -10,7 +10,7 @@ import numpy as np
 from maint._cli.layout import grid, legend
 from maint._cli.report import Report
 from maint._files.cases import Cases
-from maint._tables import encode, flatten
+from maint._designs.tables import encode, flatten
 
 _Columns = dict[str, Any]
 _VERDICTS = ("overloaded", "feasible")

@@ -10,10 +10,10 @@ from maint import plot
 from maint._cli.layout import grid, legend, spell
 from maint._cli.report import Report
 from maint._cli.solve import draw
-from maint._executors import connect
-from maint._goals import Pricing
-from maint._grid import read_axes
-from maint._sweep import chunks
+from maint._designs.executors import connect
+from maint._designs.goals import Pricing
+from maint._designs.grid import read_axes
+from maint._designs.sweep import chunks
 
 
 def optimize(options: argparse.Namespace) -> None:

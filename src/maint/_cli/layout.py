@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._command import printable
-from maint._tables import Columns, flatten
+from maint._designs.tables import Columns, flatten
 
 _GAP = "  "
 

@@ -11,9 +11,9 @@ from maint._cli.output import Output
 from maint._files.distributions import Distribution
 from maint._files.scenario import Scenario, read_scenario
 from maint._files.text import key
-from maint._goals import Pricing
-from maint._parameters import unknown
-from maint._study import Study
+from maint._designs.goals import Pricing
+from maint._base.parameters import unknown
+from maint._designs.study import Study
 
 _DERIVED = {
     "cost": "cost per unit of time at the scenario's prices",

@@ -13,8 +13,8 @@ from ctmc import ConvergenceError
 from maint._cli.layout import listing, spell
 from maint._cli.report import Report
 from maint._files.distributions import made
-from maint._goals import Pricing
-from maint._tables import flatten
+from maint._designs.goals import Pricing
+from maint._designs.tables import flatten
 
 _HEADINGS = ("estimate", "low", "high", "exact")
 

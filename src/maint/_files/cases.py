@@ -17,7 +17,7 @@ from maint._files.numbers import NumberReader, interpretations
 from maint._files.scenario import ALTERNATIVES, Scenario, channel_of, check_routing, required
 from maint._files.sheet import Conventions, Sheet, read_sheet
 from maint._files.text import key, without_unit
-from maint._parameters import Parameter
+from maint._base.parameters import Parameter
 
 _Result = TypeVar("_Result")
 _Headings = dict[str, dict[int | None, str]]  # by parameter and channel

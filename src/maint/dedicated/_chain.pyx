@@ -3,7 +3,7 @@
 from libc.string cimport memcpy
 
 from ctmc._kernels.runtime cimport Csr, Work, add_move, begin, end, export_csr, new_csr, open_row, take, tick
-from maint._solver cimport pack
+from maint._base.solver cimport pack
 from maint.dedicated._stations cimport Fleet, read_fleet
 
 

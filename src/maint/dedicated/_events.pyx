@@ -3,8 +3,8 @@
 from libc.stdint cimport int64_t
 
 from ctmc._kernels.runtime cimport take_zeros
-from maint._events.engine cimport Sim, count, draw, make_events, schedule, set_level
-from maint._events.queues cimport REPAIR, SHOP_TALLIES, Shop, update_shop
+from maint._base.events.engine cimport Sim, count, draw, make_events, schedule, set_level
+from maint._base.events.queues cimport REPAIR, SHOP_TALLIES, Shop, update_shop
 
 
 cdef enum:

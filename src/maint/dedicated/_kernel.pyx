@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from ctmc._kernels.runtime cimport Work, begin, check_size, end, release, take, take_zeros, tick
 from ctmc._kernels.simd cimport lane_sum, lanes, padded, spread, vec
-from maint._solver cimport Group, make_solver, pack, report
+from maint._base.solver cimport Group, make_solver, pack, report
 from maint.dedicated._convolve cimport Layout, Weights, join_backward, join_forward
 from maint.dedicated._stations cimport Fleet, Station, fill_weights, log_weight, place_stations, read_fleet
 

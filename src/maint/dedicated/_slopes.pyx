@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from ctmc._kernels.runtime cimport Work, release, take, tick
 from ctmc._kernels.simd cimport lane_sum, lanes, padded, vec
-from maint._solver cimport Group, make_solver, report
+from maint._base.solver cimport Group, make_solver, report
 from maint.dedicated._convolve cimport Layout
 from maint.dedicated._covary cimport AT_SERVERS, EXTRAS, ON_BUSY, ON_WAITING, Pair, join_pair
 from maint.dedicated._kernel cimport CHANNEL_ROWS, FLEET_ROWS, Network, solve_lanes

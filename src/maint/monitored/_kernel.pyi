@@ -1,7 +1,7 @@
 from typing import Any, final
 
 from ctmc._types import Floats
-from maint._solver import Solver
+from maint._base.solver import Solver
 
 solver: Solver
 slopes: Solver

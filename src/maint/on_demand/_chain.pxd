@@ -2,7 +2,7 @@ from ctmc._kernels.dissection cimport Order
 from ctmc._kernels.runtime cimport Csr, Work
 
 
-# A case, as maint/_solver.pyx lays it out.
+# A case, as maint/_base/solver.pyx lays it out.
 cdef struct Fleet:
     double units, regions, crews, failure_rate, repair_rate, order_rate, order_end_rate
 

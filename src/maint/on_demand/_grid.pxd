@@ -4,7 +4,7 @@ from libc.string cimport memset
 
 from ctmc._kernels.runtime cimport Work, check_size, take, tick
 from ctmc._kernels.simd cimport lanes, spread, vec
-from maint._solver cimport Group
+from maint._base.solver cimport Group
 from maint.on_demand._band cimport Band, add_rate, censor_slot
 from maint.on_demand._chain cimport Fleet, rescale
 

@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 
 from ctmc._kernels.runtime cimport Csr, Work, begin, end, export_csr, release, take
 from ctmc._kernels.simd cimport invert, lane_sum, lanes, spread, vec
-from maint._solver cimport Group, make_solver, pack, report
+from maint._base.solver cimport Group, make_solver, pack, report
 from maint.on_demand._band cimport Band, recover_slot
 from maint.on_demand._chain cimport Fleet, dissected_mass, fill_chain, rescale
 from maint.on_demand._grid cimport (

@@ -1,3 +1,3 @@
-from maint._solver import Solver
+from maint._base.solver import Solver
 
 solver: Solver

@@ -1,6 +1,6 @@
 """Derivatives of a priced sum of the on-demand fleet's measures, by the adjoint of its elimination.
 
-maint/_adjoint.pxd defines h and the gains, and finds them on a wide grid. On a narrow one they come from going back
+maint/_base/adjoint.pxd defines h and the gains, and finds them on a wide grid. On a narrow one they come from going back
 through the band. That keeps the differences of h between the states of the front and never h itself, so it needs no
 likely state to measure from, and loses nothing where some moves are much faster than others.
 """
@@ -11,8 +11,8 @@ from libc.string cimport memset
 from ctmc._kernels.dissection cimport Order
 from ctmc._kernels.runtime cimport Csr, Work, release, take, take_zeros, tick
 from ctmc._kernels.simd cimport lane_sum, lanes, spread, vec
-from maint._adjoint cimport KINDS, Adjoint, Move, factor_chain, find_slopes
-from maint._solver cimport Group, make_solver, report
+from maint._base.adjoint cimport KINDS, Adjoint, Move, factor_chain, find_slopes
+from maint._base.solver cimport Group, make_solver, report
 from maint.on_demand._band cimport Band, recover_slot
 from maint.on_demand._chain cimport Fleet, dissect_chain
 from maint.on_demand._grid cimport (

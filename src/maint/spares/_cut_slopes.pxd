@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from ctmc._kernels.dissection cimport Order, dissect, postpone
 from ctmc._kernels.runtime cimport Work, take, tick
-from maint._adjoint cimport KINDS, Adjoint, Move, factor_chain, find_slopes
+from maint._base.adjoint cimport KINDS, Adjoint, Move, factor_chain, find_slopes
 from maint.spares._cut cimport Cut, build_cut, index_after
 from maint.spares._line_slopes cimport likeliest
 from maint.spares._network cimport AXES, STOCKOUT, SUMS, TOTAL, Moves, Network, in_place, moves, tally

@@ -4,7 +4,7 @@ from ctmc._kernels.runtime cimport Work, check_size, tick
 cdef enum:
     AUTO, GAUSS_SEIDEL, CAPACITY
 
-# A case, as maint/_solver.pyx lays it out. After prepare(), an infinite source has infinite active_units.
+# A case, as maint/_base/solver.pyx lays it out. After prepare(), an infinite source has infinite active_units.
 cdef struct Network:
     double spares, failure_rate, replacement_crews, replacement_rate, repair_crews, repair_rate
     double spare_failure_rate, active_units, method, tol

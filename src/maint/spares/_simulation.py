@@ -10,9 +10,9 @@ from collections import deque
 from typing import Any
 
 from ctmc._types import Floats
-from maint._durations import Duration, at_rate, duration
-from maint._events import Plan
-from maint._events.fallback import Clock, Engine, Shop
+from maint._base.durations import Duration, at_rate, duration
+from maint._base.events import Plan
+from maint._base.events.fallback import Clock, Engine, Shop
 from maint.spares._model import SparesNetwork, UnstableError
 
 DURATIONS = ("repair", "failure", "replacement", "spare_failure")

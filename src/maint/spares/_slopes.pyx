@@ -13,8 +13,8 @@ from ctmc._kernels.product cimport Matrix, moved
 from ctmc._kernels.runtime cimport Work, release, take, take_zeros, tick
 from ctmc._kernels.simd cimport padded, vec
 from ctmc._kernels.uncensor cimport Uncensoring, uncensor, uncensor_scratch_size
-from maint._adjoint cimport KINDS
-from maint._solver cimport Group, make_solver, report
+from maint._base.adjoint cimport KINDS
+from maint._base.solver cimport Group, make_solver, report
 from maint.spares._cut_slopes cimport slopes_on_cut, slopes_without_failures
 from maint.spares._geometric cimport Process, phases_at
 from maint.spares._kernel cimport FULL, Solved, sum_states

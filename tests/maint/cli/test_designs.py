@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import maint
-from maint._study import Study
+from maint._designs.study import Study
 
 
 def test_optimize_finds_the_reference_designs(run):

@@ -1,0 +1,1 @@
+"""What a model is made from. Nothing here knows any one model."""

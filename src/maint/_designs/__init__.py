@@ -1,0 +1,1 @@
+"""Searching and tabulating the designs of any model."""

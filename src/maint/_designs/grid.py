@@ -1,0 +1,214 @@
+"""What `vary` means: the designs that it spans, in a fixed order and in chunks.
+
+Each entry of `vary` is an axis. Designs are numbered as nested loops would meet them, with the last axis innermost.
+Settings are the values of the axes for some designs: name -> [design], or [design, channel].
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from maint._base.model import Model
+from maint._base.parameters import Parameter, as_numbers, first, unknown
+
+Vary: TypeAlias = Mapping[str, Any]
+Settings: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A varied parameter. If it is `continuous`, its two values are the ends of its range."""
+
+    name: str
+    parameter: Parameter
+    values: Any
+    continuous: bool = False
+
+    def spaced(self, count: int) -> "Axis":
+        """An axis with `count` values in place of a continuous range."""
+        if not self.continuous:
+            return self
+        return replace(self, values=self.at(np.linspace(0, 1, count)), continuous=False)
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the range is so wide that even steps would skip its lower end."""
+        return bool(self.continuous and 0 < self.values[0] <= self.values[1] / 100)
+
+    def at(self, fraction: Any) -> Any:
+        """The values at fractions of the way through a continuous range. Its ends come out exactly."""
+        low, high = self.values
+        if self.logarithmic:
+            return np.clip(low ** (1 - fraction) * high**fraction, low, high)
+        return np.clip(low * (1 - fraction) + high * fraction, low, high)
+
+
+def read_axes(model: Model[Any], vary: Vary) -> list[Axis]:
+    """The axes of `vary`, checked against the model."""
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be one of maint's models, not {type(model).__name__}")
+    if not isinstance(vary, Mapping):
+        raise TypeError(f"vary must map parameters to their values, as in {{'crews': range(1, 5)}}, not {vary!r}")
+    axes = [_read_axis(model, name, values) for name, values in vary.items()]
+    for name, value in zip(model._parameters, model._values, strict=True):
+        if type(value) is np.ndarray:
+            raise ValueError(f"the model must be a single case, but {name} is an array; put its values in vary")
+    return axes
+
+
+def _read_axis(model: Model[Any], name: str, given: Any) -> Axis:
+    parameter, channel = _locate(model, name)
+    is_range = type(given) is tuple and len(given) == 2 and all(np.isscalar(end) or end is None for end in given)
+    if isinstance(given, set | frozenset):
+        given = sorted(given)
+    elif parameter.per_channel and channel is None and isinstance(given, list | tuple):
+        given = _spell_out(given, model._channels)
+    values = as_numbers(name, given)
+
+    if values.ndim == 0:
+        raise TypeError(f"vary needs several values for {name}, such as a list, not {given!r}")
+    if not len(values):
+        raise ValueError(f"vary has no values for {name}")
+    if values.ndim > 1 and not (parameter.per_channel and channel is None and values.shape[1:] == (model._channels,)):
+        each = f" or {model._channels} of them" if parameter.per_channel and channel is None else ""
+        raise ValueError(f"each value of {name} must be one number{each}, but they have shape {values.shape[1:]}")
+    good = (values >= parameter.low) & (values <= parameter.high)
+    if parameter.kind is int:
+        good &= values == np.floor(values)
+    if not good.all():
+        raise ValueError(f"{name} must be {parameter.allowed}, but vary has {values[first(~good)]:.15g}")
+
+    if is_range:
+        low, high = values
+        if not low <= high < math.inf:
+            raise ValueError(f"the range of {name} must rise from one finite number to another, not {given}")
+        if parameter.kind is int:
+            values = as_numbers(name, range(int(low), int(high) + 1))
+        elif low < high:
+            return Axis(name, parameter, values, continuous=True)
+        else:
+            values = values[:1]
+    return Axis(name, parameter, values.astype(np.int64) if parameter.kind is int else values)
+
+
+def _spell_out(values: Sequence[Any], channels: int) -> Sequence[Any]:
+    """Where some values list their channels, those that are one number for all channels do so too."""
+    listed = [isinstance(value, list | tuple | np.ndarray) for value in values]
+    if not any(listed):
+        return values
+    return [value if is_list else [value] * channels for value, is_list in zip(values, listed, strict=True)]
+
+
+def _locate(model: Model[Any], name: str) -> tuple[Parameter, int | None]:
+    """The parameter that a name stands for, and for a name such as `demand_2`, the index of the channel."""
+    if name in model._parameters:
+        return model._parameters[name], None
+    match = re.fullmatch(r"(\w+)_(0|[1-9][0-9]*)", str(name))
+    if not (match and match[1] in model._parameters and model._parameters[match[1]].per_channel):
+        raise ValueError(unknown("parameter", name, model._parameters))
+    if not 1 <= int(match[2]) <= model._channels:
+        raise ValueError(f"there is no {name}: the channels are numbered from 1 to {model._channels}")
+    if getattr(model, match[1]) is None:
+        raise ValueError(f"to vary {name}, give the model a {match[1]} for the other channels")
+    return model._parameters[match[1]], int(match[2]) - 1
+
+
+def batch_of(model: Model[Any], settings: Settings) -> Model[Any]:
+    """The model as a batch of these designs."""
+    if not settings:  # With nothing varied there is one design.
+        name, value = next(iter(model.to_dict().items()))
+        return model.replace(**{name: np.asarray(value)[None]})
+    changes: dict[str, Any] = {}
+    # A whole parameter is set before any single channel of it.
+    for name in sorted(settings, key=lambda name: name not in model._parameters):
+        parameter, channel = _locate(model, name)
+        values = settings[name]
+        if channel is not None:
+            others = changes.get(parameter.name, getattr(model, parameter.name))
+            changes[parameter.name] = np.array(np.broadcast_to(others, (len(values), model._channels)))
+            changes[parameter.name][:, channel] = values
+        else:
+            changes[name] = values[:, None] if parameter.per_channel and values.ndim == 1 else values
+    return model.replace(**changes)
+
+
+def case_of(model: Model[Any], design: Mapping[str, Any]) -> Model[Any]:
+    """The model with one design's values."""
+    return batch_of(model, {name: np.array([value]) for name, value in design.items()})._case((0,))
+
+
+def design_of(settings: Settings, row: int) -> dict[str, Any]:
+    return {name: values[row].tolist() for name, values in settings.items()}
+
+
+def describe(design: Mapping[str, Any], digits: int = 6) -> str:
+    """A design in words, for a message."""
+    shown = {name: f"{value:.{digits}g}" if type(value) is float else value for name, value in design.items()}
+    return ", ".join(f"{name}={value}" for name, value in shown.items()) or "the model as it is"
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Consecutive designs, in a form that is small to send. For each axis it has a cycle of values and their runs."""
+
+    start: int
+    size: int
+    cycles: dict[str, tuple[Any, int, int]]  # the values, the length of a run, and how much of the first is past
+
+    def settings(self) -> Settings:
+        settings = {}
+        for name, (values, run, past) in self.cycles.items():
+            count = (past + self.size - 1) // run + 1
+            cycled = np.tile(values.T, -(-count // len(values))).T[:count]
+            if run > 1:
+                runs = np.full(count, run)
+                runs[0] -= past
+                runs[-1] -= count * run - past - self.size
+                cycled = np.repeat(cycled, runs, axis=0)
+            settings[name] = cycled
+        return settings
+
+
+class Grid:
+    """Every combination of the values of some axes. It is never held in memory."""
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        for axis in axes:
+            if axis.continuous:
+                low, high = axis.values
+                raise ValueError(
+                    f"{axis.name} has a range with no count, but a sweep needs values: "
+                    f"give a list, or a count as in numpy.linspace({low:g}, {high:g}, 50)"
+                )
+        self.axes = axes
+        self.shape = tuple(len(axis.values) for axis in axes)
+        self.size = math.prod(self.shape)
+        if self.size > 2**53:
+            raise ValueError(f"vary spans about 1e{math.log10(self.size):.0f} designs, and the limit is 2**53")
+        self._runs = [math.prod(self.shape[position + 1 :]) for position in range(len(axes))]
+
+    def settings(self, numbers: Any) -> Settings:
+        """The settings of the designs with these numbers."""
+        return {
+            axis.name: axis.values[numbers // run % len(axis.values)]
+            for axis, run in zip(self.axes, self._runs, strict=True)
+        }
+
+    def sample(self) -> Settings:
+        """A few designs from all over the grid, among them the first and the last."""
+        return self.settings(np.linspace(0, self.size - 1, min(self.size, 61)).astype(np.int64))
+
+    def chunks(self, length: int, start: int = 0) -> Iterator[Chunk]:
+        """The designs from number `start` on, `length` at a time."""
+        for begin in range(start, self.size, length):
+            size = min(length, self.size - begin)
+            cycles = {}
+            for axis, run in zip(self.axes, self._runs, strict=True):
+                turn, past = divmod(begin, run)
+                count = min((past + size - 1) // run + 1, len(axis.values))
+                cycles[axis.name] = axis.values[(turn + np.arange(count)) % len(axis.values)], run, past
+            yield Chunk(begin, size, cycles)

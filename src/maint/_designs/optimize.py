@@ -1,0 +1,167 @@
+"""The cheapest design that meets the requirements."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from maint._designs.continuous import Search
+from maint._designs.goals import Prices, Require
+from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes
+from maint._base.model import Model
+from maint._designs.progress import progress_bar
+from maint._designs.study import Study
+from maint.spares import SparesNetwork
+
+
+class InfeasibleError(ValueError):
+    """No design meets the requirements. `nearest` is the model that misses least, or None if none can be used."""
+
+    def __init__(self, message: str, nearest: Any = None) -> None:
+        super().__init__(message)
+        self.nearest = nearest
+
+
+class EdgeWarning(UserWarning):
+    """The best design lies on the edge of what was searched, so a wider range may hold a cheaper one."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum:
+    """What `optimize` found.
+
+    `design` has the values of the varied parameters, `model` is the model with those values, and `solution` and `cost`
+    are its own. `edges` says "low" or "high" for each parameter that is at an end of its range and could go further.
+    `designs` is the number of designs that were tried.
+    """
+
+    model: Any
+    solution: Any
+    cost: float
+    design: dict[str, Any]
+    edges: dict[str, Literal["low", "high"]]
+    designs: int
+
+    def __repr__(self) -> str:
+        edges = "".join(f"; {name} is at the {end} end of its range" for name, end in self.edges.items())
+        return f"Best of {_designs(self.designs)}: {describe(self.design)} at a cost of {self.cost:.6g}{edges}"
+
+
+def optimize(
+    model: Model[Any],
+    vary: Vary,
+    prices: Prices = None,
+    require: Require = None,
+    *,
+    progress: bool | None = None,
+    backend: str | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Optimum:
+    """The cheapest design that meets the requirements.
+
+    `vary` maps parameters to their values: a list, a range or an array, or a tuple `(low, high)` for all that lies
+    between, ends included. `prices` maps measures and parameters to prices, or is a function of model and solution.
+    `require` maps names to `(min, max)`, with None for no bound. `progress` is as for `sweep`, and the other
+    arguments go to `solve()`.
+
+    Every combination of listed values is tried, so over those the answer is exact; of equals, the first wins.
+    Continuous ranges are scanned and then refined. Overloaded designs are infeasible. If the best design lies on the
+    edge of a range there is an `EdgeWarning`, and if nothing is feasible an `InfeasibleError` names the nearest miss.
+
+    >>> import maint
+    >>> fleet = maint.OnDemandFleet(units=9, regions=5, crews=3, failure_rate=1, repair_rate=1,
+    ...                             order_rate=1, order_end_rate=1)
+    >>> maint.optimize(fleet, vary={"units": range(1, 21), "crews": range(1, 11)},
+    ...                prices={"units": 20, "crews": 40}, require={"pei3": (0.99, None)})
+    Best of 200 designs: units=11, crews=5 at a cost of 420
+    """
+    axes = read_axes(model, vary)
+    study = Study(model, prices, require, backend, workers, options)
+    if not study.pricing:
+        raise ValueError("there is no cost to minimise: give prices, such as one on a varied parameter")
+    best = find_optimum(study, axes, progress)
+    if best.edges:
+        places = " and ".join(
+            f"{describe({name: best.design[name]})} is the {end}est value tried" for name, end in best.edges.items()
+        )
+        message = f"the best design lies on the edge of the range: {places}, so a wider range may hold a cheaper one"
+        warnings.warn(message, EdgeWarning, stacklevel=2)
+    return best
+
+
+def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> Optimum:
+    if any(axis.continuous for axis in axes):
+        search = Search(study, axes)
+        designs, tried = search.run(progress), search.solved
+    else:
+        grid = Grid(axes)
+        designs, tried = [_search_grid(study, grid, progress)], grid.size
+
+    # A design that lies right on a requirement may miss it by rounding when it is solved alone.
+    nearest = None
+    for design in designs:
+        model = case_of(study.model, design)
+        if study.overloaded(model):
+            break
+        solution = model.solve(**study.options)
+        cost = study.pricing.of(solution)
+        misses = study.misses(solution, cost)
+        if cost < math.inf and not misses:
+            return Optimum(model, solution, cost, design, _edges(axes, design, model), tried)
+        if cost < math.inf and nearest is None:
+            nearest = InfeasibleError(
+                f"none of the {tried:,} designs meets the requirements; "
+                f"the nearest miss is {describe(design)}, where {' and '.join(misses)}",
+                model,
+            )
+    raise nearest or _nothing_usable(study, Grid([axis.spaced(3) for axis in axes]), tried)
+
+
+def _designs(count: int) -> str:
+    return "1 design" if count == 1 else f"{count:,} designs"
+
+
+def _search_grid(study: Study, grid: Grid, progress: bool | None) -> dict[str, Any]:
+    best, design = None, {}
+    with progress_bar(grid.size, progress) as advance:
+        for chunk in grid.chunks(study.chunk_length(grid)):
+            outcome = study.judge(chunk.settings())
+            shortfall, cost, row = outcome.best()
+            if best is None or (shortfall, cost) < best:
+                best, design = (shortfall, cost), design_of(outcome.settings, row)
+            advance(chunk.size)
+    return design
+
+
+def _nothing_usable(study: Study, grid: Grid, tried: int) -> InfeasibleError:
+    """The error for designs that are all overloaded or priced at infinity."""
+    if isinstance(study.model, SparesNetwork):
+        loads = (study.lightest(chunk.settings()) for chunk in grid.chunks(2**16))
+        _, design = min(loads, key=lambda pair: pair[0])
+        network: Any = case_of(study.model, design)
+        if study.overloaded(network):
+            return InfeasibleError(
+                f"all of the {tried:,} designs are overloaded; the nearest miss is {describe(design)}, where "
+                f"total_failure_rate is {network.total_failure_rate:.6g} and the capacity is {network.capacity:.6g}",
+                network,
+            )
+    return InfeasibleError(f"none of the {tried:,} designs has a finite cost")
+
+
+def _edges(axes: Sequence[Axis], design: dict[str, Any], model: Model[Any]) -> dict[str, Literal["low", "high"]]:
+    """The parameters that are at an end of their range, unless the model allows nothing beyond it."""
+    edges: dict[str, Literal["low", "high"]] = {}
+    for axis in axes:
+        value, low, high = design[axis.name], axis.values.min().item(), axis.values.max().item()
+        if axis.values.ndim > 1 or low == high or low < value < high or math.isinf(value):
+            continue
+        direction = -1 if value == low else 1
+        beyond = value + direction if type(value) is int else math.nextafter(value, direction * math.inf)
+        try:
+            case_of(model, {axis.name: beyond})
+        except ValueError:
+            continue
+        edges[axis.name] = "low" if value == low else "high"
+    return edges

@@ -1,0 +1,1 @@
+"""Simulating any model, and judging the estimates."""

@@ -1,0 +1,107 @@
+"""Simulating any model, with durations that need not be exponential."""
+
+import importlib
+import secrets
+from collections.abc import Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ctmc._backend import choose
+from ctmc._limits import limits
+from ctmc._types import Floats
+from maint._simulation.estimates import SLICES, Simulation
+from maint._base.events import Sampler
+from maint._base.model import Model
+from maint._base.parameters import Parameter, non_negative, positive, unknown
+
+_BYTES_PER_CLOCK = {"compiled": 200, "python": 300}
+_BYTES_PER_TALLY = 24_000
+_LONGEST_BLOCK = 32768
+
+
+def simulate(
+    model: Model[Any],
+    horizon: float,
+    *,
+    seed: int | np.random.Generator | None = None,
+    durations: Mapping[str, Any] | None = None,
+    warmup: float | None = None,
+    backend: str | None = None,
+) -> Simulation:
+    """Estimate a model's measures from one long run.
+
+    The run is measured for a time of `horizon`, after a `warmup` that defaults to a tenth of that. `durations` replaces
+    exponential times, by name, with a constant, a frozen SciPy distribution or an `ExponentialMixture`. Each is used as
+    it is: the rate that it replaces no longer counts. The same `seed` gives the same run.
+
+    | model          | durations                                    |
+    | -------------- | -------------------------------------------- |
+    | OnDemandFleet  | failure, repair, order, order_end            |
+    | DedicatedFleet | failure (one, or a list by channel), repair  |
+    | SparesNetwork  | failure, replacement, repair, spare_failure  |
+    | MonitoredUnit  | lead                                         |
+
+    >>> import maint
+    >>> fleet = maint.OnDemandFleet(units=9, regions=5, crews=3, failure_rate=1, repair_rate=1,
+    ...                             order_rate=1, order_end_rate=1)
+    >>> run = simulate(fleet, horizon=1e5, seed=1, durations={"repair": 1.0})
+    >>> round(run.pei3, 2), round(fleet.solve().pei3, 2)
+    (0.94, 0.91)
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a model, such as an OnDemandFleet, not a {type(model).__name__}")
+    model._require_one_case("simulate()")
+    horizon = _length(positive(""), "horizon", horizon)
+    warmup = horizon / 10 if warmup is None else _length(non_negative(""), "warmup", warmup)
+    if not (1e-300 < horizon < 1e300 and warmup < 1e9 * horizon):
+        raise ValueError(f"a horizon of {horizon:g} after a warmup of {warmup:g} cannot be timed in double precision")
+    seed, backend = _whole_seed(seed), choose(backend)
+
+    rules = importlib.import_module(f"{model._folder}._simulation")
+    plan = rules.plan(model, _named(durations, rules.DURATIONS))
+    limits.check("memory", _BYTES_PER_CLOCK[backend] * plan.clocks + _BYTES_PER_TALLY * plan.tallies)
+    engine = importlib.import_module(f"{model._folder}._events").events if backend == "compiled" else rules.Events
+    streams = [_blocks(sampler, seed, stream) for stream, sampler in enumerate(plan.streams)]
+    ends = warmup + np.linspace(0, horizon, SLICES + 1)
+    totals = np.empty((len(ends), plan.tallies))
+    events = engine.run(np.array(plan.sizes, dtype=np.int64), streams, ends, totals)
+    means = totals[1:] / np.diff(ends)[:, None]
+    return Simulation(model, means, plan.measures, horizon=horizon, warmup=warmup, seed=seed, events=events)
+
+
+def _length(parameter: Parameter, name: str, value: Any) -> float:
+    parameter.name = name
+    length = parameter.check(value)
+    if type(length) is not float:
+        raise ValueError(f"{name} must be a single number, not {value!r}")
+    return length
+
+
+def _whole_seed(seed: Any) -> int:
+    if seed is None:
+        return secrets.randbits(53)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**53))
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise ValueError(f"seed must be a whole number that is not negative, a NumPy Generator or None, not {seed!r}")
+    return int(seed)
+
+
+def _named(durations: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    if durations is not None and not isinstance(durations, Mapping):
+        raise TypeError(f"durations must be a dict such as {{{names[0]!r}: 1.5}}, not {durations!r}")
+    for name in durations or ():
+        if name not in names:
+            raise ValueError(unknown("duration", name, names))
+    return dict(durations or {})
+
+
+def _blocks(sampler: Sampler, seed: int, stream: int) -> Iterator[Floats]:
+    """Draws without end. Each stream has its own generator, so two designs with one seed share most of their luck."""
+    rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream,))))
+    count = 128
+    while True:
+        yield sampler(rng, count)
+        count = min(4 * count, _LONGEST_BLOCK)

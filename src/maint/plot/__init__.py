@@ -1,0 +1,261 @@
+"""Pictures of distributions, costs and curves over time. They need the `plot` extra.
+
+Each function returns a Matplotlib figure. It draws into `ax` if one is given. `labels` maps the names of parameters and
+measures, or "time", to your own words for them.
+"""
+
+import io
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctmc._output import atomic_write
+from maint.plot import _drawing
+from maint.plot._drawing import Canvas
+from maint._base.extras import need
+from maint._designs.goals import Prices, Require
+from maint._designs.grid import Vary, describe, read_axes
+from maint._base.model import Model
+from maint._designs.optimize import InfeasibleError, find_optimum
+from maint._base.parameters import as_numbers, unknown
+from maint.plot._profile import profile
+from maint._base.solution import Solution
+from maint._designs.study import Study
+from maint.dedicated import DedicatedFleet
+from maint.monitored import MonitoredUnit
+from maint.on_demand import OnDemandFleet
+from maint.spares import SparesNetwork
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["action_limit", "cost", "distribution", "measure", "save", "transient"]
+
+# What the two axes of `probabilities` count; then the measures that are drawn unless others are named.
+_STATE = {OnDemandFleet: ("orders", "serviceable"), SparesNetwork: ("missing", "broken")}
+_HEADLINE = {
+    OnDemandFleet: ("pei3",),
+    DedicatedFleet: ("availability",),
+    SparesNetwork: ("missing",),
+    MonitoredUnit: ("cost",),
+}
+_OVER_TIME = {
+    OnDemandFleet: ("operating", "standby", "broken", "unserved"),
+    DedicatedFleet: ("availability", "channel_availability"),
+    SparesNetwork: ("in_stock", "broken", "missing"),
+}
+
+
+def distribution(
+    model: Model[Any] | Solution, *, ax: "Axes | None" = None, labels: Mapping[str, str] | None = None
+) -> "Figure":
+    """The long-run chance of each state of a model, or of its solution. For a dedicated fleet, of each channel's."""
+    solved = model if isinstance(model, Solution) else None
+    model = _one_case(solved.model if solved else model)
+    if not isinstance(model, (DedicatedFleet, *_STATE)):
+        raise TypeError(f"a {type(model).__name__} has no distribution over states; try maint.plot.action_limit")
+    need("matplotlib")
+    solution: Any = solved or model.solve()
+    chances = solution.marginals if isinstance(model, DedicatedFleet) else solution.probabilities
+    if np.isnan(chances).any():
+        raise ValueError("the network is overloaded, so it has no long-run distribution")
+
+    canvas = Canvas(model, ax, labels)
+    if isinstance(model, DedicatedFleet):
+        held = _drawing.likely(chances.max(axis=0))
+        names = [f"Channel {k} (demand {demand})" for k, demand in enumerate(model.demand, 1)]
+        canvas.curves(held, 100 * chances[:, held], names, "Channel", np.arange(1, len(names) + 1), dots=True)
+        canvas.ax.set_ylim(bottom=0)
+        canvas.finish("Long-run distribution in each channel", canvas.label("serviceable"), "Share of time (%)")
+    else:
+        up, across = _for(model, _STATE)
+        rows, columns = _drawing.likely(chances.sum(axis=1)), _drawing.likely(chances.sum(axis=0))
+        canvas.cells(columns, rows, 100 * chances[np.ix_(rows, columns)], "Share of time (%)", cmap="Blues", vmin=0)
+        canvas.finish("Long-run distribution", canvas.label(across), canvas.label(up))
+    return canvas.figure
+
+
+def cost(
+    model: Model[Any],
+    vary: Vary,
+    prices: Prices = None,
+    require: Require = None,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+    **options: Any,
+) -> "Figure":
+    """The cost over one or two varied parameters, with the best design marked. The arguments are as for `optimize`.
+
+    If more are varied, the first two are drawn, and each point shows the best choice of the others.
+    """
+    axes = read_axes(model, vary)
+    study = Study(model, prices, require, options=options)
+    if not study.pricing:
+        raise ValueError("there is no cost to draw: give prices, or draw a measure with maint.plot.measure")
+    need("matplotlib")
+    drawn = profile(study, axes)
+    try:
+        best = find_optimum(study, axes, progress=None)
+    except InfeasibleError:
+        best = None
+
+    canvas = Canvas(model, ax, labels)
+    name = canvas.label(study.pricing.name, "Total cost" if study.pricing.name == "total_cost" else "Cost")
+    if len(drawn.axes) == 1:
+        canvas.cost_curve(drawn)
+        title, upright = f"{name} by {canvas.word(drawn.axes[0].name)}", name
+    else:
+        canvas.cost_map(drawn, name)
+        title = f"{name} by {' and '.join(canvas.word(axis.name) for axis in drawn.axes)}"
+        upright = canvas.label(drawn.axes[1].name)
+    if best is None:
+        title += ": no design is feasible"
+    else:
+        place = [drawn.position(axis, best.design[axis.name]) for axis in drawn.axes]
+        design = describe({canvas.word(name): value for name, value in best.design.items()}, 4).replace("=", " ")
+        canvas.star(*[*place, best.cost][:2], label=f"Best: {design}; cost {_drawing.number(best.cost)}")
+    canvas.finish(title, canvas.label(drawn.axes[0].name), upright)
+    return canvas.figure
+
+
+def measure(
+    model: Model[Any],
+    vary: Vary,
+    name: str | None = None,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+    **options: Any,
+) -> "Figure":
+    """A measure over one varied parameter, with a curve for each value of a second. By default, the model's main one.
+
+    A measure that is per channel has a curve for each channel, or is named with its channel, as in "unserved_2".
+    """
+    axes = read_axes(model, vary)
+    name = name or _for(model, _HEADLINE)[0]
+    need("matplotlib")
+    drawn = profile(Study(model, None, None, options=options), axes, name)
+
+    canvas = Canvas(model, ax, labels)
+    across, *others = drawn.axes
+    curves = drawn.values.reshape(len(across.values), -1).T
+    if others:
+        (second,) = others
+        names = [f"{canvas.word(second.name)} {text}" for text in drawn.texts(second)]
+        canvas.along(drawn, curves, names, canvas.label(second.name), drawn.positions(second))
+    else:
+        channels = np.arange(1, len(curves) + 1)
+        canvas.along(drawn, curves, [f"Channel {k}" if len(curves) > 1 else "" for k in channels], "Channel", channels)
+    title = f"{canvas.word(name)} by {' and '.join(canvas.word(axis.name) for axis in drawn.axes)}"
+    canvas.finish(title, canvas.label(across.name), canvas.label(name))
+    return canvas.figure
+
+
+def transient(
+    model: Model[Any],
+    times: ArrayLike,
+    measures: str | Sequence[str] | None = None,
+    start: Any = None,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+) -> "Figure":
+    """Measures over time, from `start` as in `model.transient`. One number for `times` is the end of the picture."""
+    source: Any = _one_case(model)
+    if not hasattr(source, "transient"):
+        raise TypeError(f"a {type(model).__name__} has no curves over time; try maint.plot.action_limit")
+    moments = as_numbers("times", times)
+    if moments.ndim == 0 and 0 < moments < np.inf:
+        moments = moments * np.linspace(0, 1, 201) ** 2  # Most happens early.
+    if moments.ndim != 1 or not moments.size:
+        raise ValueError(f"times must be a list of times, or one positive time at which to end, not {times!r}")
+    need("matplotlib")
+    moments = np.sort(moments)
+    known = source.transient(moments, start=start).to_dict()
+    chosen = [measures] if isinstance(measures, str) else list(measures or _for(model, _OVER_TIME))
+    for name in chosen:
+        if name not in known:
+            raise ValueError(unknown("measure", name, known))
+
+    canvas = Canvas(model, ax, labels)
+    if measures is None and model._channels > _drawing.MOST_NAMED - 1:
+        chosen = chosen[:1]
+    curves, names = [], []
+    for name in chosen:
+        curves += list(np.atleast_2d(known[name].T))
+        if known[name].ndim == 1:
+            names.append(canvas.word(name) if len(chosen) > 1 else "")
+        else:
+            names += [canvas.word(f"{name}_{k}") for k in range(1, model._channels + 1)]
+    channels = np.arange(1, len(curves) + 1) if len(chosen) == 1 else None
+    canvas.curves(moments, np.array(curves), names, "Channel", channels, dots=len(moments) <= _drawing.MOST_DOTS)
+    if len(chosen) == 1 or (measures is None and model._channels):
+        upright = canvas.label(chosen[0])
+    else:
+        upright = "Expected value" if measures else "Expected number of units"
+    title = "Over time, from " + ("all units in working order" if start is None else "the given start")
+    canvas.finish(title, canvas.label("time"), upright)
+    return canvas.figure
+
+
+def action_limit(unit: MonitoredUnit, *, ax: "Axes | None" = None, labels: Mapping[str, str] | None = None) -> "Figure":
+    """The cost of a monitored unit against its action limit, with the best limit marked, and its own if it has one."""
+    if not isinstance(_one_case(unit), MonitoredUnit):
+        raise TypeError(f"only a MonitoredUnit has an action limit, not a {type(unit).__name__}")
+    need("matplotlib")
+    best = unit.replace(action_limit=None).solve()
+    own = None if unit.action_limit is None else unit.solve()
+    marked = [best] if own is None else [best, own]
+    limits = np.union1d(np.linspace(unit.start, unit.threshold, 401), [solution.action_limit for solution in marked])
+    costs = unit.replace(action_limit=limits).solve().cost
+
+    canvas = Canvas(unit, ax, labels)
+    canvas.curves(limits, costs[None], [""])
+    for solution in marked:
+        words = f"{canvas.word('action_limit')} {solution.action_limit:.4g}; cost {_drawing.number(solution.cost)}"
+        if solution is best:
+            canvas.star(solution.action_limit, solution.cost, label=f"Best: {words}")
+        else:
+            canvas.ax.plot(solution.action_limit, solution.cost, "ko", label=f"Given: {words}")
+    canvas.ax.set_xlim(unit.start, unit.threshold)
+    # The cost soars at both ends, which would flatten the valley.
+    top = min(max(4 * best.cost, 1.3 * marked[-1].cost, np.median(costs)), 1.05 * costs.max())
+    canvas.ax.set_ylim(0, top or None)
+    title = f"Cost by {canvas.word('action_limit')}"
+    canvas.finish(title, canvas.label("action_limit"), canvas.label("cost"))
+    return canvas.figure
+
+
+def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    """Write a figure in the format that the suffix names, such as .png, .svg or .pdf. The file is whole or absent."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format=_check_output(path), dpi=150)
+    with atomic_write(path) as file:
+        file.write(picture.getvalue())
+
+
+def _check_output(path: str | os.PathLike[str]) -> str:
+    """The picture's format."""
+    known = need("matplotlib.backend_bases").FigureCanvasBase.get_supported_filetypes()
+    suffix = os.path.splitext(path)[1][1:].lower()
+    if suffix not in known:
+        raise ValueError(f"cannot tell the picture format of {os.fspath(path)!r}: end its name in .png, .svg or .pdf")
+    return suffix
+
+
+def _one_case(model: Any) -> Model[Any]:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be one of maint's models, not {type(model).__name__}")
+    model._require_one_case("a plot")
+    return model
+
+
+def _for(model: Model[Any], names: Mapping[Any, tuple[str, ...]]) -> tuple[str, ...]:
+    """A model that is not listed is shown by its first measure."""
+    listed = (chosen for kind, chosen in names.items() if isinstance(model, kind))
+    return next(listed, tuple(model._solution._measures)[:1])
