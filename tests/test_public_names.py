@@ -10,8 +10,13 @@ import inspect
 
 from support import ROOT
 
+import ctmc
+import maint
+
 MODULES = ["ctmc", "ctmc.chain", "ctmc.formats", "maint", "maint.plot"]
 MODULES += [f"maint.{name}" for name in ("on_demand", "dedicated", "spares", "monitored")]
+
+RESULTS = (maint.Solution, maint.Simulation, maint.Optimum, maint.WearFit, ctmc.StationaryResult)  # Users build none.
 
 
 def public_things():
@@ -24,7 +29,9 @@ def public_things():
             kind = thing if inspect.isclass(thing) else type(thing)
             if is_ours(kind) and kind not in seen:
                 seen.add(kind)
-                members = {key: value for base in kind.__mro__[::-1] if is_ours(base) for key, value in vars(base).items()}
+                members = {
+                    key: value for base in kind.__mro__[::-1] if is_ours(base) for key, value in vars(base).items()
+                }
                 if dataclasses.is_dataclass(kind):
                     members |= dict.fromkeys(field.name for field in dataclasses.fields(kind))
                 for key in sorted(key for key in members if not key.startswith("_")):
@@ -36,7 +43,9 @@ def is_ours(thing):
 
 
 def signature(thing):
-    if inspect.isclass(thing) and not inspect.isfunction(thing.__init__) or not callable(thing):
+    if inspect.isclass(thing) and issubclass(thing, RESULTS):
+        return ""
+    if (inspect.isclass(thing) and not inspect.isfunction(thing.__init__)) or not callable(thing):
         return ""
     bare = [each.replace(annotation=each.empty) for each in inspect.signature(thing).parameters.values()]
     return str(inspect.Signature(bare))
@@ -66,7 +75,9 @@ def test_the_public_names_and_signatures_are_the_pinned_ones():
 
 def test_every_public_name_has_a_docstring():
     described = (inspect.isfunction, inspect.isclass, inspect.ismodule, lambda thing: hasattr(thing, "fget"), is_ours)
-    assert [name for name, thing in public_things() if any(test(thing) for test in described) and not thing.__doc__] == []
+    assert [
+        name for name, thing in public_things() if any(test(thing) for test in described) and not thing.__doc__
+    ] == []
 
 
 if __name__ == "__main__":

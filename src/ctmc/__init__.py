@@ -25,3 +25,6 @@ __all__ = [
     "stationary",
     "write",
 ]
+
+for _kind in (ConvergenceError, FormatError):
+    _kind.__module__ = __name__  # A traceback then shows the name to catch.

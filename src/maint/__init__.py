@@ -3,15 +3,15 @@
 from ctmc import __version__
 from maint import plot
 from maint._base.durations import ExponentialMixture
-from maint._simulation.estimates import Simulation
 from maint._base.model import Model
-from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
-from maint._simulation.run import simulate
 from maint._base.solution import Solution
+from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
 from maint._designs.sweep import Table, sweep, sweep_to_file
-from maint.monitored._wear import UnequalWearWarning, WearFit, fit_wear
+from maint._simulation.estimates import Simulation
+from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
+from maint.monitored._wear import UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
 from maint.spares import SparesNetwork, UnstableError
 
@@ -39,3 +39,6 @@ __all__ = [
     "sweep",
     "sweep_to_file",
 ]
+
+for _kind in (EdgeWarning, InfeasibleError, UnequalWearWarning, UnstableError):
+    _kind.__module__ = __name__  # A traceback then shows the name to catch.

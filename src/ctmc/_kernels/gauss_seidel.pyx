@@ -2,7 +2,7 @@
 
 from libc.stdlib cimport abs
 
-from ctmc._kernels.runtime cimport Csr, Work, begin, end, give_back, take_zeros, tick, view_csr
+from ctmc._kernels.runtime cimport Csr, Work, give_back, take_zeros
 
 
 cdef int balance_equations(Work* work, const Csr* chain, Balance* balance) except -1 nogil:
@@ -61,21 +61,3 @@ cdef void sweep(const Balance* balance, double* mass, bint backward) noexcept no
         sweep_with(balance, 2, mass, backward)
     else:
         sweep_with(balance, balance.width, mass, backward)
-
-
-def sweeps(rates, double[::1] mass, int count):
-    """Improve `mass` in place by so many passes forward and back."""
-    cdef Csr chain = view_csr(rates)
-    cdef Balance inflow
-    cdef int _pass
-    cdef Work work
-    begin(&work)
-    try:
-        with nogil:
-            balance_equations(&work, &chain, &inflow)
-            for _pass in range(count):
-                sweep(&inflow, &mass[0], False)
-                sweep(&inflow, &mass[0], True)
-                tick(&work, 4.0 * chain.starts[chain.size])
-    finally:
-        end(&work)

@@ -3,17 +3,17 @@
 import argparse
 import codecs
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ctmc import __version__
+from maint._base.parameters import unknown
 from maint._cli import designs, example, fit, simulate, solve
 from maint._cli.output import FORMATS
 from maint._files.dates import DAY_FIRST, MONTH_FIRST
 from maint._files.numbers import COMMA, POINT
 from maint._files.readings import TIME_UNITS
 from maint._files.scenario import MODELS
-from maint._base.parameters import unknown
 
 _EXAMPLES = {
     "example": ["on-demand-fleet --output fleet.toml"],

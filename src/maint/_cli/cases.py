@@ -9,8 +9,8 @@ import numpy as np
 
 from maint._cli.layout import grid, legend
 from maint._cli.report import Report
-from maint._files.cases import Cases
 from maint._designs.tables import encode, flatten
+from maint._files.cases import Cases
 
 _Columns = dict[str, Any]
 _VERDICTS = ("overloaded", "feasible")

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from maint._base.parameters import unknown
 from maint._cli.layout import listing, spell
 from maint._cli.output import Output
+from maint._designs.goals import Pricing
+from maint._designs.study import Study
 from maint._files.distributions import Distribution
 from maint._files.scenario import Scenario, read_scenario
 from maint._files.text import key
-from maint._designs.goals import Pricing
-from maint._base.parameters import unknown
-from maint._designs.study import Study
 
 _DERIVED = {
     "cost": "cost per unit of time at the scenario's prices",

@@ -12,9 +12,9 @@ import maint
 from ctmc import ConvergenceError
 from maint._cli.layout import listing, spell
 from maint._cli.report import Report
-from maint._files.distributions import made
 from maint._designs.goals import Pricing
 from maint._designs.tables import flatten
+from maint._files.distributions import made
 
 _HEADINGS = ("estimate", "low", "high", "exact")
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from maint._base.model import Model
 from maint._designs.continuous import Search
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes
-from maint._base.model import Model
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
 from maint.spares import SparesNetwork

@@ -10,11 +10,11 @@ from ctmc import ConvergenceError
 from ctmc._backend import choose
 from ctmc._threads import count_workers
 from ctmc._types import Floats, Mask
-from maint._designs.goals import Bound, Prices, Pricing, Require, read_bounds
-from maint._designs.grid import Grid, Settings, batch_of, describe, design_of
 from maint._base.model import Model
 from maint._base.parameters import unknown
 from maint._base.solution import Solution
+from maint._designs.goals import Bound, Prices, Pricing, Require, read_bounds
+from maint._designs.grid import Grid, Settings, batch_of, describe, design_of
 from maint.spares import SparesNetwork
 
 _CHUNK_EFFORT = {"compiled": 5e8, "python": 2e6}  # in the nanoseconds of `Model._effort`

@@ -14,12 +14,12 @@ import numpy as np
 from ctmc import __version__, limits
 from ctmc._backend import choose
 from ctmc._output import _descriptor_named, atomic_write
-from maint._designs.executors import check_executor, in_order
 from maint._base.extras import need
+from maint._base.model import Model
+from maint._designs.executors import check_executor, in_order
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Chunk, Grid, Vary, read_axes
 from maint._designs.journal import Journal
-from maint._base.model import Model
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
 from maint._designs.tables import Output, encode, flatten, format_of, join, to_json, write_table

@@ -12,12 +12,12 @@ import numpy as np
 from ctmc import ConvergenceError
 from ctmc._limits import limits
 from ctmc._types import Floats
+from maint._base.parameters import Parameter
 from maint._files.distributions import Distribution
 from maint._files.numbers import NumberReader, interpretations
 from maint._files.scenario import ALTERNATIVES, Scenario, channel_of, check_routing, required
 from maint._files.sheet import Conventions, Sheet, read_sheet
 from maint._files.text import key, without_unit
-from maint._base.parameters import Parameter
 
 _Result = TypeVar("_Result")
 _Headings = dict[str, dict[int | None, str]]  # by parameter and channel

@@ -8,9 +8,9 @@ from typing import Any
 import scipy
 
 import maint
+from maint._base.parameters import unknown
 from maint._files.text import key
 from maint._files.values import named, number, numbers
-from maint._base.parameters import unknown
 
 _MIXTURE = "exponential_mixture"
 _Recipe = Callable[..., tuple[str, dict[str, float]]]

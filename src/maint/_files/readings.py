@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
+from maint._base.parameters import unknown
 from maint._files.dates import DateReader, is_date
 from maint._files.numbers import NumberReader, interpretations
 from maint._files.sheet import Conventions, Sheet, read_sheet
 from maint._files.text import key, without_unit
-from maint._base.parameters import unknown
 
 TIME_UNITS = {
     "second": timedelta(seconds=1),

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 import maint
+from maint._base.model import Model
+from maint._base.parameters import unknown
 from maint._files import values
 from maint._files.distributions import duration, made
 from maint._files.text import key, read_text, shown
-from maint._base.model import Model
-from maint._base.parameters import unknown
 
 MODELS: dict[str, type[Model[Any]]] = {
     kind._name: kind for kind in (maint.OnDemandFleet, maint.DedicatedFleet, maint.SparesNetwork, maint.MonitoredUnit)

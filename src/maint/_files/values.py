@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ctmc._limits import limits
+from maint._base.parameters import unknown
 from maint._files.numbers import POINT, interpretations
 from maint._files.text import key
-from maint._base.parameters import unknown
 
 
 def named(table: Any, known: Iterable[str] | Callable[[str], None] | None, what: str) -> dict[str, Any]:

@@ -11,10 +11,10 @@ import numpy as np
 from ctmc._backend import choose
 from ctmc._limits import limits
 from ctmc._types import Floats
-from maint._simulation.estimates import SLICES, Simulation
 from maint._base.events import Sampler
 from maint._base.model import Model
 from maint._base.parameters import Parameter, non_negative, positive, unknown
+from maint._simulation.estimates import SLICES, Simulation
 
 _BYTES_PER_CLOCK = {"compiled": 200, "python": 300}
 _BYTES_PER_TALLY = 24_000

@@ -1,8 +1,8 @@
 """Derivatives of a priced sum of the on-demand fleet's measures, by the adjoint of its elimination.
 
-maint/_base/adjoint.pxd defines h and the gains, and finds them on a wide grid. On a narrow one they come from going back
-through the band. That keeps the differences of h between the states of the front and never h itself, so it needs no
-likely state to measure from, and loses nothing where some moves are much faster than others.
+maint/_base/adjoint.pxd defines h and the gains, and finds them on a wide grid. On a narrow one they come from going
+back through the band. That keeps the differences of h between the states of the front and never h itself, so it needs
+no likely state to measure from, and loses nothing where some moves are much faster than others.
 """
 
 from libc.math cimport NAN

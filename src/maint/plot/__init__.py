@@ -13,20 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._output import atomic_write
-from maint.plot import _drawing
-from maint.plot._drawing import Canvas
 from maint._base.extras import need
+from maint._base.model import Model
+from maint._base.parameters import as_numbers, unknown
+from maint._base.solution import Solution
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Vary, describe, read_axes
-from maint._base.model import Model
 from maint._designs.optimize import InfeasibleError, find_optimum
-from maint._base.parameters import as_numbers, unknown
-from maint.plot._profile import profile
-from maint._base.solution import Solution
 from maint._designs.study import Study
 from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
 from maint.on_demand import OnDemandFleet
+from maint.plot import _drawing
+from maint.plot._drawing import Canvas
+from maint.plot._profile import profile
 from maint.spares import SparesNetwork
 
 if TYPE_CHECKING:

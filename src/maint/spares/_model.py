@@ -34,8 +34,6 @@ _DEPTH.name = "depth"
 class UnstableError(ValueError):
     """Units fail faster than they can be replaced, so there is no long run. `capacity` is the rate to stay below."""
 
-    __module__ = "maint"
-
     def __init__(self, message: str, capacity: float | None = None) -> None:
         super().__init__(message)
         self.capacity = capacity

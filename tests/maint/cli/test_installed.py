@@ -28,7 +28,7 @@ def test_an_example_pipes_into_solve_which_imports_nothing_heavy():
     assert "0.984974" in out
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "maint._cli" in modules
-    heavy = ("scipy.stats", "scipy.optimize", "matplotlib", "tqdm", "pyarrow")
+    heavy = ("scipy.sparse", "scipy.special", "scipy.stats", "scipy.optimize", "matplotlib", "tqdm", "pyarrow")
     assert not [name for name in modules if name.startswith(heavy)]
 
 
