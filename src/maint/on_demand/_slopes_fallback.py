@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maint._adjoint_fallback import find_slopes
+from maint._base.adjoint_fallback import find_slopes
 from maint._base.enumerate import long_run, rate_matrix
 from maint.on_demand._fallback import amounts, enumerate_chain
 from maint.on_demand._model import OnDemandFleet, OnDemandSolution

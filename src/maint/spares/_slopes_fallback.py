@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maint._adjoint_fallback import combine, find_slopes
+from maint._base.adjoint_fallback import combine, find_slopes
 from maint._base.enumerate import long_run, rate_matrix, tabulate
 from maint.spares._fallback import Network, solve_cut
 from maint.spares._model import _FULL, SparesNetwork, SparesSolution
