@@ -38,6 +38,14 @@ def test_a_rate_beyond_a_weak_link_has_the_right_slope(link, either):
     assert_digits(Chain(rates).sensitivity(reward, change, backend=either), exact_slope(rates, reward, change))
 
 
+@pytest.mark.parametrize("speed", [1e6, 1e12, 1e20])
+def test_a_move_in_a_fast_cycle_has_the_right_slope(speed, either):
+    slow = [(0, 2, 1), (1, 3, 2), (2, 0, 3), (3, 1, 1)]
+    rates = from_moves([*slow, (0, 1, speed), (1, 0, 2 * speed), (2, 3, 3 * speed), (3, 2, speed)]).toarray()
+    change, reward = from_moves([(0, 1, 1), (2, 3, 3)]).toarray(), [0, 1, 7, 2]
+    assert_digits(Chain(rates).sensitivity(reward, change, backend=either), exact_slope(rates, reward, change))
+
+
 def test_a_rate_that_does_not_matter_has_no_slope(either):
     chain, change = Chain(queues(2, 4)[0]), np.kron(np.eye(5), np.eye(5, k=1))
     assert abs(chain.sensitivity(np.repeat(range(5), 5), change, backend=either)) < 1e-14

@@ -29,7 +29,7 @@ def erlang_queue(load, servers):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("case", REFERENCE["SparesNetwork"])
 def test_reference_cases(case, method, backend, slow):
-    if backend == "python" and case["measures"]["missing"] > 8:
+    if backend == "python" and case["measures"]["missing"] > 3:
         slow()
     solution = maint.SparesNetwork(**case["parameters"]).solve(backend, method=method)
     assert_measures(solution, case["measures"], 1e-9)
@@ -49,7 +49,9 @@ def test_without_spares_one_queue_feeds_the_other(method, backend):
     assert_measures(solution, expected)
 
 
-def test_many_spares_make_a_fork_join_queue(backend):
+def test_many_spares_make_a_fork_join_queue(backend, slow):
+    if backend == "python":
+        slow()
     p = network(60, 0.5, 1, 1, 1, 1).solve(backend).probabilities
     assert_digits((p * np.maximum(*np.indices(p.shape))).sum(), (12 - 0.5) / 8, 1e-9)
 
@@ -57,6 +59,30 @@ def test_many_spares_make_a_fork_join_queue(backend):
 def test_a_rare_shortage_keeps_its_digits(backend):
     solution = network(120, 0.1, 2, 3, 1, 1).solve(backend)
     assert_digits(solution.awaiting_spare, 0.1**121 / 0.9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "values",
+    [
+        pytest.param((11, 10**-5.8, 8, 10**0.4, 4, 10**-0.4, 10**0.8), id="a queue for crews after a burst"),
+        pytest.param((7, 7.4e5, 12, 2.8e4, 2, 6, 0), id="an overloaded shop that catches up"),
+        pytest.param((2, 1.1e-6, 2, 0.0016, 12, 0.14, 0.16), id="a queue at the shop after spares fail together"),
+        pytest.param((14, 0.028, 4, 2, 4, 210, 0), id="a stockout that settles long after the rest"),
+    ],
+)
+def test_rare_events_on_a_cut_match_the_whole_chain(values, method, backend):
+    model = network(*values, active_units=50)
+    chain = model.chain()
+    i, j = np.asarray(chain.states).T
+    p, supplied = chain.stationary("gth").probabilities, np.minimum(i, model.spares + i - j)
+    expected = {
+        "awaiting_crew": p @ np.maximum(supplied - model.replacement_crews, 0),
+        "awaiting_spare": p @ (i - supplied),
+        "awaiting_repair": p @ np.maximum(j - model.repair_crews, 0),
+        "all_active": p @ (i == 0),
+    }
+    assert_measures(model.solve(backend, method=method), expected)
 
 
 @pytest.mark.parametrize("load", [0.999, 0.99999])

@@ -8,8 +8,13 @@ from scipy.special import softmax
 from ctmc._types import Floats, Integers
 
 
-def iterate_with_lumping(rates: sparse.csr_array, coordinates: Integers, tol: float) -> tuple[Floats, float]:
-    """The distribution and its estimated 1-norm error. No move may change one of coordinates[axis, state] by over 1."""
+def iterate_with_lumping(
+    rates: sparse.csr_array, coordinates: Integers, rewards: Floats, tol: float
+) -> tuple[Floats, float]:
+    """The distribution, and the larger of its estimated 1-norm error and the relative error of rewards @ it.
+
+    No move may change one of coordinates[axis, state] by over 1.
+    """
     rates = rates / rates.max()
     exit_rates = sparse.diags_array(np.asarray(rates.sum(axis=1)))
     from_earlier, from_later = sparse.tril(rates.T).tocsr(), sparse.triu(rates.T).tocsr()
@@ -33,7 +38,8 @@ def iterate_with_lumping(rates: sparse.csr_array, coordinates: Integers, tol: fl
         before, last_change = mass, change
         for level in [*coordinates] * 3:
             mass = rebalanced(backward.solve(from_earlier @ forward.solve(from_later @ mass)), level)
-        change = float(np.abs(mass - before).sum())
+        drift = np.abs(rewards @ (mass - before)) / np.maximum(rewards @ np.maximum(mass, before), 1e-270)
+        change = float(max(np.abs(mass - before).sum(), drift.max() - 2e-14))
         error = 2 * change * last_change / (last_change - change) if change < last_change else 2.0
         if error <= tol or change < 1e-15:
             return mass, min(error, 1e-14) if change < 1e-15 else error

@@ -87,13 +87,17 @@ cdef double normalise(double* mass, double* before, int size) noexcept nogil:
 
 
 cdef double iterate_with_lumping(Work* work, const Csr* chain, const int* coordinates, int axes, double tol,
-                                 double* mass) except -1 nogil:
-    """Improve `mass` until its estimated 1-norm error, which is returned, is within `tol` or will fall no further."""
+                                 double* mass, Watcher watch, void* readings) except -1 nogil:
+    """Improve `mass` until its estimated error, which is returned, is within `tol` or will fall no further.
+
+    That is the larger of the 1-norm error and the readings' relative error: a tiny reading can be far out when the
+    1-norm has long settled.
+    """
     cdef Balance inflow
     cdef int size = chain.size, k, cycle, _pass, sweeps = 1, calm_since = 0
     cdef double[WINDOW] changes
     cdef double change, rate, error = 2, least = 2
-    cdef bint backward = False
+    cdef bint backward = False, watching = False
     cdef Axis* axis = <Axis*>take(work, axes, sizeof(Axis))
     cdef double* before = <double*>take(work, size, sizeof(double))
     memcpy(before, mass, size * sizeof(double))
@@ -110,16 +114,22 @@ cdef double iterate_with_lumping(Work* work, const Csr* chain, const int* coordi
             rebalance(&axis[k], size, mass)
         change = normalise(mass, before, size)
 
+        if watching:
+            change = max(change, watch(readings, mass) - 2e-14)  # A long sum has that much rounding.
+        elif change < 30 * tol:  # Watching costs half a cycle, so it starts late.
+            watch(readings, mass)
+            watching, changes[cycle % WINDOW] = True, change
+            continue
         if change < 1e-15:  # Rounding is all that is left.
             return min(error, 10 * change)
         if cycle >= WINDOW:  # The changes to come are taken to shrink no faster than the recent ones.
             rate = max(pow(change / changes[cycle % WINDOW], 1.0 / WINDOW), change / changes[(cycle - 1) % WINDOW])
             error = min(2 * change / (1 - rate), 2) if rate < 1 else 2
-            if error <= tol:
+            if error <= tol and watching:
                 break
         changes[cycle % WINDOW] = change
         if change < 0.9 * least:
             least, calm_since = change, cycle
         elif cycle > calm_since + 10 and sweeps < MAX_SWEEPS:  # Lumping can oscillate; more sweeps damp it.
             sweeps, calm_since = 2 * sweeps, cycle
-    return error
+    return error if watching else max(error, change)

@@ -1,7 +1,7 @@
 """The spares network cut down to the states that have mass. The cut grows until what lies beyond it is negligible."""
 
-from libc.math cimport ceil, isinf, log
-from libc.string cimport memset
+from libc.math cimport ceil, fabs, isinf, log
+from libc.string cimport memcpy, memset
 
 from ctmc._kernels.dissection cimport Order, dissect
 from ctmc._kernels.lumping cimport iterate_with_lumping
@@ -10,8 +10,15 @@ from ctmc._kernels.runtime cimport (
     Work, add_move, check_size, give_back, new_csr, open_row, release, take, take_zeros, tick,
 )
 from maint.spares._network cimport (
-    AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, GAUSS_SEIDEL, SUMS, Moves, Network, moves, tail_error, tally,
+    ALL_ACTIVE, AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, GAUSS_SEIDEL, SUMS, TOTAL, Moves, Network, moves,
+    tail_error, tally,
 )
+
+
+cdef struct Readings:
+    const Network* network
+    const Cut* cut
+    double[<int>SUMS] sums
 
 
 cdef inline void link(const Network* network, Cut* cut, int i, int j, double rate) noexcept nogil:
@@ -80,15 +87,42 @@ cdef void start_from(const Network* network, const Cut* smaller, Cut* cut) noexc
         cut.mass[state] = smaller.mass[nearest] if nearest >= 0 else 1.0 / size
 
 
+cdef void sum_cut(const Network* network, const Cut* cut, const double* mass, double* sums) noexcept nogil:
+    cdef double[<int>SUMS] own  # Unlike `sums`, it can stay in registers.
+    cdef Network given = network[0]
+    cdef int i, j
+    memset(own, 0, sizeof(own))
+    for i in range(cut.rows):
+        for j in range(lowest_broken(network, cut, i), highest_broken(network, cut, i) + 1):
+            tally(&given, i, j, mass[0], own)
+            mass += 1
+    memcpy(sums, own, sizeof(own))
+
+
+cdef double watch_sums(void* data, const double* mass) noexcept nogil:
+    cdef Readings* readings = <Readings*>data
+    cdef Readings before = readings[0]
+    cdef double change = 0
+    cdef int k
+    sum_cut(readings.network, readings.cut, mass, readings.sums)
+    for k in range(SUMS):
+        change = max(change, fabs(readings.sums[k] - before.sums[k]) / max(readings.sums[k], before.sums[k], 1e-270))
+    return change
+
+
 cdef double solve_cut(Work* work, const Network* network, const Cut* smaller, Cut* cut) except -1 nogil:
     """Fill in the mass. Returns the error of the iteration, if there was one."""
     cdef size_t before = work.serial
     cdef double error = 0
     cdef Order order
     cdef Factor factor
+    cdef Readings readings
     if network.method == GAUSS_SEIDEL and network.failure_rate > 0:
         start_from(network, smaller, cut)
-        error = iterate_with_lumping(work, &cut.chain, cut.coordinates, AXES, network.tol / 2, cut.mass)
+        memset(&readings, 0, sizeof(Readings))
+        readings.network, readings.cut = network, cut
+        error = iterate_with_lumping(work, &cut.chain, cut.coordinates, AXES, network.tol / 2, cut.mass, watch_sums,
+                                     &readings)
     else:
         dissect(work, cut.coordinates, cut.chain.size, AXES, &order)
         eliminate(work, &cut.chain, &order, &factor, False)
@@ -106,9 +140,7 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
     cdef int axis, state, size = cut.chain.size
     cdef const int* missing = cut.coordinates
     cdef const int* broken = cut.coordinates + size
-    memset(sums, 0, sizeof(edge))
-    for state in range(size):
-        tally(network, missing[state], broken[state], cut.mass[state], sums)
+    sum_cut(network, cut, cut.mass, sums)
     for axis in range(AXES):
         errors[axis], decays[axis] = 0, 0
         if cut.last[axis] >= network.active_units + (0 if axis == BY_MISSING else network.spares):
@@ -129,11 +161,26 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
     return 0
 
 
+cdef bint widen_the_way_down(const Network* network, double* last, double all_active, double before) noexcept nogil:
+    """Double the cut while that changes a tiny `all_active`. Returns whether it grew.
+
+    An overloaded network has no unit missing only after a rare run of repairs and replacements, in any order. The cut
+    can block most such runs in states that have no share in any measure, so its edges give no warning.
+    """
+    cdef double full = network.active_units + network.spares
+    if isinf(full) or not 0 < all_active < 1e-3 or fabs(all_active - before) <= network.tol * all_active:
+        return False
+    if last[BY_BROKEN] >= full and last[BY_SERVICEABLE] >= full:
+        return False
+    last[BY_BROKEN], last[BY_SERVICEABLE] = min(2 * last[BY_BROKEN], full), min(2 * last[BY_SERVICEABLE], full)
+    return True
+
+
 cdef double solve_growing(Work* work, const Network* network, double* last, double slack, Cut* cut,
                           double* sums) except -1 nogil:
     """Solve on cuts from `last` on. Returns the estimated error of the final one, which is left in `cut`."""
     cdef double[<int>AXES] errors, decays
-    cdef double iteration_error, steps, allowed = 0.8 * network.tol
+    cdef double error, iteration_error, steps, all_active = 0, allowed = 0.8 * network.tol
     cdef Cut smaller
     cdef bint first = True, grown
     cdef int axis
@@ -146,15 +193,19 @@ cdef double solve_growing(Work* work, const Network* network, double* last, doub
             iteration_error = solve_cut(work, network, &smaller, cut)
             discard(work, &smaller)
         judge_cut(work, network, cut, slack, sums, errors, decays)
-        if iteration_error + errors[0] + errors[1] + errors[2] <= allowed or not iteration_error <= network.tol / 2:
-            return iteration_error + errors[0] + errors[1] + errors[2]
+        error = iteration_error + errors[0] + errors[1] + errors[2]
+        if not iteration_error <= network.tol / 2:
+            return error
         grown = False
+        if error <= allowed:
+            grown = widen_the_way_down(network, last, sums[ALL_ACTIVE] / sums[TOTAL], all_active)
+            all_active = sums[ALL_ACTIVE] / sums[TOTAL]
         for axis in range(AXES):
-            if errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others' edges.
+            if error > allowed and errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others' edges.
                 steps = log(allowed / 200 / errors[axis]) / log(max(decays[axis], 1e-3))
                 last[axis] = min(last[axis] + ceil(min(1.1 * steps, 3 * last[axis])) + 1,
                                  network.active_units + (0 if axis == BY_MISSING else network.spares))
                 grown = True
-        if not grown:  # Only a NaN gets here.
-            return errors[0] + errors[1] + errors[2]
+        if not grown:
+            return error
         smaller, first = cut[0], False

@@ -90,22 +90,30 @@ def solve_cut(network: Network, method: int, tol: float) -> tuple[Integers, Floa
     spares, most_missing = network.spares, network.active_units or math.inf
     ends = np.array([most_missing, spares + most_missing, spares + most_missing])
     crews = min(network.replacement_crews, 300), min(network.repair_crews, 300)
-    last = np.array([crews[0], max(spares, crews[1]), spares + crews[0]]) + 12
+    last = np.array([sum(crews), spares + sum(crews), spares + sum(crews)]) + 12
+    all_active = 0.0
     slack = 1 - network.failure_rate / network.capacity()
     while True:
         last = np.minimum(last, ends).astype(int)
         chain = network.cut(*last.tolist())
         i, j = chain[1].T.astype(int)
         coordinates = np.array([i, j, spares + i - j])
+        amounts = np.array(list(network.amounts(i, j).values()))
         if method == _GAUSS_SEIDEL and network.failure_rate > 0:
-            p, error = iterate_with_lumping(rate_matrix(chain), coordinates, tol / 2)
+            p, error = iterate_with_lumping(rate_matrix(chain), coordinates, amounts, tol / 2)
         else:
             p, error = long_run(chain), 1e-15 / slack
-        terms = np.array(list(network.amounts(i, j).values())) * p
+        terms = amounts * p
         shares = terms / np.maximum(terms.sum(axis=1, keepdims=True), 1e-280)
         # The tail beyond an edge is taken to be a tenth of the cut long, and to weigh as much as the edge throughout.
         beyond = (shares @ (coordinates == last[:, None]).T).max(axis=0) * (2 + last / 10) * (last < ends)
         beyond[2] /= slack
+        if beyond.sum() <= tol / 2 and network.active_units and (last < ends).any():
+            # No edge tells whether the cut blocks the rare runs that end an overload, so a wider one must.
+            before, all_active = all_active, p[i == 0].sum()
+            if all_active < 1e-3 and abs(all_active - before) > tol * all_active:
+                last = 2 * last
+                continue
         if beyond.sum() <= tol / 2 or not error <= tol:
             return chain[1], p, error + beyond.sum()
         growth = np.clip(np.log(tol / 20) / np.log(np.clip(beyond, 1e-300, 0.5)), 1.1, 2.5)  # as if it were geometric

@@ -71,8 +71,19 @@ cdef double growth(const Network* network, int axis, double value, double capaci
 
 
 cdef double guess_reach(Work* work, const Network* network, int axis, double capacity) except -1 nogil:
-    """Where to cut a coordinate: far enough past the place where queues begin that even rare ones keep their digits."""
-    cdef double queues = max(network.spares, network.repair_crews) if axis == BY_BROKEN else network.replacement_crews
+    """Where to cut a coordinate: far enough past the place where queues begin that even rare ones keep their digits.
+
+    A rare queue can follow a burst that has since moved on: failures that have left the shop for the crews, or spares
+    that have failed in stock together. No edge then holds a share of that queue to warn by, so the first cut must
+    make room for the burst.
+    """
+    cdef double queues = network.replacement_crews
+    if axis == BY_BROKEN:
+        queues = max(network.spares + network.replacement_crews, network.repair_crews)
+    elif axis == BY_MISSING:
+        queues += max(network.repair_crews - network.spares, 0)
+    elif network.spare_failure_rate * network.repair_crews > network.failure_rate:
+        queues += network.repair_crews
     cdef double top = network.active_units + (0 if axis == BY_MISSING else network.spares)
     cdef double value = 0, weight = 1, mark = 0, ratio, wanted = network.tol / 300
     if network.failure_rate < capacity:  # Near capacity the error of a cut is magnified, and a second try is dear.
