@@ -26,6 +26,10 @@ RACES = defaultdict(list)
 NOTES = []
 
 
+def pytest_addoption(parser):
+    parser.addoption("--picture", metavar="FILE", help="also draw the ratios that have targets")
+
+
 @pytest.fixture
 def race(benchmark):
     """`race(title, who, run)` times one contestant and returns its answer.
@@ -68,6 +72,7 @@ def duration(seconds):
 @pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("ratios against the fastest peer (median times)")
+    results = []
     for title, entries in RACES.items():
         terminalreporter.line(title)
         fastest = min((entry.seconds for entry in entries if entry.peer), default=None)
@@ -77,7 +82,12 @@ def pytest_terminal_summary(terminalreporter):
                 ratio = fastest / entry.seconds
                 line += f"{ratio:>9.1f}x"
                 if entry.target:
+                    results.append((title + entry.who.removeprefix("ours"), ratio, entry.target))
                     line += f"  (target {entry.target:g}x{'' if ratio >= entry.target else ', SHORT'})"
             terminalreporter.line(line + ("" if entry.error is None else f"  error {entry.error:.1e}"))
     for line in NOTES:
         terminalreporter.line(line)
+    if results and (path := terminalreporter.config.getoption("--picture")):
+        from picture import draw
+
+        draw(results, path)

@@ -156,6 +156,7 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
                 tally(network, missing[state], broken[state], cut.mass[state], edge)
         errors[axis] = tail_error(sums, edge, marginal, cut.last[axis], slack, &decays[axis])
         give_back(work, marginal)
+    errors[BY_MISSING] *= 1 + network.spares  # The edge can block each of the failures that lead to a shortage.
     # Capping s blocks repairs, and a long queue at the shop magnifies any loss of capacity.
     errors[BY_SERVICEABLE] /= max(1 - decays[BY_BROKEN], min(slack, 0.05))
     return 0

@@ -107,6 +107,7 @@ def solve_cut(network: Network, method: int, tol: float) -> tuple[Integers, Floa
         shares = terms / np.maximum(terms.sum(axis=1, keepdims=True), 1e-280)
         # The tail beyond an edge is taken to be a tenth of the cut long, and to weigh as much as the edge throughout.
         beyond = (shares @ (coordinates == last[:, None]).T).max(axis=0) * (2 + last / 10) * (last < ends)
+        beyond[0] *= 1 + spares  # The edge can block each of the failures that lead to a shortage.
         beyond[2] /= slack
         if beyond.sum() <= tol / 2 and network.active_units and (last < ends).any():
             # No edge tells whether the cut blocks the rare runs that end an overload, so a wider one must.

@@ -86,6 +86,8 @@ cdef double guess_reach(Work* work, const Network* network, int axis, double cap
         queues += network.repair_crews
     cdef double top = network.active_units + (0 if axis == BY_MISSING else network.spares)
     cdef double value = 0, weight = 1, mark = 0, ratio, wanted = network.tol / 300
+    if axis == BY_MISSING:  # as in judge_cut()
+        wanted /= 1 + network.spares
     if network.failure_rate < capacity:  # Near capacity the error of a cut is magnified, and a second try is dear.
         wanted *= min(10 * (1 - network.failure_rate / capacity), 1) ** 2
     while value < top:

@@ -71,7 +71,7 @@ def test_the_file_reads_back_as_the_table(path, model, vary):
             np.testing.assert_array_equal(np.array([row[name] for row in rows], dtype=column.dtype), column)
     else:
         is_csv = path.suffix == ".csv"
-        read = pandas.read_csv(path, float_precision="round_trip") if is_csv else pandas.read_parquet(path)
+        read = pytest.importorskip("pyarrow.csv").read_csv(path).to_pandas() if is_csv else pandas.read_parquet(path)
         pandas.testing.assert_frame_equal(read, table.to_pandas(), check_exact=True)
     assert names(path) == [path.name]
 
