@@ -202,7 +202,7 @@ cdef double solve_growing(Work* work, const Network* network, double* last, doub
             grown = widen_the_way_down(network, last, sums[ALL_ACTIVE] / sums[TOTAL], all_active)
             all_active = sums[ALL_ACTIVE] / sums[TOTAL]
         for axis in range(AXES):
-            if error > allowed and errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others' edges.
+            if error > allowed and errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others.
                 steps = log(allowed / 200 / errors[axis]) / log(max(decays[axis], 1e-3))
                 last[axis] = min(last[axis] + ceil(min(1.1 * steps, 3 * last[axis])) + 1,
                                  network.active_units + (0 if axis == BY_MISSING else network.spares))
