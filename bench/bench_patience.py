@@ -51,7 +51,7 @@ LONG = {
     "chain, auto": on(lambda: cube(120), lambda chain: chain.stationary()),
     "chain, hitting time": on(lambda: cube(60), lambda chain: chain.hitting_time([0])),
     "chain, transient": on(lambda: cube(100), lambda chain: chain.transient([1000])),
-    "chain, stack": on(lambda: np.ones((200, 600, 600)), ctmc.stationary),
+    "chain, stack": on(lambda: np.tile(1 - np.eye(600), (200, 1, 1)), ctmc.stationary),
 }
 
 
