@@ -8,7 +8,7 @@ import dataclasses
 import importlib
 import inspect
 
-from support import ROOT
+from support import ROOT, example
 
 import ctmc
 import maint
@@ -38,6 +38,18 @@ def public_things():
                     yield f"{module.__name__}.{name}.{key}", members[key]
 
 
+def attributes_of_instances():
+    """What no class lists: attributes that a constructor sets, and those of results whose class has no public name."""
+    chain = ctmc.Chain([[0, 1], [3, 0]])
+    yield from (f"ctmc.Chain().{name}" for name in sorted(vars(chain)) if not name.startswith("_"))
+    for name in ("dedicated-fleet", "on-demand-fleet", "spares-network"):
+        model = example(name)
+        result = model.transient([0, 1])
+        for key in sorted({*dir(result)} - {*model.solve().to_dict()}):
+            if not key.startswith("_") and hasattr(result, key):
+                yield f"maint.{type(model).__name__}.transient().{key}"
+
+
 def is_ours(thing):
     return getattr(thing, "__module__", "").split(".")[0] in ("ctmc", "maint")
 
@@ -64,6 +76,7 @@ def command_lines(parser):
 
 def surface():
     lines = [name + signature(thing) for name, thing in public_things()]
+    lines += attributes_of_instances()
     for module in ("ctmc._cli", "maint._cli.arguments"):
         lines += command_lines(importlib.import_module(module).make_parser())
     return lines
