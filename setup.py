@@ -42,7 +42,7 @@ class BuildKernels(build_ext):
 
 
 def kernels():
-    header = "src/ctmc/_kernels/machine.h"
+    header = "src/ctmc/_kernels/runtime/machine.h"
     extensions = [Extension(SHARED, ["build/_shared.c"])]
     for source in sorted(Path("src").rglob("*.pyx")):
         name = ".".join(source.with_suffix("").parts[1:])

@@ -9,7 +9,7 @@ MODELS = ["on_demand", "dedicated", "spares", "monitored"]
 # A part may import those on earlier lines, and no other on its own.
 LAYERS = [
     ["ctmc"],
-    ["ctmc._cli", "maint._base"],
+    ["ctmc._cli", "maint._core"],
     ["ctmc.__main__", *(f"maint.{name}" for name in MODELS)],
     ["maint._designs", "maint._simulation"],
     ["maint.plot"],
@@ -42,7 +42,7 @@ def imported_by(path):
 
 def test_imports_run_one_way():
     edges = {(part_of(module_of(path)), part_of(module)) for path in SOURCES for module in imported_by(path)}
-    assert ("maint.spares", "maint._base") in edges
+    assert ("maint.spares", "maint._core") in edges
     assert [(user, used) for user, used in edges if user != used and LEVEL[used] >= LEVEL[user]] == []
 
 
@@ -56,5 +56,8 @@ def test_no_fallback_imports_a_kernel(path):
     assert [module for module in imported_by(path) if f"{module}.".startswith(kernels)] == []
 
 
-def test_every_kernel_has_a_stub():
-    assert [path for path in SOURCES if path.suffix == ".pyx" and path.with_suffix(".pyi") not in SOURCES] == []
+def test_every_kernel_that_python_can_call_has_a_stub():
+    kernels = [path for path in SOURCES if path.suffix == ".pyx"]
+    callable_ = [path for path in kernels if re.search(r"^def |^\w+ = ", path.read_text("utf-8"), re.MULTILINE)]
+    assert callable_
+    assert [path for path in callable_ if path.with_suffix(".pyi") not in SOURCES] == []

@@ -11,9 +11,20 @@ from ctmc._version import __version__
 
 Backend: TypeAlias = Literal["compiled", "python"]
 
+# The kernels that Python calls, by their folder in `_kernels`. Each has a twin of the same name in `_fallback`.
+_FOLDERS = {
+    "graph": "building",
+    "scanner": "building",
+    "elimination": "elimination",
+    "stack": "elimination",
+    "iteration": "iteration",
+    "squaring": "time",
+    "uniformisation": "time",
+}
+
 _runtime: ModuleType | None
 try:
-    _runtime = importlib.import_module("ctmc._kernels.runtime")
+    _runtime = importlib.import_module("ctmc._kernels.runtime.work")
 except ImportError as error:
     _runtime, _why_missing = None, str(error)
 
@@ -49,7 +60,8 @@ def choose(backend: str | None) -> Backend:
 
 def kernel(name: str, backend: str | None) -> ModuleType:
     """The module of that name in `_kernels` or in `_fallback`."""
-    return importlib.import_module(f"ctmc.{'_kernels' if choose(backend) == 'compiled' else '_fallback'}.{name}")
+    package = f"_kernels.{_FOLDERS[name]}" if choose(backend) == "compiled" else "_fallback"
+    return importlib.import_module(f"ctmc.{package}.{name}")
 
 
 def build_info() -> dict[str, str | None]:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from array import array
 
 _INT32 = 2**31 - 16
 _UNITS = {
@@ -11,6 +12,10 @@ _UNITS = {
     "batch": "cases in one batch",
     "file_size": "bytes of unpacked file",
 }
+
+# What the kernels read, without the GIL: the limits on states, transitions and memory, in that order.
+SHARED = array("d", [0, 0, 0])
+_SHARED_NAMES = ("states", "transitions", "memory")
 
 
 class Limits:
@@ -42,19 +47,37 @@ class Limits:
         if not 1 <= number <= highest:
             raise ValueError(f"the limit on {name} must be a number from 1 to {highest:,}, not {value!r}")
         super().__setattr__(name, int(number))
+        if name in _SHARED_NAMES and self is globals().get("limits", self):  # A copy must not move the real limits.
+            SHARED[_SHARED_NAMES.index(name)] = int(number)
 
     def __repr__(self) -> str:
         return f"Limits({', '.join(f'{name}={getattr(self, name):_}' for name in _UNITS)})"
 
     def check(self, name: str, needed: float) -> None:
         """Raise a ValueError if `needed` is past the limit called `name`."""
-        limit = getattr(self, name)
-        if not needed <= limit:
-            amount = f"{needed:,.0f}" if needed < 1e15 else f"{needed:.3g}" if needed < 1e300 else "over 1e300"
-            raise ValueError(
-                f"this needs {amount} {_UNITS[name]}, and the limit on {name} is {limit:,}; "
-                f"to raise it, set ctmc.limits.{name} or the environment variable CTMC_MAX_{name.upper()}"
-            )
+        if not needed <= getattr(self, name):
+            raise refusal(name, needed)
+
+
+def refusal(name: str, needed: float) -> ValueError:
+    """The error for a request that is past the limit called `name`."""
+    amount = f"{needed:,.0f}" if needed < 1e15 else f"{needed:.3g}" if needed < 1e300 else "over 1e300"
+    message = (
+        f"this needs {amount} {_UNITS[name]}, and the limit on {name} is {getattr(limits, name):,}; "
+        f"to raise it, set ctmc.limits.{name} or the environment variable CTMC_MAX_{name.upper()}"
+    )
+    return past_a_limit(ValueError(message))
+
+
+def past_a_limit(error: ValueError) -> ValueError:
+    """The error, marked for `is_past_a_limit`. Users see the plain ValueError that the manual promises."""
+    vars(error)["_past_a_limit"] = True
+    return error
+
+
+def is_past_a_limit(error: BaseException) -> bool:
+    """Whether the request was refused for its size alone."""
+    return isinstance(error, MemoryError) or hasattr(error, "_past_a_limit")
 
 
 limits = Limits()

@@ -2,9 +2,9 @@
 
 from ctmc import __version__
 from maint import plot
-from maint._base.durations import ExponentialMixture
-from maint._base.model import Model
-from maint._base.solution import Solution
+from maint._core.durations import ExponentialMixture
+from maint._core.model import Model
+from maint._core.solution import Solution
 from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
 from maint._designs.sweep import Table, sweep, sweep_to_file
 from maint._simulation.estimates import Simulation

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ctmc import __version__
-from maint._base.parameters import unknown
 from maint._cli import designs, example, fit, simulate, solve
 from maint._cli.output import FORMATS
+from maint._core.parameters import unknown
 from maint._files.dates import DAY_FIRST, MONTH_FIRST
 from maint._files.numbers import COMMA, POINT
 from maint._files.readings import TIME_UNITS

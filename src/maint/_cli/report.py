@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from maint._base.parameters import unknown
 from maint._cli.layout import listing, spell
 from maint._cli.output import Output
+from maint._core.parameters import unknown
 from maint._designs.goals import Pricing
 from maint._designs.study import Study
 from maint._files.distributions import Distribution

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
-from maint._base.extras import need
+from maint._core.extras import need
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.model import Model
-from maint._base.parameters import as_numbers, first
-from maint._base.solution import Solution
+from maint._core.model import Model
+from maint._core.parameters import as_numbers, first
+from maint._core.solution import Solution
 
 Prices: TypeAlias = Mapping[str, Any] | Callable[[Any, Any], Any] | None
 Require: TypeAlias = Mapping[str, Any] | None

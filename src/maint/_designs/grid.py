@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from maint._base.model import Model
-from maint._base.parameters import Parameter, as_numbers, first, unknown
+from maint._core.model import Model
+from maint._core.parameters import Parameter, as_numbers, first, unknown
 
 Vary: TypeAlias = Mapping[str, Any]
 Settings: TypeAlias = dict[str, Any]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from maint._base.model import Model
+from maint._core.model import Model
 from maint._designs.continuous import Search
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes

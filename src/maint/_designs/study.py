@@ -10,9 +10,9 @@ from ctmc import ConvergenceError
 from ctmc._backend import choose
 from ctmc._threads import count_workers
 from ctmc._types import Floats, Mask
-from maint._base.model import Model
-from maint._base.parameters import unknown
-from maint._base.solution import Solution
+from maint._core.model import Model
+from maint._core.parameters import unknown
+from maint._core.solution import Solution
 from maint._designs.goals import Bound, Prices, Pricing, Require, read_bounds
 from maint._designs.grid import Grid, Settings, batch_of, describe, design_of
 from maint.spares import SparesNetwork

@@ -14,8 +14,8 @@ import numpy as np
 from ctmc import __version__, limits
 from ctmc._backend import choose
 from ctmc._output import _descriptor_named, atomic_write
-from maint._base.extras import need
-from maint._base.model import Model
+from maint._core.extras import need
+from maint._core.model import Model
 from maint._designs.executors import check_executor, in_order
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Chunk, Grid, Vary, read_axes

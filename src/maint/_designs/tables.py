@@ -16,8 +16,8 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 
 from ctmc._output import atomic_write
-from maint._base.extras import need
-from maint._base.parameters import unknown
+from maint._core.extras import need
+from maint._core.parameters import unknown
 
 Columns: TypeAlias = Mapping[str, Any]
 Output: TypeAlias = str | os.PathLike[str] | BinaryIO

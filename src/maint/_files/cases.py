@@ -12,7 +12,7 @@ import numpy as np
 from ctmc import ConvergenceError
 from ctmc._limits import limits
 from ctmc._types import Floats
-from maint._base.parameters import Parameter
+from maint._core.parameters import Parameter
 from maint._files.distributions import Distribution
 from maint._files.numbers import NumberReader, interpretations
 from maint._files.scenario import ALTERNATIVES, Scenario, channel_of, check_routing, required

@@ -8,7 +8,7 @@ from typing import Any
 import scipy
 
 import maint
-from maint._base.parameters import unknown
+from maint._core.parameters import unknown
 from maint._files.text import key
 from maint._files.values import named, number, numbers
 

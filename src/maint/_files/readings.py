@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.parameters import unknown
+from maint._core.parameters import unknown
 from maint._files.dates import DateReader, is_date
 from maint._files.numbers import NumberReader, interpretations
 from maint._files.sheet import Conventions, Sheet, read_sheet

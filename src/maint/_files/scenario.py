@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 import maint
-from maint._base.model import Model
-from maint._base.parameters import unknown
+from maint._core.model import Model
+from maint._core.parameters import unknown
 from maint._files import values
 from maint._files.distributions import duration, made
 from maint._files.text import key, read_text, shown

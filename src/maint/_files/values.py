@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._limits import limits
-from maint._base.parameters import unknown
+from maint._core.parameters import unknown
 from maint._files.numbers import POINT, interpretations
 from maint._files.text import key
 

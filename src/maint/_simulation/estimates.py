@@ -14,9 +14,9 @@ import numpy as np
 
 from ctmc import ConvergenceError
 from ctmc._types import Floats
-from maint._base.model import Model
-from maint._base.parameters import unknown
-from maint._base.solution import brief
+from maint._core.model import Model
+from maint._core.parameters import unknown
+from maint._core.solution import brief
 
 _BATCHES = 20
 SLICES = 8 * _BATCHES

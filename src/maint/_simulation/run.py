@@ -11,9 +11,9 @@ import numpy as np
 from ctmc._backend import choose
 from ctmc._limits import limits
 from ctmc._types import Floats
-from maint._base.events import Sampler
-from maint._base.model import Model
-from maint._base.parameters import Parameter, non_negative, positive, unknown
+from maint._core.events import Sampler
+from maint._core.model import Model
+from maint._core.parameters import Parameter, non_negative, positive, unknown
 from maint._simulation.estimates import SLICES, Simulation
 
 _BYTES_PER_CLOCK = {"compiled": 200, "python": 300}

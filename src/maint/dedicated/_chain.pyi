@@ -1,5 +1,5 @@
 from typing import Any
 
-from maint._base.enumerate import Enumerated
+from maint._core.enumerate import Enumerated
 
 def enumerate_chain(*values: Any) -> Enumerated: ...

@@ -2,8 +2,8 @@
 
 from libc.string cimport memcpy
 
-from ctmc._kernels.runtime cimport Csr, Work, add_move, begin, end, export_csr, new_csr, open_row, take, tick
-from maint._base.solver cimport pack
+from ctmc._kernels.runtime.work cimport Csr, Work, add_move, begin, end, export_csr, new_csr, open_row, take, tick
+from maint._core.solver cimport pack
 from maint.dedicated._stations cimport Fleet, read_fleet
 
 

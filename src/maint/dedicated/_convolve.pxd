@@ -4,8 +4,8 @@
 # A product holds a weight for each number of units, 0..N. With `width` 1 these are doubles and vecs run along them;
 # otherwise each is a vec with a lane for each case. Products have zeros before and after, to be read past their ends.
 
-from ctmc._kernels.runtime cimport Work, tick
-from ctmc._kernels.simd cimport lanes, spread, vec
+from ctmc._kernels.runtime.work cimport Work, tick
+from ctmc._kernels.runtime.simd cimport broadcast, lanes, vec
 
 
 cdef struct Layout:
@@ -21,7 +21,7 @@ cdef struct Weights:
 
 cdef inline void load(vec* v, const double* values, Py_ssize_t index, int width) noexcept nogil:
     if width == 1:
-        spread(v, values[index])
+        broadcast(v, values[index])
     else:
         v[0] = (<const vec*>values)[index]
 
@@ -38,8 +38,8 @@ cdef inline void running_sums(Layout at, Weights station, const double* product,
     cdef double ratio = station.values[station.servers + 1], first = 0, second = 0
     cdef vec ratios, firsts, seconds
     load(&ratios, station.values, station.servers + 1, at.width)
-    spread(&firsts, 0)
-    spread(&seconds, 0)
+    broadcast(&firsts, 0)
+    broadcast(&seconds, 0)
     for _n in range(at.length // at.width):
         if at.width == 1:
             once[place] = first = product[place] + ratio * first
@@ -88,11 +88,11 @@ cdef inline int join_forward(Layout at, Weights station, double demand, const do
     running_sums(at, station, earlier, 1, once, twice, unserved)
     load(&last, station.values, station.servers, at.width)
     load(&ratio, station.values, station.servers + 1, at.width)
-    spread(&unserved_sum, 0)
-    spread(&standby_sum, 0)
+    broadcast(&unserved_sum, 0)
+    broadcast(&standby_sum, 0)
     while place < at.length:
-        spread(&head, 0)
-        spread(&lacking, 0)
+        broadcast(&head, 0)
+        broadcast(&lacking, 0)
         for j in range(station.servers):  # Summing the partial sums counts term j (c - j) times.
             load(&weight, station.values, j, at.width)
             head += weight * (<const vec*>(earlier + place - j * at.width))[0]

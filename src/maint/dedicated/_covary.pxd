@@ -4,7 +4,7 @@
 #
 # A station's surplus u(n) rises by `on_busy` a unit up to its c servers, and by `on_waiting` a unit beyond them.
 
-from ctmc._kernels.simd cimport lanes, spread, vec
+from ctmc._kernels.runtime.simd cimport broadcast, lanes, vec
 from maint.dedicated._convolve cimport Layout, Weights, load, tick_within
 
 
@@ -30,7 +30,7 @@ cdef inline void sum_tails(Layout at, Weights station, const double* earnings, P
     load(&ratios, station.values, station.servers + 1, at.width)
     load(&surplus, extras, AT_SERVERS, at.width)
     load(&slope, extras, ON_WAITING, at.width)
-    spread(&plains, 0)
+    broadcast(&plains, 0)
     earneds = agains = earned_agains = plains
     for _n in range(at.length // at.width):
         if at.width == 1:
@@ -68,12 +68,12 @@ cdef inline int join_pair(Layout at, Weights station, const double* earnings, Pa
     load(&last, station.values, servers, at.width)
     load(&on_busy, earnings, servers + ON_BUSY, at.width)
     load(&on_waiting, earnings, servers + ON_WAITING, at.width)
-    spread(&total, 0)
-    spread(&extra, 0)
+    broadcast(&total, 0)
+    broadcast(&extra, 0)
     while place < at.length:
         tail, after = place - servers * back, place + at.width
-        spread(&head, 0)
-        spread(&own, 0)
+        broadcast(&head, 0)
+        broadcast(&own, 0)
         others = last * (<vec*>(tails.earned + tail))[0]
         for j in range(servers):
             load(&weight, station.values, j, at.width)

@@ -2,9 +2,9 @@
 
 from libc.stdint cimport int64_t
 
-from ctmc._kernels.runtime cimport take_zeros
-from maint._base.events.engine cimport Sim, count, draw, make_events, schedule, set_level
-from maint._base.events.queues cimport REPAIR, SHOP_TALLIES, Shop, update_shop
+from ctmc._kernels.runtime.work cimport take_zeros
+from maint._core.events.engine cimport Sim, count, draw, make_events, schedule, set_level
+from maint._core.events.queues cimport REPAIR, SHOP_TALLIES, Shop, update_shop
 
 
 cdef enum:

@@ -9,7 +9,7 @@ from scipy.special import gammaln, logsumexp, xlogy
 
 from ctmc._limits import limits
 from ctmc._types import Floats
-from maint._base.enumerate import Enumerated, tabulate
+from maint._core.enumerate import Enumerated, tabulate
 
 
 class Station(NamedTuple):

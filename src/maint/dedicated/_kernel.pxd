@@ -1,4 +1,4 @@
-from maint._base.solver cimport Group
+from maint._core.solver cimport Group
 from maint.dedicated._convolve cimport Layout, Weights
 from maint.dedicated._stations cimport Fleet, Station
 

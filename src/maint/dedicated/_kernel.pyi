@@ -1,7 +1,7 @@
 from typing import Any
 
 from ctmc._types import Floats
-from maint._base.solver import Solver
+from maint._core.solver import Solver
 from maint.dedicated._chain import enumerate_chain as enumerate_chain
 
 solver: Solver

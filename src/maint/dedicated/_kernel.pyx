@@ -3,9 +3,9 @@
 from libc.math cimport INFINITY, NAN, log, log1p
 from libc.string cimport memset
 
-from ctmc._kernels.runtime cimport Work, begin, check_size, end, release, take, take_zeros, tick
-from ctmc._kernels.simd cimport lane_sum, lanes, padded, spread, vec
-from maint._base.solver cimport Group, make_solver, pack, report
+from ctmc._kernels.runtime.work cimport Work, begin, check_size, end, release, take, take_zeros, tick
+from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, padded, vec
+from maint._core.solver cimport Group, make_solver, pack, report
 from maint.dedicated._convolve cimport Layout, Weights, join_backward, join_forward
 from maint.dedicated._stations cimport Fleet, Station, fill_weights, log_weight, place_stations, read_fleet
 
@@ -66,7 +66,7 @@ cdef inline int fill_marginal(Work* work, const Network* net, int k, const doubl
     cdef vec total
     fill_weights(&net.stations[k], net.units, out, 1)
     for n in range(net.units + 1):
-        spread(&total, 0)
+        broadcast(&total, 0)
         for i in range((net.units - n) // lanes(kind) + 1):
             total += (<const vec*>earlier)[i] * (<const vec*>(later + n))[i]
         out[n] *= lane_sum(&total)
@@ -195,7 +195,7 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef Group* group = job.group
     cdef Network* net = job.net
     cdef int lane
-    check_size(group.cases[0][0] + 1, 0)
+    check_size(group.work, group.cases[0][0] + 1, 0)
     net.units, net.channels = <int>group.cases[0][0], (group.height - FLEET_ROWS) // CHANNEL_ROWS
     net.count = min(group.count - job.first, lanes(kind))
     if 2 * net.count <= lanes(kind) or <double>net.units * net.channels > 1e4:  # Lanes would spill out of the cache.

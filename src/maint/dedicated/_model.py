@@ -19,9 +19,9 @@ from numpy.typing import ArrayLike
 from ctmc import Chain
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers, Mask
-from maint._base.over_time import ChainModel, Course, Transient
-from maint._base.parameters import count, first, in_case, non_negative, positive, subscript
-from maint._base.solution import Measure, Solution
+from maint._core.over_time import ChainModel, Course, Transient
+from maint._core.parameters import count, first, in_case, non_negative, positive, subscript
+from maint._core.solution import Measure, Solution
 from maint.dedicated import _over_time, _routing
 
 _STATE = count("serviceable units in each channel", least=0, per_channel=True)

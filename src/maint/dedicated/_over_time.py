@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.over_time import Course
+from maint._core.over_time import Course
 
 if TYPE_CHECKING:
     from maint.dedicated._model import DedicatedFleet

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.durations import Duration, at_rate, duration
-from maint._base.events import Plan
-from maint._base.events.fallback import Clock, Engine, Shop
+from maint._core.durations import Duration, at_rate, duration
+from maint._core.events import Plan
+from maint._core.events.fallback import Clock, Engine, Shop
 from maint.dedicated._model import DedicatedFleet
 
 DURATIONS = ("repair", "failure")

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from maint._base.events.engine cimport NONE, Sim, count, discard, make_events, schedule, set_level
+from maint._core.events.engine cimport NONE, Sim, count, discard, make_events, schedule, set_level
 
 
 cdef enum:

@@ -1,7 +1,7 @@
 from typing import Any, final
 
 from ctmc._types import Floats
-from maint._base.solver import Solver
+from maint._core.solver import Solver
 
 solver: Solver
 slopes: Solver

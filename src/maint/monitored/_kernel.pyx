@@ -2,8 +2,8 @@
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isnan, log, sqrt
 
-from ctmc._kernels.runtime cimport Work, begin, end, tick
-from maint._base.solver cimport Group, make_solver, pack, report
+from ctmc._kernels.runtime.work cimport Work, begin, end, tick
+from maint._core.solver cimport Group, make_solver, pack, report
 from maint.monitored._lateness cimport Lateness, Lead, Phase, Piece, decay, race, uptime
 from maint.monitored._limit cimport Search, Split, best_exponential, best_slack
 

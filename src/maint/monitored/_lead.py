@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.durations import Distribution, Duration, duration, is_random
-from maint._base.parameters import Parameter
+from maint._core.durations import Distribution, Duration, duration, is_random
+from maint._core.parameters import Parameter
 from maint.monitored._survival import JUMP, tabulate
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._backend import choose
-from maint._base.durations import Constant, Duration, Mixture, at_rate
-from maint._base.model import Model, PythonSolver
-from maint._base.parameters import finite, first, in_case, non_negative, positive
-from maint._base.solution import Measure, Solution
+from maint._core.durations import Constant, Duration, Mixture, at_rate
+from maint._core.model import Model, PythonSolver
+from maint._core.parameters import finite, first, in_case, non_negative, positive
+from maint._core.solution import Measure, Solution
 from maint.monitored._lead import LeadTime, RandomLead
 
 _LEAD_TIME = 3  # its place among the parameters

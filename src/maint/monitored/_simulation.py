@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.durations import duration
-from maint._base.events import Plan
-from maint._base.events.fallback import Clock, Engine
+from maint._core.durations import duration
+from maint._core.events import Plan
+from maint._core.events.fallback import Clock, Engine
 from maint.monitored._model import MonitoredUnit
 
 DURATIONS = ("lead",)

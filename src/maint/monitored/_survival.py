@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ctmc._types import Floats
-from maint._base.durations import Distribution
+from maint._core.durations import Distribution
 
 TERMS = 17
 

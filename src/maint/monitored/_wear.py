@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._types import Floats, Integers
-from maint._base.parameters import as_numbers
+from maint._core.parameters import as_numbers
 
 _SIGNIFICANCE = 0.01
 _UNITS_SHOWN = 20

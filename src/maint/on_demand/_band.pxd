@@ -6,7 +6,7 @@
 #
 # With `across`, a vec holds one entry for several cases. Otherwise there is one case, and vecs run along the rows.
 
-from ctmc._kernels.simd cimport invert, lane_sum, lanes, spread, vec
+from ctmc._kernels.runtime.simd cimport broadcast, invert, lane_sum, lanes, vec
 
 
 cdef struct Band:
@@ -33,21 +33,21 @@ cdef inline void censor_across(Band* band, int slot, const vec* up, const vec* d
     cdef vec* other
     cdef vec stay, rate, other_rate
     row[slot] = up[0]
-    spread(&stay, 0)
+    broadcast(&stay, 0)
     for j in range(slots):
         stay += row[j]
     invert(&stay)
     exits[slots] = stay
     for j in range(slots):
         exits[j] = row[j] * stay
-        spread(&row[j], 0)
+        broadcast(&row[j], 0)
     row[slot] = down[0]
     for i in range(0, slots, 2):  # Two rows share each load. An odd front has a spare row of zeros.
         row = <vec*>band.front + i * slots
         other = row + slots
         rate, other_rate = row[slot], other[slot]
-        spread(&row[slot], 0)
-        spread(&other[slot], 0)
+        broadcast(&row[slot], 0)
+        broadcast(&other[slot], 0)
         shares[i + 1] = other_rate * stay
         shares[i] = rate * stay
         for j in range(slots):
@@ -65,11 +65,11 @@ cdef inline void censor_along(Band* band, int vectors, int slot, const vec* up, 
     cdef vec total, others = 1 - unit[home]
     cdef double stay, rate
     row[home] = row[home] * others + up[0] * unit[home]
-    spread(&total, 0)
+    broadcast(&total, 0)
     for j in range(vectors):
         total += row[j]
     stay = 1 / lane_sum(&total)
-    spread(&exits[vectors], stay)
+    broadcast(&exits[vectors], stay)
     for j in range(vectors):
         exits[j] = row[j] * stay
         row[j] = down[0] * unit[j]
@@ -100,13 +100,13 @@ cdef inline void recover_slot(const Band* band, bint across, int slot, const dou
     cdef int j
     cdef const vec* unit = <vec*>(band.unit + band.vectors * lanes(mass) - slot)
     cdef vec total
-    spread(&total, 0)
+    broadcast(&total, 0)
     for j in range(band.vectors):
         total += (<const vec*>shares)[j] * mass[j]
     if across:
         mass[slot] = total
     else:
-        spread(&total, lane_sum(&total))
+        broadcast(&total, lane_sum(&total))
         j = slot // lanes(mass)
         mass[j] = mass[j] * (1 - unit[j]) + total * unit[j]
     found[0] = total

@@ -1,8 +1,8 @@
-from ctmc._kernels.dissection cimport Order
-from ctmc._kernels.runtime cimport Csr, Work
+from ctmc._kernels.elimination.dissection cimport Order
+from ctmc._kernels.runtime.work cimport Csr, Work
 
 
-# A case, as maint/_base/solver.pyx lays it out.
+# A case, as maint/_core/solver.pyx lays it out.
 cdef struct Fleet:
     double units, regions, crews, failure_rate, repair_rate, order_rate, order_end_rate
 

@@ -1,8 +1,8 @@
 """The on-demand fleet's generator, and its solution by nested dissection. State (m, n) has index m (units + 1) + n."""
 
-from ctmc._kernels.dissection cimport Order, dissect, postpone
-from ctmc._kernels.multifrontal cimport Factor, eliminate, stationary_mass
-from ctmc._kernels.runtime cimport Csr, Work, add_move, new_csr, open_row, take, tick
+from ctmc._kernels.elimination.dissection cimport Order, dissect, postpone
+from ctmc._kernels.elimination.multifrontal cimport Factor, eliminate, stationary_mass
+from ctmc._kernels.runtime.work cimport Csr, Work, add_move, new_csr, open_row, take, tick
 
 
 cdef bint rescale(Fleet* fleet) noexcept nogil:

@@ -5,8 +5,8 @@ A serviceable unit is its FAILURE clock, and an open order its ORDER_END clock. 
 
 from libc.stdint cimport int64_t
 
-from maint._base.events.engine cimport NONE, Sim, make_events, new_clock, schedule, set_level, start, stop
-from maint._base.events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
+from maint._core.events.engine cimport NONE, Sim, make_events, new_clock, schedule, set_level, start, stop
+from maint._core.events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
 
 
 cdef enum:

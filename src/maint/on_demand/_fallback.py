@@ -8,7 +8,7 @@ import numpy as np
 
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers
-from maint._base.enumerate import Enumerated, long_run, tabulate
+from maint._core.enumerate import Enumerated, long_run, tabulate
 
 
 def enumerate_chain(

@@ -2,9 +2,9 @@
 
 from libc.string cimport memset
 
-from ctmc._kernels.runtime cimport Work, check_size, take, tick
-from ctmc._kernels.simd cimport lanes, spread, vec
-from maint._base.solver cimport Group
+from ctmc._kernels.runtime.work cimport Work, check_size, take, tick
+from ctmc._kernels.runtime.simd cimport broadcast, lanes, vec
+from maint._core.solver cimport Group
 from maint.on_demand._band cimport Band, add_rate, censor_slot
 from maint.on_demand._chain cimport Fleet, rescale
 
@@ -34,7 +34,7 @@ cdef struct Sweep:
 cdef inline int find_grid(const Group* group, Grid* grid) except -1 nogil:
     cdef const Fleet* fleet = <const Fleet*>group.cases[0]
     cdef double states = (fleet.units + 1) * (fleet.regions + 1)
-    check_size(states, 4 * states)
+    check_size(group.work, states, 4 * states)
     grid[0] = Grid(<int>fleet.units, <int>fleet.regions, fleet.units >= fleet.regions)
     return 0
 
@@ -117,11 +117,11 @@ cdef inline int censor_grid(Work* work, Grid grid, const vec* given, bint across
         link_slots(grid, given, busy, &band, across, 0, slot)
     for level in range(levels):
         rise(grid, given, busy, grid.by_units, level, &up)
-        spread(&down, 0)
+        broadcast(&down, 0)
         for slot in range(slots - (level == levels - 1)):
             if level < levels - 1:
                 fall(given, grid.by_units, level + 1, slot, &down)
-            spread(&shares[vectors - 1], 0)
+            broadcast(&shares[vectors - 1], 0)
             censor_slot(&band, across, slot, &up, &down, <double*>shares)
             shares += vectors
             if keep_exits:

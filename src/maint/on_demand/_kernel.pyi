@@ -1,6 +1,6 @@
 from ctmc._types import Floats
-from maint._base.enumerate import Enumerated
-from maint._base.solver import Solver
+from maint._core.enumerate import Enumerated
+from maint._core.solver import Solver
 
 solver: Solver
 

@@ -3,9 +3,9 @@
 from libc.math cimport NAN
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.runtime cimport Csr, Work, begin, end, export_csr, release, take
-from ctmc._kernels.simd cimport invert, lane_sum, lanes, spread, vec
-from maint._base.solver cimport Group, make_solver, pack, report
+from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, export_csr, release, take
+from ctmc._kernels.runtime.simd cimport broadcast, invert, lane_sum, lanes, vec
+from maint._core.solver cimport Group, make_solver, pack, report
 from maint.on_demand._band cimport Band, recover_slot
 from maint.on_demand._chain cimport Fleet, dissected_mass, fill_chain, rescale
 from maint.on_demand._grid cimport (
@@ -65,7 +65,7 @@ cdef inline int sum_by_band(Work* work, Grid grid, const vec* given, bint across
     cdef const vec* busy = <vec*>sweep.busy
     cdef const vec* shares = <vec*>sweep.shares
     cdef vec found
-    spread(&found, 1)
+    broadcast(&found, 1)
     if across:
         mass[slots - 1] = found
     else:
@@ -106,7 +106,7 @@ cdef inline int sum_by_dissection(Work* work, Grid grid, const Fleet* fleet, con
     for n in range(grid.units + 1):
         crews_at_work(given, grid.units - n, &busy)
         for m in range(grid.regions + 1):
-            spread(&x, mass[m * (grid.units + 1) + n])
+            broadcast(&x, mass[m * (grid.units + 1) + n])
             tally(grid, &given[CREWS], &busy, m, n, &x, sums)
     return 0
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from ctmc import Chain
 from ctmc._types import Floats, Integers, Mask
-from maint._base.over_time import ChainModel, Course, Transient, as_grid
-from maint._base.parameters import count, non_negative, positive
-from maint._base.solution import Measure, Solution
+from maint._core.over_time import ChainModel, Course, Transient, as_grid
+from maint._core.parameters import count, non_negative, positive
+from maint._core.solution import Measure, Solution
 
 
 class OnDemandSolution(Solution):

@@ -5,8 +5,8 @@
 from libc.math cimport fabs, pow, rint
 from libc.string cimport memset
 
-from ctmc._kernels.runtime cimport Work, tick
-from ctmc._kernels.simd cimport invert, lanes, spread, vec
+from ctmc._kernels.runtime.work cimport Work, tick
+from ctmc._kernels.runtime.simd cimport broadcast, invert, lanes, vec
 from maint.on_demand._chain cimport Fleet
 from maint.on_demand._grid cimport Grid
 
@@ -31,7 +31,7 @@ cdef inline void load(vec* x, const double* array, Py_ssize_t state, bint across
     if across:
         x[0] = (<const vec*>array)[state]
     else:
-        spread(x, array[state])
+        broadcast(x, array[state])
 
 
 cdef inline void store(const vec* x, double* array, Py_ssize_t state, bint across) noexcept nogil:
@@ -82,12 +82,12 @@ cdef inline Reward price_amounts(const Case* case, const double* means, double* 
 
 cdef inline void find_amounts(Grid grid, const vec* busy, int m, int n, double per_order, vec* amounts) noexcept nogil:
     cdef double operating = min(m, n)
-    spread(&amounts[SERVICEABLE], n)
-    spread(&amounts[OPERATING], operating)
-    spread(&amounts[STANDBY], n - operating)
-    spread(&amounts[UNSERVED], m - operating)
-    spread(&amounts[SERVED], operating * per_order)
-    spread(&amounts[LOST], (m - operating) * per_order)
+    broadcast(&amounts[SERVICEABLE], n)
+    broadcast(&amounts[OPERATING], operating)
+    broadcast(&amounts[STANDBY], n - operating)
+    broadcast(&amounts[UNSERVED], m - operating)
+    broadcast(&amounts[SERVED], operating * per_order)
+    broadcast(&amounts[LOST], (m - operating) * per_order)
     amounts[IN_REPAIR] = busy[n]
     amounts[AWAITING_REPAIR] = <double>(grid.units - n) - busy[n]
 
@@ -104,7 +104,7 @@ cdef inline int find_surplus(Work* work, Grid grid, const double** cases, int co
     cdef Py_ssize_t state = 0
     memset(means, 0, sizeof(means))
     memset(prices, 0, sizeof(prices))
-    spread(&total, 0)
+    broadcast(&total, 0)
     for m in range(grid.regions + 1):
         for n in range(grid.units + 1):
             load(&x, mass, state, across)
@@ -122,13 +122,13 @@ cdef inline int find_surplus(Work* work, Grid grid, const double** cases, int co
     for k in range(AMOUNTS * step):
         (<double*>means)[k] = rint((<double*>means)[k])
 
-    spread(&mean, 0)
+    broadcast(&mean, 0)
     state = 0
     for m in range(grid.regions + 1):
         for n in range(grid.units + 1):
             load(&x, mass, state, across)
             find_amounts(grid, busy, m, n, 1.0 / max(m, 1), amounts)
-            spread(&earned, 0)
+            broadcast(&earned, 0)
             for k in range(AMOUNTS):
                 earned += prices[k] * (amounts[k] - means[k])
             x *= total

@@ -8,9 +8,9 @@ from collections import deque
 from typing import Any
 
 from ctmc._types import Floats
-from maint._base.durations import at_rate, duration
-from maint._base.events import Plan
-from maint._base.events.fallback import Clock, Engine, Shop
+from maint._core.durations import at_rate, duration
+from maint._core.events import Plan
+from maint._core.events.fallback import Clock, Engine, Shop
 from maint.on_demand._model import OnDemandFleet
 
 DURATIONS = ("repair", "failure", "order", "order_end")

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._output import atomic_write
-from maint._base.extras import need
-from maint._base.model import Model
-from maint._base.parameters import as_numbers, unknown
-from maint._base.solution import Solution
+from maint._core.extras import need
+from maint._core.model import Model
+from maint._core.parameters import as_numbers, unknown
+from maint._core.solution import Solution
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Vary, describe, read_axes
 from maint._designs.optimize import InfeasibleError, find_optimum

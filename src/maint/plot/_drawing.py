@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.extras import need
-from maint._base.model import Model
-from maint._base.parameters import unknown
+from maint._core.extras import need
+from maint._core.model import Model
+from maint._core.parameters import unknown
 from maint.plot._profile import Profile
 
 MOST_NAMED = 10  # curves in a legend; more get a colour bar

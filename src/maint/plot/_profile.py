@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
-from maint._base.parameters import unknown
+from maint._core.parameters import unknown
 from maint._designs.grid import Axis, Grid
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study

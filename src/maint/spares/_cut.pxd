@@ -1,6 +1,6 @@
 from libc.math cimport isinf
 
-from ctmc._kernels.runtime cimport Csr, Work
+from ctmc._kernels.runtime.work cimport Csr, Work
 from maint.spares._network cimport BY_BROKEN, BY_SERVICEABLE, Network
 
 

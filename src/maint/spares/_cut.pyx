@@ -3,10 +3,10 @@
 from libc.math cimport ceil, fabs, isinf, log
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.dissection cimport Order, dissect
-from ctmc._kernels.lumping cimport iterate_with_lumping
-from ctmc._kernels.multifrontal cimport Factor, eliminate, stationary_mass
-from ctmc._kernels.runtime cimport (
+from ctmc._kernels.elimination.dissection cimport Order, dissect
+from ctmc._kernels.iteration.lumping cimport iterate_with_lumping
+from ctmc._kernels.elimination.multifrontal cimport Factor, eliminate, stationary_mass
+from ctmc._kernels.runtime.work cimport (
     Work, add_move, check_size, give_back, new_csr, open_row, release, take, take_zeros, tick,
 )
 from maint.spares._network cimport (
@@ -31,7 +31,7 @@ cdef int build_cut(Work* work, const Network* network, const double* last, Cut* 
     cdef int axis, i, j, state = 0
     cdef double size = 0
     cdef Moves rates
-    check_size(max(last[0], last[1], last[2], network.spares) + 1, 0)
+    check_size(work, max(last[0], last[1], last[2], network.spares) + 1, 0)
     for axis in range(AXES):
         cut.last[axis] = <int>last[axis]
     cut.rows = 0

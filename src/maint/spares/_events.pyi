@@ -1,3 +1,3 @@
-from maint._base.events.engine import Events
+from maint._core.events.engine import Events
 
 events: Events

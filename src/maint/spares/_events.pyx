@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int64_t
 
-from maint._base.events.engine cimport Sim, count, discard, make_events, schedule, set_level
-from maint._base.events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
+from maint._core.events.engine cimport Sim, count, discard, make_events, schedule, set_level
+from maint._core.events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
 
 
 cdef enum:

@@ -11,7 +11,7 @@ from scipy.special import softmax
 from ctmc._fallback.lumping import iterate_with_lumping
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers
-from maint._base.enumerate import Enumerated, long_run, rate_matrix, tabulate
+from maint._core.enumerate import Enumerated, long_run, rate_matrix, tabulate
 
 _GAUSS_SEIDEL, _CAPACITY = 1, 2
 

@@ -1,5 +1,5 @@
-from ctmc._kernels.dense cimport Front
-from ctmc._kernels.runtime cimport Work
+from ctmc._kernels.elimination.dense cimport Front
+from ctmc._kernels.runtime.work cimport Work
 from maint.spares._network cimport Network
 
 

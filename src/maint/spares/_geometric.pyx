@@ -9,9 +9,9 @@ nothing is subtracted, and their number grows only with the logarithm of the que
 from libc.math cimport INFINITY, ceil, ldexp, log
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.dense cimport Front, censor, recover_mass, scratch_size
-from ctmc._kernels.runtime cimport Work, check_size, release, take, take_zeros
-from ctmc._kernels.simd cimport padded
+from ctmc._kernels.elimination.dense cimport Front, censor, recover_mass, scratch_size
+from ctmc._kernels.runtime.work cimport Work, check_size, release, take, take_zeros
+from ctmc._kernels.runtime.simd cimport padded
 from maint.spares._network cimport SUMS, Moves, Network, moves, scale_sums, tail_error, tally, tally_backlog
 
 
@@ -236,7 +236,7 @@ cdef double solve_geometric(Work* work, const Network* network, double cap, doub
     cdef Tallies tallies
     cdef int _round
     for _round in range(8):
-        check_size(top_level(network) + 3 * cap, 0)
+        check_size(work, top_level(network) + 3 * cap, 0)
         remainder = solve_capped(work, network, <int>cap, process, &tallies)
         error = 0
         if remainder < INFINITY:

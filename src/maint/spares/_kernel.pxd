@@ -1,4 +1,4 @@
-from ctmc._kernels.runtime cimport Work
+from ctmc._kernels.runtime.work cimport Work
 from maint.spares._cut cimport Cut
 from maint.spares._geometric cimport Process
 from maint.spares._network cimport Network

@@ -3,8 +3,8 @@
 from libc.math cimport INFINITY, NAN, isinf
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.runtime cimport Work, begin, end, export_csr, release, take
-from maint._base.solver cimport Group, make_solver, pack, report
+from ctmc._kernels.runtime.work cimport Work, begin, end, export_csr, release, take
+from maint._core.solver cimport Group, make_solver, pack, report
 from maint.spares._cut cimport Cut, build_cut, solve_growing
 from maint.spares._geometric cimport solve_geometric, top_level
 from maint.spares._network cimport (

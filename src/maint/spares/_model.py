@@ -19,10 +19,10 @@ from numpy.typing import ArrayLike
 
 from ctmc import Chain, ConvergenceError
 from ctmc._types import Floats, Integers, Mask
-from maint._base.over_time import ChainModel, Course, Transient, as_grid
-from maint._base.parameters import count, first, in_case, non_negative, positive, positive_or_infinite, unknown
-from maint._base.solution import Measure, Solution
-from maint._base.start import Start
+from maint._core.over_time import ChainModel, Course, Transient, as_grid
+from maint._core.parameters import count, first, in_case, non_negative, positive, positive_or_infinite, unknown
+from maint._core.solution import Measure, Solution
+from maint._core.start import Start
 
 _METHODS = ("auto", "gauss-seidel")
 _CAPACITY = len(_METHODS)  # As a method, asks the solver for the capacity alone.

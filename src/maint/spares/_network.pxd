@@ -1,10 +1,10 @@
-from ctmc._kernels.runtime cimport Work, check_size, tick
+from ctmc._kernels.runtime.work cimport Work, check_size, tick
 
 
 cdef enum:
     AUTO, GAUSS_SEIDEL, CAPACITY
 
-# A case, as maint/_base/solver.pyx lays it out. After prepare(), an infinite source has infinite active_units.
+# A case, as maint/_core/solver.pyx lays it out. After prepare(), an infinite source has infinite active_units.
 cdef struct Network:
     double spares, failure_rate, replacement_crews, replacement_rate, repair_crews, repair_rate
     double spare_failure_rate, active_units, method, tol
@@ -33,7 +33,7 @@ cdef void scale_sums(double* sums, double factor) noexcept nogil
 cdef inline int count_step(Work* work, double step) except -1 nogil:
     """For loops that end when their terms die out, however late that is."""
     if <long long>step % 65536 == 0:
-        check_size(step, 0)
+        check_size(work, step, 0)
         tick(work, 1e6 if step else 0)
     return 0
 

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, frexp, isinf, isnan, ldexp, pow
 
-from ctmc._kernels.runtime cimport Work, tick
+from ctmc._kernels.runtime.work cimport Work, tick
 
 cdef double NEGLIGIBLE = 1e-290
 

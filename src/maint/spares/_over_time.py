@@ -8,9 +8,9 @@ import numpy as np
 from ctmc import Chain
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers
-from maint._base.enumerate import rate_matrix
-from maint._base.over_time import Course, mean_hitting_time
-from maint._base.start import Start
+from maint._core.enumerate import rate_matrix
+from maint._core.over_time import Course, mean_hitting_time
+from maint._core.start import Start
 from maint.spares._fallback import Network
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from libc.math cimport fabs, isinf, rint
 from libc.string cimport memset
 
-from maint._base.adjoint cimport KINDS
+from maint._core.adjoint cimport KINDS
 from maint.spares._network cimport (
     AWAITING_CREW, AWAITING_REPAIR, AWAITING_SPARE, BROKEN, IN_PLACE, IN_REPLACEMENT, MISSING, SUMS, TOTAL, Network,
     tally,

@@ -10,9 +10,9 @@ from collections import deque
 from typing import Any
 
 from ctmc._types import Floats
-from maint._base.durations import Duration, at_rate, duration
-from maint._base.events import Plan
-from maint._base.events.fallback import Clock, Engine, Shop
+from maint._core.durations import Duration, at_rate, duration
+from maint._core.events import Plan
+from maint._core.events.fallback import Clock, Engine, Shop
 from maint.spares._model import SparesNetwork, UnstableError
 
 DURATIONS = ("repair", "failure", "replacement", "spare_failure")

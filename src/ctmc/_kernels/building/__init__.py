@@ -1,0 +1,1 @@
+"""Building a chain from files or from moves, and searching its graph."""

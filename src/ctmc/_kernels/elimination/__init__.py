@@ -1,0 +1,1 @@
+"""Elimination without subtraction, and the orders in which to do it."""

@@ -1,0 +1,202 @@
+"""Censoring states out of a dense chain: GTH elimination in blocks, on a matrix-multiply kernel.
+
+Censoring a panel K of states out of a chain with rates A leaves the other states, R, with the rates
+
+    A[R, R] + A[R, K] N A[K, R],   N = (diag(exit rates of K) - A[K, K])^-1.
+
+N[i, j] is the mean time spent in j before K is left, starting from i. Each pivot is the sum of the rates that remain
+in its row (Grassmann, Taksar and Heyman 1985), so nothing is subtracted and small entries keep all their digits.
+Afterwards the front holds N in place of A[K, K], and N A[K, R], the chance of each way out, in place of A[K, R].
+"""
+
+from libc.math cimport ldexp
+from libc.string cimport memcpy, memset
+
+from ctmc._kernels.elimination.product cimport Matrix, moved, multiply
+from ctmc._kernels.runtime.work cimport Work, tick
+from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, padded, vec
+
+cdef double LONGEST_STAY = 1e200  # Beyond this in N, the rates that underflow might be the ones that matter.
+cdef double LARGEST_MASS = ldexp(1, 256)  # Times LONGEST_STAY, this is still far from overflow.
+
+cdef struct Job:
+    Work* work
+    Front* front
+    double* scratch
+    int stuck
+
+
+cdef inline int invert_panel(double* stay, double* leaving, int count, int width, vec* kind) noexcept nogil:
+    """Turn A[K, K] into N by Gauss-Jordan steps. Returns a state that is too hard to leave, or -1."""
+    cdef double[2 * MAX_PANEL] unit, later  # Windows on these mask the columns equal to and after the pivot's.
+    cdef vec[MAX_PANEL] row
+    cdef vec total
+    cdef vec* target
+    cdef double rate, share
+    cdef int i, j, p, vectors = width // lanes(kind)
+    for j in range(2 * width):
+        unit[j] = j == width
+        later[j] = j > width
+    for p in range(count):
+        target = <vec*>(stay + p * width)
+        broadcast(&total, 0)
+        for j in range(vectors):
+            total += target[j] * (<vec*>(later + width - p))[j]
+        rate = lane_sum(&total) + leaving[p]
+        if not rate * LONGEST_STAY > 1:
+            return p
+        rate = 1 / rate
+        share = leaving[p] * rate
+        for j in range(vectors):
+            row[j] = (target[j] * (1 - (<vec*>(unit + width - p))[j]) + (<vec*>(unit + width - p))[j]) * rate
+        for i in range(count):
+            rate = stay[i * width + p]
+            leaving[i] += rate * share
+            target = <vec*>(stay + i * width)
+            for j in range(vectors):
+                target[j] = target[j] * (1 - (<vec*>(unit + width - p))[j]) + rate * row[j]
+        for j in range(vectors):
+            (<vec*>(stay + p * width))[j] = row[j]
+    for p in range(count):
+        if not stay[p * width + p] < LONGEST_STAY:
+            return p
+    return -1
+
+
+cdef inline int censor_panel(Front* front, int first, int width, double* scratch, vec* kind) noexcept nogil:
+    cdef double[MAX_PANEL * MAX_PANEL] stay
+    cdef double[MAX_PANEL] leaving, inside
+    cdef int i, j, count = min(width, front.count - first), step = lanes(kind)
+    cdef int span = padded(front.size - first)
+    cdef int skip = count // step * step  # The vector that straddles K and R is worked on whole, with zeros for K.
+    cdef Matrix panel = moved(Matrix(front.rates, front.stride), first, first)
+    cdef Matrix exits = Matrix(scratch, span)
+    cdef vec* row
+    cdef vec total
+
+    for j in range(width):
+        inside[j] = j < count
+    for i in range(count):
+        row = <vec*>(panel.at + i * panel.stride)
+        for j in range(width // step):
+            broadcast(<vec*>(stay + i * width) + j, 0)
+            if j * step < count:
+                (<vec*>(stay + i * width))[j] = row[j] * (<vec*>inside)[j]
+                row[j] = row[j] * (1 - (<vec*>inside)[j])
+        broadcast(&total, 0)
+        for j in range(skip // step, span // step):
+            total += row[j]
+        leaving[i] = lane_sum(&total)
+    i = invert_panel(stay, leaving, count, width, kind)
+    if i >= 0:
+        return first + i
+
+    cdef int columns = front.size - first - skip
+    memset(scratch, 0, count * span * sizeof(double))
+    multiply(moved(exits, 0, skip), Matrix(&stay[0], width), moved(panel, 0, skip), count, columns, count, kind)
+    multiply(moved(panel, count, skip), moved(panel, count, 0), moved(exits, 0, skip),
+             front.size - first - count, columns, count, kind)
+    for i in range(count):
+        row = <vec*>(panel.at + i * panel.stride)
+        for j in range(span // step):
+            row[j] = (<vec*>(scratch + i * span))[j]
+            if j * step < count:
+                row[j] += (<vec*>(stay + i * width))[j]
+    return -1
+
+
+cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
+    cdef Job* job = <Job*>data
+    cdef int first = 0, width = panel_width(job.front)
+    while first < job.front.count and job.stuck < 0:
+        if width == 8:  # The commonest width gets code of its own, with its loops unrolled.
+            job.stuck = censor_panel(job.front, first, 8, job.scratch, kind)
+        else:
+            job.stuck = censor_panel(job.front, first, width, job.scratch, kind)
+        tick(job.work, 0.2 * width * job.front.size * job.front.size)
+        first += width
+    return 0
+
+
+include "dispatch.pxi"
+
+
+cdef int censor(Work* work, Front* front, double* scratch) except -2 nogil:
+    """Censor the first `count` states. Rates should be scaled to about 1 at most.
+
+    Returns -1, or a state from which the rest are out of reach within the range of a double.
+    """
+    cdef Job job = Job(work, front, scratch, -1)
+    dispatch(&job)
+    return job.stuck
+
+
+cdef int recover_mass(const Front* front, double* mass) noexcept nogil:
+    """Given the stationary mass of the states that were kept, fill in that of the censored ones.
+
+    Reads only the first `count` columns. To stay in range it may divide all of `mass` by 2**n, and returns n.
+    """
+    cdef double[MAX_PANEL] inflow
+    cdef const double* row
+    cdef double largest
+    cdef int i, j, count, shift = 0, width = panel_width(front)
+    cdef int first = (front.count + width - 1) // width * width
+    while first > 0:
+        first -= width
+        count = min(width, front.count - first)
+        memset(inflow, 0, sizeof(inflow))
+        for i in range(first + count, front.size):
+            row = front.rates + i * front.stride + first
+            for j in range(count):
+                inflow[j] += mass[i] * row[j]
+        memset(mass + first, 0, count * sizeof(double))
+        for i in range(count):
+            row = front.rates + (first + i) * front.stride + first
+            for j in range(count):
+                mass[first + j] += inflow[i] * row[j]
+        largest = 0
+        for j in range(count):
+            largest = max(largest, mass[first + j])
+        while largest > LARGEST_MASS and shift < (1 << 30):
+            for i in range(first, front.size):
+                mass[i] /= LARGEST_MASS
+            largest /= LARGEST_MASS
+            shift += 256
+    return shift
+
+
+cdef inline double dot(const double* a, const double* b, int count) noexcept nogil:
+    cdef double even = 0, odd = 0
+    cdef int j
+    for j in range(0, count - 1, 2):
+        even += a[j] * b[j]
+        odd += a[j + 1] * b[j + 1]
+    return even + odd + (a[count - 1] * b[count - 1] if count % 2 else 0)
+
+
+cdef void fold_reward(const Front* front, double* reward) noexcept nogil:
+    """Credit each kept state's reward rate with what its excursions through the censored states earn.
+
+    The first `count` entries become the input of recover_value(). Reads only the first `count` columns.
+    """
+    cdef double[MAX_PANEL] earned
+    cdef int i, count, first = 0, width = panel_width(front)
+    while first < front.count:
+        count = min(width, front.count - first)
+        for i in range(count):
+            earned[i] = dot(front.rates + (first + i) * front.stride + first, reward + first, count)
+        memcpy(reward + first, earned, count * sizeof(double))
+        for i in range(first + count, front.size):
+            reward[i] += dot(front.rates + i * front.stride + first, earned, count)
+        first += width
+
+
+cdef void recover_value(const Front* front, double* value) noexcept nogil:
+    """Given the reward still to come from each kept state, fill in that from the censored ones.
+
+    On entry those hold what fold_reward() left. Reads only the first `count` rows.
+    """
+    cdef int i, rest, width = panel_width(front)
+    for i in range(front.count - 1, -1, -1):
+        rest = min(i // width * width + width, front.count)
+        value[i] += dot(front.rates + i * front.stride + rest, value + rest, front.size - rest)

@@ -1,0 +1,1 @@
+"""Iterative solvers for chains that are too wide to eliminate."""

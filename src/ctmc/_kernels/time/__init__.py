@@ -1,0 +1,1 @@
+"""The distribution at a finite time."""

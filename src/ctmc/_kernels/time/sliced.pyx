@@ -1,0 +1,179 @@
+"""The matrix of a uniformised chain, laid out for vector lanes.
+
+States are placed in breadth-first order from the seeds, so that after k steps only a prefix of the vector is not zero
+and states that are never reached have no place at all. Rows of like length then go side by side in slices.
+"""
+
+from libc.math cimport fmax
+from libc.string cimport memcpy, memset
+
+from ctmc._kernels.runtime.work cimport Csr, Work, give_back, new_csr, take, take_zeros, tick
+from ctmc._kernels.runtime.simd cimport fetch, lanes, vec, vec4
+
+
+cdef enum:
+    LONG_ROW = 63  # Longer rows are too few to be worth sorting.
+
+cdef struct Job:
+    const Sliced* step
+    const double* old
+    const double* source
+    double* new
+    int first, last
+
+
+cdef int transpose(Work* work, const Csr* chain, const unsigned char* stopped, Csr* reverse) except -1 nogil:
+    """The moves between states that are not `stopped`, each turned round."""
+    cdef int state, entry, target, slot, size = chain.size
+    cdef int* ends = <int*>take_zeros(work, size + 1.0, sizeof(int))
+    for state in range(size):
+        if not stopped[state]:
+            for entry in range(chain.starts[state], chain.starts[state + 1]):
+                ends[chain.targets[entry] + 1] += not stopped[chain.targets[entry]]
+    for state in range(size):
+        ends[state + 1] += ends[state]
+    new_csr(work, reverse, size, ends[size])
+    reverse.size = size
+    memcpy(reverse.starts, ends, (size + 1) * sizeof(int))
+    for state in range(size):
+        if stopped[state]:
+            continue
+        for entry in range(chain.starts[state], chain.starts[state + 1]):
+            target = chain.targets[entry]
+            if not stopped[target]:
+                slot = ends[target]
+                ends[target] = slot + 1
+                reverse.targets[slot] = state
+                reverse.rates[slot] = chain.rates[entry]
+        tick(work, 50)
+    give_back(work, ends)
+    return 0
+
+
+cdef int search(Work* work, const Csr* flow, const double* seeds, int* inflows, Sliced* step) except -1 nogil:
+    """List the states breadth first, and count the moves into each."""
+    cdef int state, entry, target, level_end, head = 0, size = 0
+    cdef unsigned char* seen = <unsigned char*>take(work, flow.size, 1)
+    step.states = <int*>take(work, flow.size + 1.0, sizeof(int))
+    step.reach = <int*>take(work, flow.size + 1.0, sizeof(int))
+    for state in range(flow.size):
+        seen[state] = seeds[state] > 0
+        step.states[size] = state
+        size += seen[state]
+    step.depth = -1
+    while head < size or step.depth < 0:
+        level_end = size
+        step.depth += 1
+        step.reach[step.depth] = (<Py_ssize_t>level_end + WINDOW - 1) // WINDOW * (WINDOW // SLICE)
+        while head < level_end:
+            state = step.states[head]
+            head += 1
+            for entry in range(flow.starts[state], flow.starts[state + 1]):
+                target = flow.targets[entry]
+                inflows[target] += 1
+                step.states[size] = target
+                size += not seen[target]
+                seen[target] = True
+            tick(work, 50)
+    step.size = size
+    step.length = (size + SLICE - 1) // SLICE * SLICE
+    for head in range(step.depth + 1):
+        step.reach[head] = min(step.reach[head], step.length // SLICE)
+    give_back(work, seen)
+    return 0
+
+
+cdef void sort_window(int* states, int count, const int* inflows) noexcept nogil:
+    cdef int[LONG_ROW + 2] starts
+    cdef int[WINDOW] before
+    cdef int i, length
+    memset(starts, 0, sizeof(starts))
+    for i in range(count):
+        before[i] = states[i]
+        starts[min(inflows[states[i]], LONG_ROW) + 1] += 1
+    for length in range(LONG_ROW):
+        starts[length + 1] += starts[length]
+    for i in range(count):
+        length = min(inflows[before[i]], LONG_ROW)
+        states[starts[length]] = before[i]
+        starts[length] += 1
+
+
+cdef int arrange(Work* work, const Csr* flow, const double* exit_rate, const double* seeds, double least_rate,
+                 Sliced* step) except -1 nogil:
+    """Lay out x -> x (I + (flow - diag(exit_rate)) / rate), for vectors that start where `seeds` is positive."""
+    cdef int* inflows = <int*>take_zeros(work, flow.size, sizeof(int))
+    cdef int position, state, entry, part, longest
+    cdef Py_ssize_t slot
+    search(work, flow, seeds, inflows, step)
+    for part in range((<Py_ssize_t>step.size + WINDOW - 1) // WINDOW):
+        sort_window(step.states + part * WINDOW, min(WINDOW, step.size - part * WINDOW), inflows)
+
+    cdef int slices = step.length // SLICE
+    cdef Py_ssize_t* next_slot = <Py_ssize_t*>take(work, flow.size, sizeof(Py_ssize_t))
+    step.starts = <Py_ssize_t*>take_zeros(work, slices + 1, sizeof(Py_ssize_t))
+    step.rate = least_rate
+    for part in range(slices):
+        longest = 0
+        for position in range(part * SLICE, min((part + 1) * SLICE, step.size)):
+            state = step.states[position]
+            next_slot[state] = step.starts[part] + position % SLICE
+            longest = max(longest, inflows[state])
+            step.rate = fmax(step.rate, exit_rate[state])
+        step.starts[part + 1] = step.starts[part] + <Py_ssize_t>longest * SLICE
+
+    step.stay = <double*>take_zeros(work, step.length, sizeof(double))
+    step.chances = <double*>take_zeros(work, step.starts[slices], sizeof(double))
+    step.sources = <unsigned*>take_zeros(work, step.starts[slices], sizeof(unsigned))
+    for position in range(step.size):
+        state = step.states[position]
+        step.stay[position] = (step.rate - exit_rate[state]) / step.rate
+        for entry in range(flow.starts[state], flow.starts[state + 1]):
+            slot = next_slot[flow.targets[entry]]
+            next_slot[flow.targets[entry]] = slot + SLICE
+            step.chances[slot] = flow.rates[entry] / step.rate
+            step.sources[slot] = position
+        tick(work, 50)
+    give_back(work, next_slot)
+    give_back(work, inflows)
+    return 0
+
+
+cdef inline void advance_slices(Job job, vec* kind) noexcept nogil:
+    cdef Sliced step = job.step[0]
+    cdef Py_ssize_t part, entry, fed = step.reach[0] if job.source != NULL else 0
+    cdef int j, vectors = SLICE // lanes(kind)
+    cdef vec[SLICE] total
+    cdef vec inflow
+    entry = step.starts[job.first]
+    for part in range(job.first, job.last):
+        for j in range(vectors):
+            total[j] = (<vec*>(step.stay + part * SLICE))[j] * (<vec*>(job.old + part * SLICE))[j]
+        if part < fed:
+            for j in range(vectors):
+                total[j] += (<vec*>(job.source + part * SLICE))[j]
+        while entry < step.starts[part + 1]:
+            for j in range(vectors):
+                fetch(&inflow, job.old, step.sources + entry + j * lanes(kind))
+                total[j] += (<vec*>(step.chances + entry))[j] * inflow
+            entry += SLICE
+        for j in range(vectors):
+            (<vec*>(job.new + part * SLICE))[j] = total[j]
+
+
+cdef int vector_kernel(void* job, vec* kind) except -1 nogil:
+    if lanes(kind) > 4:  # Filling eight lanes one by one costs more than the wider multiplication saves.
+        advance_slices((<Job*>job)[0], <vec4*>NULL)
+    else:
+        advance_slices((<Job*>job)[0], kind)
+    return 0
+
+
+cdef int advance(const Sliced* step, const double* old, const double* source, double* new, int first,
+                 int last) except -1 nogil:
+    """new = old P + source, on the slices from `first` up to `last`. The source is NULL, or covers reach[0] slices."""
+    cdef Job job = Job(step, old, source, new, first, last)
+    return dispatch(&job)
+
+
+include "dispatch.pxi"

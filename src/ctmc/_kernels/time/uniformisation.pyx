@@ -1,0 +1,288 @@
+"""Uniformisation: the answer at time t is the sum over k of Poisson(k; q t) x[k], with x[k + 1] = x[k] P + b.
+
+P = I + Q / q is the chain as seen at the ticks of a Poisson clock whose rate q is the largest exit rate.
+
+    transient   x[0] = start, b = 0
+    occupancy   x[0] = 0, b = start, so that x[k] counts the visits in the first k ticks
+    hitting     x[0] = 0, b = the chance to enter the targets at the next tick, and P transposed
+
+No term is negative. The series for each time runs until the rest of it is negligible beside its smallest entry, and all
+times share the one sequence x.
+"""
+
+from libc.math cimport M_PI, exp, floor, fmax, fmin, log, sqrt
+
+from ctmc._kernels.elimination.product cimport Matrix, multiply
+from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
+from ctmc._kernels.runtime.simd cimport vec
+from ctmc._kernels.time.sliced cimport SLICE, Sliced, advance, arrange, transpose
+from ctmc._kernels.runtime.team cimport Team, dismiss, gather, is_crowded, run_team
+
+import numpy as np
+
+cdef double TOLERANCE = 1e-14  # of each entry, for cutting the series off
+cdef double NEGLIGIBLE = 1e-295  # where doubles run out
+
+cdef enum:
+    STRIP = 288  # slices, over all the terms that are kept, that fit in the first cache
+    SHARE = 40000  # entries of the matrix that make a step worth one more thread
+    LONG_RUN = 5000000  # entries over all steps that make up for starting the threads
+
+cdef enum:
+    TRANSIENT, OCCUPANCY, HITTING
+
+cdef struct Poisson:
+    double mean
+    double first  # tick whose weight counts
+    double weight  # at the next tick, up to a factor near 1
+    double total  # of the weights so far
+
+cdef struct Series:
+    Sliced step
+    double* source  # b, on the first step.reach[0] slices; NULL for none
+    double ceiling  # on the entries of x[0], or of b
+    Py_ssize_t k  # the term to work out next
+    int kept  # So many terms wait in `terms`, x[k] in row k % kept, and then join the sums in one matrix product.
+    double* terms
+    double* weights  # [time, row of `terms`]
+    double* sums  # [time, position]
+    Poisson* clocks
+    Py_ssize_t times, finished, started  # The times from `finished` up to `started` are being summed.
+    int doubtful  # Positions from here on are known to be done, for the earliest time that is not finished.
+    bint disbanded  # whether the team has stopped, and left the rest to one thread
+
+# One thread's part of a step.
+cdef struct Job:
+    Series* series
+    int first, last  # slices
+
+
+cdef inline double deviance(double k, double mean) noexcept nogil:
+    """Minus the logarithm of Chernoff's bound on the Poisson tail at k."""
+    return k * log(k / mean) - k + mean if k else mean
+
+
+cdef Poisson start_clock(double mean, double cut) noexcept nogil:
+    """Leave out the first ticks, as many as weigh less than exp(-cut) together."""
+    cdef double middle, low = 0, high = floor(mean)
+    if mean > cut:
+        while high - low > 1:
+            middle = floor((low + high) / 2)
+            low, high = (middle, high) if deviance(middle, mean) > cut else (low, middle)
+    return Poisson(mean, low, exp(-deviance(low, mean)) / sqrt(2 * M_PI * low + 1), 0)
+
+
+cdef void weigh_terms(Series* series) noexcept nogil:
+    """The weights of the terms that are kept, up to x[k]."""
+    cdef Py_ssize_t time, k
+    cdef int row
+    cdef Poisson* clock
+    while series.started < series.times and series.clocks[series.started].first <= series.k:
+        series.started += 1
+    for time in range(series.finished, series.started):
+        clock = series.clocks + time
+        for row in range(series.kept):
+            k = series.k + 1 - series.kept + row
+            if k >= clock.first:
+                series.weights[time * series.kept + row] = clock.weight
+                clock.total += clock.weight
+                clock.weight *= clock.mean / (k + 1)
+
+
+cdef bint is_summed(Series* series, Py_ssize_t time) noexcept nogil:
+    """Whether the terms after x[k] would change no entry."""
+    cdef Poisson* clock = series.clocks + time
+    cdef const double* sums = series.sums + time * series.step.length
+    if series.k < clock.mean:
+        return False
+    cdef double rest = series.ceiling * clock.weight / (1 - clock.mean / (series.k + 2))
+    if series.source != NULL:
+        rest *= 2 * (series.k + 1)  # x[k] is at most k times the ceiling.
+    # The sums only grow and the rest only shrinks, so a position that has passed need not be looked at again.
+    while series.doubtful and rest <= TOLERANCE * sums[series.doubtful - 1]:
+        series.doubtful -= 1
+    return series.doubtful == 0 or rest <= NEGLIGIBLE * series.ceiling
+
+
+cdef inline bint adds_terms(const Series* series) noexcept nogil:
+    return series.k % series.kept == series.kept - 1
+
+
+cdef void plan_next_step(Series* series) noexcept nogil:
+    if adds_terms(series):
+        while series.finished < series.started and is_summed(series, series.finished):
+            series.finished += 1
+            series.doubtful = series.step.size
+    series.k += 1
+    if adds_terms(series):
+        weigh_terms(series)
+
+
+cdef int vector_kernel(void* context, vec* kind) except -1 nogil:
+    cdef Job* job = <Job*>context
+    cdef Series* series = job.series
+    cdef Py_ssize_t length = series.step.length, open_times = series.started - series.finished
+    cdef const double* old = series.terms + (series.k - 1) % series.kept * length
+    cdef double* new = series.terms + series.k % series.kept * length
+    cdef int last, first = job.first
+    if not (adds_terms(series) and open_times):
+        return advance(&series.step, old, series.source, new, first, job.last)
+    while first < job.last:
+        last = min(first + STRIP // series.kept, job.last)
+        advance(&series.step, old, series.source, new, first, last)
+        multiply(Matrix(series.sums + series.finished * length + first * SLICE, length),
+                 Matrix(series.weights + series.finished * series.kept, series.kept),
+                 Matrix(series.terms + first * SLICE, length), open_times, (last - first) * SLICE, series.kept, kind)
+        first = last
+    return 0
+
+
+cdef inline double effort_before(const Sliced* step, int part) noexcept nogil:
+    return step.starts[part] + 2.0 * SLICE * part
+
+
+cdef int boundary(const Sliced* step, int slices, int member, int members) noexcept nogil:
+    """Where a member's part of the first `slices` begins, so that all have as much to do."""
+    cdef int middle, low = 0, high = slices
+    if member == 0 or member == members:
+        return slices if member else 0
+    while low < high:
+        middle = (low + high) // 2
+        if effort_before(step, middle) * members < effort_before(step, slices) * member:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef int sum_series(Work* work, Team* team, int member, void* context) except -1 nogil:
+    cdef Series* series = <Series*>context
+    cdef Sliced* step = &series.step
+    cdef Job job
+    cdef int slices
+    while not series.disbanded and series.finished < series.times:
+        slices = step.reach[min(series.k, step.depth)]
+        job = Job(series, boundary(step, slices, member, team.size), boundary(step, slices, member + 1, team.size))
+        dispatch(&job)
+        tick(work, 30 + effort_before(step, slices) + <double>slices * (series.started - series.finished))
+        gather(work, team, member)
+        if member == 0:
+            plan_next_step(series)
+            series.disbanded = is_crowded(team)
+            dismiss(team)
+    return 0
+
+
+cdef int solve(Work* work, Series* series, const Csr* flow, const double* exit_rate, const double* seeds, int question,
+               const double[::1] times, int threads) except -1 nogil:
+    """Fill series.sums, from `seeds` as x[0] or as b."""
+    cdef Py_ssize_t time, count = times.shape[0]
+    cdef Sliced* step = &series.step
+    cdef int position
+    # A clock that is too slow to tick would lose the occupancy to underflow.
+    arrange(work, flow, exit_rate, seeds, fmax(fmin(1e-3 / times[count - 1], 1e300), 1e-307), step)
+    series.kept = 2 if count <= 2 else 8 if count <= 32 else 32
+    series.terms = <double*>take_zeros(work, <double>series.kept * step.length, sizeof(double))
+    series.weights = <double*>take_zeros(work, <double>count * series.kept, sizeof(double))
+    series.sums = <double*>take_zeros(work, <double>count * step.length, sizeof(double))
+    series.clocks = <Poisson*>take(work, count, sizeof(Poisson))
+    series.source = NULL
+    cdef double* seeded = series.terms
+    if question != TRANSIENT:
+        seeded = series.source = <double*>take_zeros(work, step.reach[0] * SLICE, sizeof(double))
+    series.ceiling = 0 if question == HITTING else 1
+    for position in range(min(step.reach[0] * SLICE, step.size)):
+        seeded[position] = seeds[step.states[position]] / (step.rate if question == HITTING else 1)
+        series.ceiling = fmax(series.ceiling, seeded[position])
+    for time in range(count):
+        # With a source the terms grow, so the early ones cannot matter even to a small entry.
+        series.clocks[time] = start_clock(step.rate * times[time], 675 if question == TRANSIENT else 40)
+    series.times, series.finished, series.started, series.doubtful, series.k = count, 0, 0, step.size, 0
+    plan_next_step(series)
+
+    cdef double effort = effort_before(step, step.length // SLICE)
+    if effort * (series.clocks[count - 1].mean + 20) < LONG_RUN:
+        threads = 1
+    series.disbanded = False
+    run_team(work, <int>fmax(1, fmin(threads, effort / SHARE)), sum_series, series)
+    series.disbanded = False
+    return run_team(work, 1, sum_series, series)
+
+
+def forward(rates, const double[::1] start, const double[::1] times, bint integrate, int threads):
+    """The distribution at each of the ascending `times`, or its integral up to each: [time, state]."""
+    cdef Csr chain = view_csr(rates)
+    answer = np.zeros((times.shape[0], chain.size))
+    cdef double[:, ::1] out = answer
+    cdef double* exit_rate
+    cdef const double* sums
+    cdef double total, scale
+    cdef Py_ssize_t time
+    cdef int state, entry, position
+    cdef Series series
+    cdef Work work
+    begin(&work)
+    try:
+        with nogil:
+            exit_rate = <double*>take_zeros(&work, chain.size, sizeof(double))
+            for state in range(chain.size):
+                for entry in range(chain.starts[state], chain.starts[state + 1]):
+                    exit_rate[state] += chain.rates[entry]
+            solve(&work, &series, &chain, exit_rate, &start[0], OCCUPANCY if integrate else TRANSIENT, times, threads)
+            for time in range(times.shape[0]):
+                sums = series.sums + time * series.step.length
+                total = 0
+                for position in range(series.step.size):
+                    total += sums[position]
+                scale = (times[time] if integrate else 1) / total if total else 0
+                for position in range(series.step.size):
+                    out[time, series.step.states[position]] = sums[position] * scale
+                tick(&work, 5.0 * series.step.size)
+    finally:
+        end(&work)
+    return answer
+
+
+def backward(rates, const double[::1] values, const unsigned char[::1] stopped, const double[::1] times, int threads):
+    """The mean of `values` at each of the ascending `times`, from each state, if the `stopped` states absorb.
+
+    The values are from 0 to 1, and are 0 either on all the stopped states or on all the others.
+    """
+    cdef Csr reverse, chain = view_csr(rates)
+    answer = np.empty((times.shape[0], chain.size))
+    cdef double[:, ::1] out = answer
+    cdef double* exit_rate
+    cdef double* entry_rate
+    cdef const double* sums
+    cdef Py_ssize_t time
+    cdef int state, entry, position, question = HITTING
+    cdef Series series
+    cdef Work work
+    begin(&work)
+    try:
+        with nogil:
+            exit_rate = <double*>take_zeros(&work, chain.size, sizeof(double))
+            entry_rate = <double*>take_zeros(&work, chain.size, sizeof(double))
+            for state in range(chain.size):
+                if not stopped[state]:
+                    if values[state]:
+                        question = TRANSIENT
+                    for entry in range(chain.starts[state], chain.starts[state + 1]):
+                        exit_rate[state] += chain.rates[entry]
+                        entry_rate[state] += chain.rates[entry] * values[chain.targets[entry]]
+            transpose(&work, &chain, &stopped[0], &reverse)
+            solve(&work, &series, &reverse, exit_rate, entry_rate if question == HITTING else &values[0], question,
+                  times, threads)
+            for time in range(times.shape[0]):
+                sums = series.sums + time * series.step.length
+                for state in range(chain.size):
+                    out[time, state] = values[state]
+                for position in range(series.step.size):
+                    out[time, series.step.states[position]] = fmin(1, sums[position] / series.clocks[time].total)
+                tick(&work, 5.0 * chain.size)
+    finally:
+        end(&work)
+    return answer
+
+
+include "dispatch.pxi"

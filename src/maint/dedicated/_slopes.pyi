@@ -1,3 +1,0 @@
-from maint._base.solver import Solver
-
-solver: Solver

@@ -1,0 +1,263 @@
+"""Derivatives of a priced sum of the on-demand fleet's measures, by the adjoint of its elimination.
+
+maint/_core/adjoint.pxd defines h and the gains, and finds them on a wide grid. On a narrow one they come from going
+back through the band. That keeps the differences of h between the states of the front and never h itself, so it needs
+no likely state to measure from, and loses nothing where some moves are much faster than others.
+"""
+
+from libc.math cimport NAN
+from libc.string cimport memset
+
+from ctmc._kernels.elimination.dissection cimport Order
+from ctmc._kernels.runtime.work cimport Csr, Work, release, take, take_zeros, tick
+from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, vec
+from maint._core.adjoint cimport KINDS, Adjoint, Move, factor_chain, find_slopes
+from maint._core.solver cimport Group, make_solver, report
+from maint.on_demand._band cimport Band, recover_slot
+from maint.on_demand._chain cimport Fleet, dissect_chain
+from maint.on_demand._grid cimport (
+    FAILURE, ORDER, ORDER_END, PARAMETERS, REPAIR, WIDEST_ALONG, Grid, Sweep, cases_at_once, censor_grid,
+    crews_at_work, fall, find_grid, load_cases, rise,
+)
+from maint.on_demand._reward cimport Reward, find_surplus, load, store
+
+
+cdef inline Py_ssize_t index_of(Grid grid, int level, int slot) noexcept nogil:
+    return slot * (grid.units + 1) + level if grid.by_units else level * (grid.units + 1) + slot
+
+
+cdef inline int recover_grid(Work* work, Grid grid, const Sweep* sweep, bint across, double* mass, double* shrunk,
+                             vec* front) except -1 nogil:
+    """The mass, up to a factor. Where it grows large it is scaled down, and `shrunk` remembers by how much."""
+    cdef Band band = sweep.band
+    cdef const vec* shares = <vec*>sweep.shares
+    cdef vec found, factor, scale
+    cdef int level, slot, i
+    cdef bint ever = False
+    broadcast(&found, 1)
+    store(&found, <double*>front, band.slots - 1, across)
+    for level in range(sweep.levels - 1, -1, -1):
+        for slot in range(band.slots - 1, -1, -1):
+            if level < sweep.levels - 1 or slot < band.slots - 1:
+                shares -= band.vectors
+                recover_slot(&band, across, slot, <double*>shares, front, &found)
+            broadcast(&factor, 1)
+            if (lane_sum(&found) if across else (<double*>&found)[0]) > 1e100:
+                ever = True
+                for i in range(lanes(front)):
+                    if (<double*>&found)[i] > 1e100:
+                        (<double*>&factor)[i] = 1 / (<double*>&found)[i]
+                found *= factor
+                for i in range(band.vectors):
+                    front[i] *= factor
+            store(&found, mass, index_of(grid, level, slot), across)
+            store(&factor, shrunk, index_of(grid, level, slot), across)
+        tick(work, 20 * band.slots)
+    broadcast(&scale, 1)
+    for level in range(sweep.levels if ever else 0):
+        for slot in range(band.slots):
+            load(&found, mass, index_of(grid, level, slot), across)
+            load(&factor, shrunk, index_of(grid, level, slot), across)
+            found *= scale
+            scale *= factor
+            store(&found, mass, index_of(grid, level, slot), across)
+    return 0
+
+
+cdef inline void drop_noise(vec* earned, bint across) noexcept nogil:
+    """Past the likely states, what excursions earn is rounding error over a tiny mass. It must only stay finite."""
+    cdef vec square = earned[0] * earned[0]
+    cdef int lane
+    if (lane_sum(&square) if across else (<double*>&square)[0]) > 1e300:
+        for lane in range(lanes(earned)):
+            if (<double*>&square)[lane] > 1e300:
+                (<double*>earned)[lane] = 0
+
+
+cdef inline int fold_surplus(Work* work, Grid grid, const Sweep* sweep, bint across, double* surplus,
+                             vec* front) except -1 nogil:
+    """Each state's surplus becomes what is earned from there until a state that was censored later is reached."""
+    cdef int level, slot, j, slots = sweep.band.slots, vectors = sweep.band.vectors
+    cdef Py_ssize_t censored = <Py_ssize_t>sweep.levels * slots - 1
+    cdef const vec* shares = <vec*>sweep.shares - censored * vectors
+    cdef const vec* exits = <vec*>sweep.exits - censored * (vectors + 1)
+    cdef const vec* unit
+    cdef vec earned, credited
+    memset(front, 0, vectors * sizeof(vec))
+    for level in range(sweep.levels):
+        for slot in range(slots - (level == sweep.levels - 1)):
+            load(&earned, surplus, index_of(grid, level, slot), across)
+            load(&credited, <double*>front, slot, across)
+            earned += credited
+            drop_noise(&earned, across)
+            if across:
+                broadcast(&front[slot], 0)
+                for j in range(vectors):
+                    front[j] += shares[j] * earned
+            else:
+                unit = <vec*>(sweep.band.unit + vectors * lanes(front) - slot)
+                for j in range(vectors):
+                    front[j] = front[j] * (1 - unit[j]) + shares[j] * earned
+            earned *= exits[vectors]
+            store(&earned, surplus, index_of(grid, level, slot), across)
+            shares += vectors
+            exits += vectors + 1
+        tick(work, 20 * slots)
+    return 0
+
+
+cdef inline void restore_slot(const Band* band, bint across, int slot, const vec* earned, const double* exits,
+                              vec* gaps, vec* row) noexcept nogil:
+    """gaps[i, j] is h in slot i less h in slot j. Put back the state below `slot`; `row` is its h less the old ones."""
+    cdef int i, j, vectors = band.vectors
+    cdef vec chance, even, odd
+    for j in range(vectors):
+        even = earned[0]
+        broadcast(&odd, 0)
+        for i in range(0, band.slots - 1, 2):
+            load(&chance, exits, i, across)
+            even += chance * gaps[i * vectors + j]
+            load(&chance, exits, i + 1, across)
+            odd += chance * gaps[(i + 1) * vectors + j]
+        if band.slots % 2:
+            load(&chance, exits, band.slots - 1, across)
+            even += chance * gaps[(band.slots - 1) * vectors + j]
+        row[j] = even + odd
+    for j in range(vectors):
+        gaps[slot * vectors + j] = row[j]
+    for i in range(band.slots):
+        load(&chance, <double*>row, i, across)
+        chance = 0 - chance
+        store(&chance, <double*>(gaps + i * vectors), slot, across)
+    broadcast(&chance, 0)
+    store(&chance, <double*>(gaps + slot * vectors), slot, across)
+
+
+cdef inline void add_pair(Grid grid, const vec* busy, bint of_units, int index, int other, const vec* lower,
+                          const vec* upper, const vec* gap, vec* slopes) noexcept nogil:
+    """Count the two moves between states at `index` and `index` + 1, given their masses and the first's lead in h."""
+    cdef vec[<int>PARAMETERS] ones
+    cdef vec up, down
+    cdef int k
+    for k in range(PARAMETERS):
+        broadcast(&ones[k], 1)
+    rise(grid, ones, busy, of_units, index, &up)
+    fall(ones, of_units, index + 1, other, &down)
+    if of_units:
+        slopes[REPAIR] -= up * lower[0] * gap[0]
+        slopes[FAILURE] += down * upper[0] * gap[0]
+    else:
+        slopes[ORDER] -= up * lower[0] * gap[0]
+        slopes[ORDER_END] += down * upper[0] * gap[0]
+
+
+cdef inline int slopes_by_band(Work* work, Grid grid, const double** cases, int count, const vec* given, bint across,
+                               Reward* rewards, vec* slopes) except -1 nogil:
+    cdef Sweep sweep
+    censor_grid(work, grid, given, across, True, &sweep)
+    cdef int level, slot, slots = sweep.band.slots, vectors = sweep.band.vectors
+    cdef Py_ssize_t length = <Py_ssize_t>sweep.levels * slots * (lanes(given) if across else 1)
+    cdef double* mass = <double*>take(work, 2.0 * length, sizeof(double))
+    cdef double* surplus = mass + length
+    cdef const vec* busy = <vec*>sweep.busy
+    cdef vec* row = <vec*>sweep.mass
+    recover_grid(work, grid, &sweep, across, mass, surplus, row)
+    find_surplus(work, grid, cases, count, busy, across, mass, surplus, rewards)
+    fold_surplus(work, grid, &sweep, across, surplus, row)
+
+    cdef vec* gaps = <vec*>memset(sweep.band.front, 0, slots * vectors * sizeof(vec))
+    cdef const vec* exits = <vec*>sweep.exits
+    cdef vec earned, lower, upper, gap
+    for level in range(sweep.levels - 1, -1, -1):
+        for slot in range(slots - 1 - (level == sweep.levels - 1), -1, -1):
+            exits -= vectors + 1
+            load(&earned, surplus, index_of(grid, level, slot), across)
+            restore_slot(&sweep.band, across, slot, &earned, <double*>exits, gaps, row)
+            load(&lower, mass, index_of(grid, level, slot), across)
+            if level < sweep.levels - 1:
+                load(&upper, mass, index_of(grid, level + 1, slot), across)
+                load(&gap, <double*>row, slot, across)
+                add_pair(grid, busy, grid.by_units, level, slot, &lower, &upper, &gap, slopes)
+            if slot < slots - 1:
+                load(&upper, mass, index_of(grid, level, slot + 1), across)
+                load(&gap, <double*>row, slot + 1, across)
+                add_pair(grid, busy, not grid.by_units, slot, level, &lower, &upper, &gap, slopes)
+        tick(work, slots * slots * vectors)
+    return 0
+
+
+cdef inline int slopes_by_dissection(Work* work, Grid grid, const double** cases, const Fleet* fleet,
+                                     const vec* given, Reward* rewards, vec* slopes) except -1 nogil:
+    cdef Csr chain
+    cdef Order order
+    cdef Adjoint adjoint
+    cdef double[KINDS] found
+    cdef int m, n, kind, here = 0, line = grid.units + 1
+    dissect_chain(work, fleet, &chain, &order)
+    factor_chain(work, &chain, &order, &adjoint)
+    adjoint.rates = [fleet.failure_rate, fleet.repair_rate, fleet.order_rate, fleet.order_end_rate]
+    cdef double* surplus = <double*>take(work, chain.size, sizeof(double))
+    cdef vec* busy = <vec*>take_zeros(work, line, sizeof(vec))
+    cdef Move* moves = adjoint.moves
+    for n in range(line):
+        crews_at_work(given, grid.units - n, &busy[n])
+    for m in range(grid.regions + 1):
+        for n in range(line):
+            moves[0] = Move(here - (n > 0), min(m, n), 0)
+            moves[1] = Move(here + (n < grid.units), min(fleet.crews, grid.units - n), 0)
+            moves[2] = Move(here + line * (m < grid.regions), grid.regions - m, 0)
+            moves[3] = Move(here - line * (m > 0), m, 0)
+            moves += KINDS
+            here += 1
+    find_surplus(work, grid, cases, 1, busy, False, adjoint.mass, surplus, rewards)
+    find_slopes(work, &adjoint, surplus, found)
+    for kind in range(KINDS):
+        broadcast(&slopes[FAILURE + kind], found[kind])
+    return 0
+
+
+cdef void report_slopes(const Group* group, int case, Reward reward, const double* slopes, int step) noexcept nogil:
+    """Back to the user's prices and time unit."""
+    cdef const Fleet* fleet = <const Fleet*>group.cases[case]
+    cdef double largest = max(fleet.failure_rate, fleet.repair_rate, fleet.order_rate, fleet.order_end_rate)
+    cdef double rising = fleet.order_rate / largest, falling = fleet.order_end_rate / largest
+    cdef double by_chance = reward.by_chance / (rising + falling) / (rising + falling)
+    report(group, case, 0, slopes[FAILURE * step] * reward.scale / largest)
+    report(group, case, 1, slopes[REPAIR * step] * reward.scale / largest)
+    report(group, case, 2, (slopes[ORDER * step] * reward.scale + by_chance * falling) / largest)
+    report(group, case, 3, (slopes[ORDER_END * step] * reward.scale - by_chance * rising) / largest)
+
+
+cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
+    cdef Group* group = <Group*>data
+    cdef vec[<int>PARAMETERS] given, slopes
+    cdef Reward[8] rewards
+    cdef bint[8] in_range
+    cdef Fleet fleet
+    cdef Grid grid
+    cdef size_t before = group.work.serial
+    cdef int lane, count, first = 0
+    find_grid(group, &grid)
+    while first < group.count:
+        count = cases_at_once(grid, group.count - first, lanes(kind))
+        load_cases(group, first, count, given, &fleet, in_range)
+        memset(slopes, 0, sizeof(slopes))
+        if count > 1:
+            slopes_by_band(group.work, grid, &group.cases[first], count, given, True, rewards, slopes)
+        elif min(grid.units, grid.regions) < WIDEST_ALONG:
+            slopes_by_band(group.work, grid, &group.cases[first], 1, given, False, rewards, slopes)
+        elif in_range[0]:
+            slopes_by_dissection(group.work, grid, &group.cases[first], &fleet, given, rewards, slopes)
+        release(group.work, before)
+        for lane in range(count):
+            if in_range[lane]:
+                report_slopes(group, first + lane, rewards[lane], <double*>slopes + lane, lanes(kind))
+            else:
+                report(group, first + lane, 0, NAN)
+        first += count
+    return 0
+
+
+include "dispatch.pxi"
+
+solver = make_solver(dispatch)
