@@ -1,15 +1,16 @@
-"""Searches of a chain's graph."""
+"""Searches of a chain's graph. Each entry point takes `rates` (IN), a CSR array [state, state] without a diagonal."""
 
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from ctmc._kernels.runtime.work cimport Csr, Work, begin, check_size, end, release, take, take_zeros, tick, view_csr
 from ctmc._kernels.runtime.simd cimport prefetch
+from ctmc._kernels.runtime.work cimport Csr, Work, begin, check_size, end, release, take, take_zeros, tick, view_csr
 
 import numpy as np
 
 
 cdef int reverse(Work* work, const Csr* graph, Csr* reversed) except -1 nogil:
+    """Turn every edge round, by a counting sort on the targets."""
     cdef int state, entry, size = graph.size
     cdef int* starts = <int*>take_zeros(work, size + 2.0, sizeof(int))
     cdef int* sources = <int*>take(work, graph.starts[size], sizeof(int))
@@ -24,11 +25,11 @@ cdef int reverse(Work* work, const Csr* graph, Csr* reversed) except -1 nogil:
             sources[slot[0]] = state
             slot[0] += 1
         tick(work, 50)
-    reversed[0] = Csr(size, starts, sources, NULL)
+    reversed[0] = Csr(size=size, starts=starts, targets=sources, rates=NULL)
     return 0
 
 
-cdef inline void link(const Csr* graph, int state, const char* left_out, int* seen, Csr* both) noexcept nogil:
+cdef inline void add_neighbours(const Csr* graph, int state, const char* left_out, int* seen, Csr* both) noexcept nogil:
     cdef int entry, other, filled = both.starts[state + 1]
     for entry in range(graph.starts[state], graph.starts[state + 1]):
         other = graph.targets[entry]
@@ -44,7 +45,9 @@ cdef int neighbours(Work* work, const Csr* graph, const char* left_out, Csr* bot
     cdef int state, size = graph.size
     cdef double edges = 2.0 * graph.starts[size]
     check_size(work, size, edges)
-    both[0] = Csr(size, <int*>take(work, size + 1.0, sizeof(int)), <int*>take(work, edges, sizeof(int)), NULL)
+    both.size, both.rates = size, NULL
+    both.starts = <int*>take(work, size + 1.0, sizeof(int))
+    both.targets = <int*>take(work, edges, sizeof(int))
     cdef size_t scratch = work.serial
     cdef int* seen = <int*>memset(take(work, size, sizeof(int)), -1, size * sizeof(int))
     cdef Csr reversed
@@ -53,8 +56,8 @@ cdef int neighbours(Work* work, const Csr* graph, const char* left_out, Csr* bot
     for state in range(size):
         both.starts[state + 1] = both.starts[state]
         if not left_out[state]:
-            link(graph, state, left_out, seen, both)
-            link(&reversed, state, left_out, seen, both)
+            add_neighbours(graph, state, left_out, seen, both)
+            add_neighbours(&reversed, state, left_out, seen, both)
         tick(work, 50)
     release(work, scratch)
     return 0
@@ -71,6 +74,7 @@ cdef int breadth_first(Work* work, const Csr* graph, int root, int first, int* q
 
 
 cdef int search(Work* work, const Csr* graph, int found, int* queue, int* level) except -1 nogil:
+    """Carry on a breadth-first search from the `found` states in the queue, and return the queue's final length."""
     cdef int entry, state, target, done = 0
     while done < found:
         if done + 16 < found:
@@ -89,7 +93,7 @@ cdef int search(Work* work, const Csr* graph, int found, int* queue, int* level)
 
 
 def reach(rates, int root, bint backward):
-    """The states that the root reaches, or that reach it, nearest first; and the distance of the last."""
+    """The states that the root reaches (if `backward`, that reach it), nearest first, and the distance of the last."""
     cdef Csr graph = view_csr(rates), chain = graph
     order = np.empty(chain.size, np.int32)
     cdef int[::1] queue = order
@@ -109,7 +113,11 @@ def reach(rates, int root, bint backward):
 
 
 def leading_to(rates, const unsigned char[::1] goals, const unsigned char[::1] stopped):
-    """The goals, and the states with a path to one that leaves no stopped state."""
+    """A new mask [state] of the goals and of the states that have a path to one.
+
+    goals    IN  [state]
+    stopped  IN  [state]: the states that a path may not move out of
+    """
     cdef Csr reversed, chain = view_csr(rates)
     mask = np.zeros(chain.size, bool)
     cdef unsigned char[::1] leads = mask
@@ -134,7 +142,8 @@ def leading_to(rates, const unsigned char[::1] goals, const unsigned char[::1] s
     return mask
 
 
-cdef inline int jump(const Csr* chain, int state, double uniform) noexcept nogil:
+cdef inline int next_state(const Csr* chain, int state, double uniform) noexcept nogil:
+    """Draw the target of a jump, with probability rate / exit rate, from a `uniform` number between 0 and 1."""
     cdef int entry, last = chain.starts[state + 1] - 1
     cdef double left = 0
     for entry in range(chain.starts[state], last + 1):
@@ -162,7 +171,7 @@ def likely_state(rates):
             while effort < allowed:
                 moves = 1 + chain.starts[state + 1] - chain.starts[state]
                 bits = bits * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's congruential generator.
-                state = jump(&chain, state, (bits >> 11) / 9007199254740992.0)
+                state = next_state(&chain, state, (bits >> 11) / 9007199254740992.0)
                 visits[state] += 2 * effort > allowed
                 if visits[state] >= visits[best]:
                     best = state

@@ -1,6 +1,6 @@
-"""Takes the numbers out of lines of text. See the fallback of the same name for what is returned.
+"""Splits lines of text into their numbers and their shapes, as `_fallback/scanner.py` describes.
 
-It keeps the GIL, which Python's correctly rounded and locale-free conversion needs, and is given a megabyte at a time.
+It keeps the GIL, which Python's correctly rounded and locale-free conversion needs, so callers give it small blocks.
 """
 
 from cpython.conversion cimport PyOS_string_to_double
@@ -15,8 +15,11 @@ cdef enum:
     WORD, MARK, BLANK, LINE_END  # kinds of character
 
 cdef enum:
-    EXACT_DIGITS = 15
-    REMEMBERED = 1024
+    SHAPE, LINE, FIRST_NUMBER, NUMBER_COUNT  # the rows of the table
+
+cdef enum:
+    EXACT_DIGITS = 15  # A double holds every whole number of this many digits.
+    CACHE_SIZE = 1024
 
 cdef unsigned char[256] KIND
 for character in ":,;=!()[]":
@@ -27,7 +30,7 @@ KIND[<int>c"\n"] = LINE_END
 ctypedef const unsigned char* Text
 
 # Most chains have few distinct rates, and looking one up is several times quicker than converting it.
-cdef struct Known:
+cdef struct Cached:
     Text start
     Py_ssize_t length
     double value
@@ -68,7 +71,7 @@ cdef double quotient(bytes fraction):
 
 
 def scan(str text):
-    """The distinct shapes, the table of lines, and the numbers."""
+    """Return the distinct shapes, a table [4, line] for the lines that are not blank, and all the numbers."""
     cdef Py_ssize_t length, size, last_size = 0, lines = 0, count = 0, first, row = 0
     cdef Text start, at = <Text>PyUnicode_AsUTF8AndSize(text, &length)
     cdef Text stop = at + length
@@ -81,12 +84,12 @@ def scan(str text):
     cdef char* shape = &room[0, 0]
     cdef char* last_shape = &room[1, 0]
     cdef char* unused
-    cdef dict known = {}
+    cdef dict shapes = {}
     cdef int code = 0
     cdef unsigned long long whole
-    cdef Known[REMEMBERED] decimals
-    cdef Known* slot
-    memset(decimals, 0, sizeof(decimals))
+    cdef Cached[CACHE_SIZE] cache
+    cdef Cached* slot
+    memset(cache, 0, sizeof(cache))
 
     while at < stop:
         size, first = 0, count
@@ -109,16 +112,17 @@ def scan(str text):
                 size += 1
                 count += 1
                 continue
-            while KIND[at[0]] == WORD:
+            while KIND[at[0]] == WORD:  # The word is not a whole number, so `whole` goes on as its hash.
                 whole = 31 * whole + at[0]
                 at += 1
-            slot = &decimals[whole % REMEMBERED]
+            slot = &cache[whole % CACHE_SIZE]
             if slot.length == at - start and not memcmp(slot.start, start, slot.length):
                 pass
             elif is_decimal(start, at):
-                slot[0] = Known(start, at - start, PyOS_string_to_double(<char*>start, &unused, NULL))
+                slot.start, slot.length = start, at - start
+                slot.value = PyOS_string_to_double(<char*>start, &unused, NULL)
             elif is_fraction(start, at):
-                slot[0] = Known(start, at - start, quotient(start[:at - start]))
+                slot[0] = Cached(start=start, length=at - start, value=quotient(start[:at - start]))
             else:
                 memcpy(shape + size, start, at - start)
                 size += at - start
@@ -131,10 +135,11 @@ def scan(str text):
         if size:
             size -= shape[size - 1] == c" "
             if size != last_size or memcmp(shape, last_shape, size):
-                code = known.setdefault(shape[:size], len(known))
+                code = shapes.setdefault(shape[:size], len(shapes))
                 shape, last_shape, last_size = last_shape, shape, size
-            table[0, lines], table[1, lines], table[2, lines], table[3, lines] = code, row, first, count - first
+            table[<int>SHAPE, lines], table[<int>LINE, lines] = code, row
+            table[<int>FIRST_NUMBER, lines], table[<int>NUMBER_COUNT, lines] = first, count - first
             lines += 1
         at += 1
         row += 1
-    return [key.decode() for key in known], table_array[:, :lines], number_array[:count]
+    return [key.decode() for key in shapes], table_array[:, :lines], number_array[:count]

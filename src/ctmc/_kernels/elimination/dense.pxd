@@ -7,7 +7,7 @@ cdef enum:
 # A dense matrix of rates whose first `count` states are to be censored.
 cdef struct Front:
     double* rates  # `size` rows; the diagonal is ignored, and the columns past `size` hold zeros
-    Py_ssize_t stride  # from row to row: whole vectors
+    Py_ssize_t stride  # the distance from row to row, which censor() needs to be whole vectors
     int size
     int count
 

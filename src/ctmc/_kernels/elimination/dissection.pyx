@@ -1,7 +1,8 @@
 """Nested dissection of states that have coordinates.
 
 If no move changes a coordinate by more than 1, the states that share a value of it separate those below from those
-above. Eliminating both sides first and the separator last keeps the fill small. Other coordinates only cost time.
+above. Eliminating both sides first and the separator last keeps the fill small. With coordinates that break this
+rule the order is still valid, but slower to eliminate.
 """
 
 from libc.limits cimport INT_MAX, INT_MIN
@@ -11,10 +12,11 @@ from ctmc._kernels.runtime.work cimport Work, release, take, take_zeros, tick
 
 
 cdef enum:
-    LEAF = 16  # So few states are cheaper to treat as dense than to split.
+    LEAF = 16  # A piece of at most this many states is cheaper to treat as dense than to split.
 
 cdef struct Cut:
-    int axis, value, below, within
+    int axis, value  # The separator is the states that have this value on this axis.
+    int below, within  # the numbers of states below the separator and in it
     double cost
 
 cdef struct Piece:
@@ -32,10 +34,11 @@ cdef void try_axis(const int* column, const int* states, int size, int axis, int
     memset(tally, 0, (high - low + 1) * sizeof(int))
     for i in range(size):
         tally[column[states[i]] - low] += 1
+    # cost = states in the separator / (states below it * states above it)
     for i in range(high - low + 1):
         pairs = <double>below * (size - below - tally[i])
         if tally[i] < best.cost * pairs:
-            best[0] = Cut(axis, low + i, below, tally[i], tally[i] / pairs)
+            best[0] = Cut(axis=axis, value=low + i, below=below, within=tally[i], cost=tally[i] / pairs)
         below += tally[i]
 
 
@@ -68,21 +71,21 @@ cdef int dissect(Work* work, const int* coordinates, int size, int axes, Order* 
 
     for i in range(size):
         order.states[i] = i
-    stack[0] = Piece(0, size)
+    stack[0] = Piece(first=0, size=size)
     while waiting:
         waiting -= 1
         piece = stack[waiting]
         opens_block[piece.first] = True
         if piece.size <= LEAF:
             continue
-        cut = Cut(-1, 0, 0, 0, 1e300)
+        cut = Cut(axis=-1, value=0, below=0, within=0, cost=1e300)
         for axis in range(axes):
             try_axis(coordinates + <Py_ssize_t>axis * size, order.states + piece.first, piece.size, axis, tally, &cut)
         if cut.axis < 0:
             continue
         split(coordinates + <Py_ssize_t>cut.axis * size, order.states + piece.first, piece.size, cut, spare)
-        below = Piece(piece.first, cut.below)
-        above = Piece(piece.first + cut.below, piece.size - cut.below - cut.within)
+        below = Piece(first=piece.first, size=cut.below)
+        above = Piece(first=piece.first + cut.below, size=piece.size - cut.below - cut.within)
         opens_block[above.first + above.size] = True
         stack[waiting] = below if below.size > above.size else above
         stack[waiting + 1] = above if below.size > above.size else below

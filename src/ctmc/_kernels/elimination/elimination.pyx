@@ -1,4 +1,4 @@
-"""Elimination, as Python calls it.
+"""The entry points through which Python calls sparse elimination.
 
 If `seconds` is finite, the answer is None where the arithmetic would take longer, or would pass the memory limit.
 """
@@ -15,7 +15,7 @@ import numpy as np
 from ctmc._limits import limits
 
 
-cdef double SPEED = 1e10  # multiply-adds in a second; a constant, so that the route is the same on every machine
+cdef double OPERATIONS_PER_SECOND = 1e10  # This is fixed, so that every machine chooses the same method.
 
 cdef enum:
     OVER_BUDGET = -2
@@ -26,12 +26,12 @@ cdef struct Job:
     Csr chain
     Order order
     Factor factor
-    double operations, memory  # allowed
+    double operations, memory  # the budget, in multiply-adds and in bytes
     bint keep_rows
 
 
 cdef int factorise_within_budget(Job* job) except -3 nogil:
-    """Returns DONE, OVER_BUDGET, or a state from which the later ones are out of a double's reach."""
+    """Returns DONE, OVER_BUDGET, or a state from which the chance of reaching a later one underflows."""
     cdef double doubles = job.factor.entries * (1 + job.keep_rows) + 3.0 * job.factor.widest * job.factor.widest
     if job.factor.operations > job.operations or job.work.bytes + 8 * doubles > job.memory:
         return OVER_BUDGET
@@ -39,12 +39,12 @@ cdef int factorise_within_budget(Job* job) except -3 nogil:
 
 
 cdef int eliminate(Job* job, int last) except -1 nogil:
-    """Returns whether it was affordable. Unless rows are kept, another state than `last` may end up last."""
+    """Factorise the chain, and return whether the budget allowed it. Unless rows are kept, `last` may be replaced."""
     if 200.0 * job.chain.size + 50.0 * job.chain.starts[job.chain.size] > job.memory:  # Planning alone may take this.
         return False
     plan(&job.work, &job.chain, last, job.operations, &job.order, &job.factor)
     cdef int outcome = factorise_within_budget(job)
-    if outcome >= 0 and not job.keep_rows:  # The state that is so hard to leave is the likely one.
+    if outcome >= 0 and not job.keep_rows:  # A state that is so hard to leave is a likely one, so it should go last.
         postpone(&job.order, outcome)
         analyse(&job.work, &job.chain, &job.order, &job.factor)
         outcome = factorise_within_budget(job)
@@ -64,7 +64,7 @@ cdef object solve(rates, int last, values, double seconds, bint rewards):
     cdef bint solved
     cdef Job job
     job.chain = view_csr(rates)
-    job.operations = SPEED * seconds
+    job.operations = OPERATIONS_PER_SECOND * seconds
     job.memory = limits.memory if seconds < INFINITY else INFINITY
     job.keep_rows = rewards
     begin(&job.work)
@@ -82,10 +82,18 @@ cdef object solve(rates, int last, values, double seconds, bint rewards):
 
 
 def long_run(rates, int likely, double seconds):
-    """The stationary distribution. Every state must lead to `likely`, and it is quickest if that is a likely one."""
+    """The stationary distribution, as a new array [state].
+
+    rates   IN  CSR [state, state], without a diagonal
+    likely  IN  a state that all others lead to; the solve is quickest if it has a high probability
+    """
     return solve(rates, likely, np.empty(rates.shape[0]), seconds, False)
 
 
 def rewards_to_last(rates, rewards, double seconds):
-    """For each row of rewards, the mean earned from each state until the last is reached. All must lead there."""
+    """The mean reward earned from each state until the last state is reached, as a new array [reward, state].
+
+    rates    IN  CSR [state, state], without a diagonal; every state must lead to the last
+    rewards  IN  [reward, state], earned per unit of time
+    """
     return solve(rates, rates.shape[0] - 1, np.array(rewards, np.float64, order="C"), seconds, True)

@@ -11,15 +11,15 @@ cdef struct Jump:
 cdef struct Node:
     int first, count, size  # its own states are first .. first + count - 1; size counts the border too
     int first_jump, jumps
-    int child, sibling  # -1 ends the list
+    int child, sibling  # its first child in the assembly tree, and its parent's next child; -1 for none
     int* border
     double* update  # rates among the border, until the parent has added them to its own front
-    double* columns  # size x count
-    double* rows  # count x size, if asked for
+    double* columns  # [size, count]: the first columns of the front, as censor() left them
+    double* rows  # [count, size]: its first rows, with `keep_rows` only
 
 cdef struct Factor:
-    int size, blocks, widest
-    const int* states  # place -> state
+    int size, blocks, widest  # the numbers of states, of blocks, and of states in the largest front
+    const int* states  # the state at each place in the order
     double* exit_rate  # by place
     Jump* jumps
     Node* nodes

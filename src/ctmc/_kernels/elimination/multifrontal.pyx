@@ -2,7 +2,8 @@
 
 Each block of the order is censored in a small dense chain, its front, made of the block and its border. What that
 adds to the rates among the border is passed on to the next block that needs it. The last state is never censored.
-The work is done on the jump chain, so that neither the time unit nor a spread of exit rates can cause underflow.
+The work is done on the jump chain, P[i, j] = rate[i, j] / exit_rate[i], so that neither the time unit nor widely
+differing exit rates can cause underflow.
 """
 
 from libc.limits cimport INT_MIN
@@ -11,9 +12,8 @@ from libc.string cimport memcpy, memset
 
 from ctmc._kernels.elimination.dense cimport Front, censor, fold_reward, recover_mass, recover_value, scratch_size
 from ctmc._kernels.elimination.dissection cimport Order, postpone
-from ctmc._kernels.runtime.work cimport BEYOND_DOUBLES, Csr, Work, fail, give_back, release, take, take_zeros, tick
 from ctmc._kernels.runtime.simd cimport padded
-
+from ctmc._kernels.runtime.work cimport BEYOND_DOUBLES, Csr, Work, fail, give_back, release, take, take_zeros, tick
 
 
 cdef enum:
@@ -43,14 +43,14 @@ cdef int sort_jumps(Work* work, const Csr* chain, const int* place, const int* b
         for entry in range(chain.starts[state], chain.starts[state + 1]):
             node = &factor.nodes[block_at[min(place[state], place[chain.targets[entry]])]]
             factor.jumps[node.first_jump + node.jumps] = Jump(
-                place[state], place[chain.targets[entry]], chain.rates[entry] / exit_rate
+                source=place[state], target=place[chain.targets[entry]], chance=chain.rates[entry] / exit_rate
             )
             node.jumps += 1
         tick(work, 50)
     return 0
 
 
-cdef inline int note(int state, int after, int* seen, int* border, int found) noexcept nogil:
+cdef inline int add_to_border(int state, int after, int* seen, int* border, int found) noexcept nogil:
     """Add a state from `after` on to the border, once. Returns the border's new length."""
     if state < after or seen[state] == after:
         return found
@@ -62,14 +62,15 @@ cdef inline int note(int state, int after, int* seen, int* border, int found) no
 cdef int analyse(Work* work, const Csr* chain, const Order* order, Factor* factor) except -1 nogil:
     """Find each block's border, and with that what the elimination will cost."""
     cdef int size = chain.size
-    factor[0] = Factor(size, order.blocks, 0, order.states, NULL, NULL, NULL, 0, 0)
+    factor.size, factor.blocks, factor.states = size, order.blocks, order.states
+    factor.widest, factor.operations, factor.entries = 0, 0, 0
     factor.exit_rate = <double*>take(work, size, sizeof(double))
     factor.jumps = <Jump*>take(work, chain.starts[size], sizeof(Jump))
     factor.nodes = <Node*>take_zeros(work, order.blocks, sizeof(Node))
-    cdef int* place = <int*>take_zeros(work, 4.0 * size, sizeof(int))
-    cdef int* block_at = place + size
-    cdef int* seen = block_at + size
-    cdef int* border = seen + size
+    cdef int* place = <int*>take(work, size, sizeof(int))  # of each state in the order
+    cdef int* block_at = <int*>take(work, size, sizeof(int))  # the block at each place
+    cdef int* seen = <int*>take_zeros(work, size, sizeof(int))
+    cdef int* border = <int*>take(work, size, sizeof(int))
     cdef int i, block, child, found, after, nearest
     cdef Node* node
     cdef Jump* jump
@@ -85,19 +86,20 @@ cdef int analyse(Work* work, const Csr* chain, const Order* order, Factor* facto
         node = &factor.nodes[block]
         after = order.starts[block + 1]
         found = 0
+        # border = the later states that the block's jumps touch, and those in its children's borders
         for i in range(node.jumps):
             jump = &factor.jumps[node.first_jump + i]
-            found = note(max(jump.source, jump.target), after, seen, border, found)
+            found = add_to_border(max(jump.source, jump.target), after, seen, border, found)
         child = node.child
         while child >= 0:
             for i in range(factor.nodes[child].size - factor.nodes[child].count):
-                found = note(factor.nodes[child].border[i], after, seen, border, found)
+                found = add_to_border(factor.nodes[child].border[i], after, seen, border, found)
             child = factor.nodes[child].sibling
         node.first = order.starts[block]
         node.count = after - node.first
         node.size = node.count + found
         node.border = <int*>memcpy(take(work, found, sizeof(int)), border, found * sizeof(int))
-        if found:
+        if found:  # The parent is the block that holds the first state of the border.
             nearest = size
             for i in range(found):
                 nearest = min(nearest, border[i])
@@ -107,16 +109,20 @@ cdef int analyse(Work* work, const Csr* chain, const Order* order, Factor* facto
         factor.entries += <double>node.size * node.count
         factor.operations += node.count * (<double>found * node.size + <double>node.count * node.count / 3)
         tick(work, 10.0 * node.size)
+    give_back(work, border)
+    give_back(work, seen)
+    give_back(work, block_at)
     give_back(work, place)
     return 0
 
 
 cdef inline int censored(const Factor* factor, const Node* node) noexcept nogil:
+    """How many of a block's states are censored: all of them, except for the chain's last state."""
     return min(node.count, factor.size - 1 - node.first)
 
 
-cdef void assemble(Work* work, Factor* factor, Node* node, Front* front, int* slot, int* slots) noexcept nogil:
-    """Fill the front with the block's own jumps and its children's updates."""
+cdef void assemble(Work* work, Factor* factor, Node* node, Front* front, int* slot, int* child_slot) noexcept nogil:
+    """Set the front to the block's own jumps plus its children's updates. `slot` maps places to the front's rows."""
     cdef int i, j, found, child = node.child
     cdef Node* below
     cdef Jump* jump
@@ -134,19 +140,19 @@ cdef void assemble(Work* work, Factor* factor, Node* node, Front* front, int* sl
         below = &factor.nodes[child]
         found = below.size - below.count
         for i in range(found):
-            slots[i] = slot[below.border[i]]
+            child_slot[i] = slot[below.border[i]]
         for i in range(found):
-            row = front.rates + slots[i] * front.stride
+            row = front.rates + child_slot[i] * front.stride
             update = below.update + <Py_ssize_t>i * found
             for j in range(found):
-                row[slots[j]] += update[j]
+                row[child_slot[j]] += update[j]
         give_back(work, below.update)
         child = below.sibling
 
 
 cdef inline double* copy_block(double* out, const double* corner, Py_ssize_t stride, int rows,
                                int columns) noexcept nogil:
-    """Returns the end of the copy."""
+    """Copy a submatrix to consecutive memory, and return the end of the copy."""
     cdef int i
     for i in range(rows):
         memcpy(out, corner + i * stride, columns * sizeof(double))
@@ -160,14 +166,15 @@ cdef int factorise(Work* work, Factor* factor, bint keep_rows) except -2 nogil:
     cdef size_t temporary = work.serial
     cdef double* rates = <double*>take(work, <double>factor.widest * padded(factor.widest), sizeof(double))
     cdef double* scratch = <double*>take(work, scratch_size(factor.widest), sizeof(double))
-    cdef int* slot = <int*>take(work, <double>factor.size + factor.widest, sizeof(int))
+    cdef int* slot = <int*>take(work, factor.size, sizeof(int))
+    cdef int* child_slot = <int*>take(work, factor.widest, sizeof(int))
     cdef int block, found, stuck = -1
     cdef Node* node
     cdef Front front
     for block in range(factor.blocks):
         node = &factor.nodes[block]
-        front = Front(rates, padded(node.size), node.size, censored(factor, node))
-        assemble(work, factor, node, &front, slot, slot + factor.size)
+        front = Front(rates=rates, stride=padded(node.size), size=node.size, count=censored(factor, node))
+        assemble(work, factor, node, &front, slot, child_slot)
         stuck = censor(work, &front, scratch)
         if stuck >= 0:
             stuck = factor.states[node.first + stuck]
@@ -208,41 +215,47 @@ cdef inline double shifted(double x, int exponent) noexcept nogil:
 
 
 cdef int stationary_mass(Work* work, const Factor* factor, double* probabilities) except -1 nogil:
-    """The stationary distribution. On the way each mass has an exponent of its own, so any range is in reach."""
+    """Find the stationary distribution by back substitution, from the last block to the first.
+
+    The visits to a state are held as mass * 2**exponent, since they can span more than the range of a double.
+    """
     cdef size_t temporary = work.serial
-    cdef double* mass = <double*>take(work, <double>factor.size + factor.widest, sizeof(double))
-    cdef double* local = mass + factor.size
+    cdef double* mass = <double*>take(work, factor.size, sizeof(double))
+    cdef double* local = <double*>take(work, factor.widest, sizeof(double))
     cdef int* exponent = <int*>take(work, factor.size, sizeof(int))
-    cdef int i, block, top, bits, more
+    cdef int i, block, top, power, mass_power
     cdef double total = 0
     cdef const Node* node
     cdef Front front
 
     for block in range(factor.blocks - 1, -1, -1):
         node = &factor.nodes[block]
-        front = Front(node.columns, censored(factor, node), node.size, censored(factor, node))
+        front = Front(rates=node.columns, stride=censored(factor, node), size=node.size, count=censored(factor, node))
         top = NO_MASS
-        if front.count < node.count:
+        if front.count < node.count:  # Visits are counted per visit to the last state.
             local[front.count] = 1
             top = 0
+        # local = visits / 2**top, where top is the largest exponent on the border
         for i in range(node.size - node.count):
             top = max(top, exponent[node.border[i]])
         for i in range(node.size - node.count):
             local[node.count + i] = shifted(mass[node.border[i]], exponent[node.border[i]] - top)
         top += recover_mass(&front, local)
         for i in range(node.count):
-            bits = 0
+            power = 0
             # Keeping one exponent over a wide range lets most states skip the shifts.
-            mass[node.first + i] = local[i] if 1e-9 < local[i] < 1e30 else frexp(local[i], &bits)
-            exponent[node.first + i] = max(top + bits, NO_MASS) if local[i] > 0 else NO_MASS
+            mass[node.first + i] = local[i] if 1e-9 < local[i] < 1e30 else frexp(local[i], &power)
+            exponent[node.first + i] = max(top + power, NO_MASS) if local[i] > 0 else NO_MASS
         tick(work, 100 + 2.0 * node.size * node.count)
 
     top = NO_MASS
-    for i in range(factor.size):  # From visits of the jump chain to time.
+    # time[i] = visits[i] / exit_rate[i]
+    for i in range(factor.size):
         if mass[i] > 0:
-            mass[i] = frexp(mass[i] / frexp(factor.exit_rate[i], &bits), &more)
-            exponent[i] += more - bits
+            mass[i] = frexp(mass[i] / frexp(factor.exit_rate[i], &power), &mass_power)
+            exponent[i] += mass_power - power
             top = max(top, exponent[i])
+    # probability[i] = time[i] / the sum of all times
     for i in range(factor.size):
         mass[i] = shifted(mass[i], exponent[i] - top)
         total += mass[i]
@@ -252,11 +265,11 @@ cdef int stationary_mass(Work* work, const Factor* factor, double* probabilities
     return 0
 
 
-cdef inline void gather(const Node* node, const double* whole, double* local) noexcept nogil:
+cdef inline void gather(const Node* node, const double* by_place, double* local) noexcept nogil:
     cdef int i
-    memcpy(local, whole + node.first, node.count * sizeof(double))
+    memcpy(local, by_place + node.first, node.count * sizeof(double))
     for i in range(node.size - node.count):
-        local[node.count + i] = whole[node.border[i]]
+        local[node.count + i] = by_place[node.border[i]]
 
 
 cdef int reward_to_last(Work* work, const Factor* factor, double* values) except -1 nogil:
@@ -264,31 +277,35 @@ cdef int reward_to_last(Work* work, const Factor* factor, double* values) except
 
     Needs a factor that kept its rows. Nothing is subtracted unless some rewards are negative.
     """
-    cdef double* whole = <double*>take(work, <double>factor.size + factor.widest, sizeof(double))
-    cdef double* local = whole + factor.size
+    cdef double* by_place = <double*>take(work, factor.size, sizeof(double))
+    cdef double* local = <double*>take(work, factor.widest, sizeof(double))
     cdef int i, block
     cdef const Node* node
     cdef Front front
+    # The values solve v = r + P v with v[last] = 0, where r[i] = reward[i] / exit_rate[i] is what one visit earns.
     for i in range(factor.size):
-        whole[i] = values[factor.states[i]] / factor.exit_rate[i]
+        by_place[i] = values[factor.states[i]] / factor.exit_rate[i]
+    # Forward substitution, with K and N as in dense.pyx: r[K] = N r[K], then r[border] += P[border, K] r[K]
     for block in range(factor.blocks):
         node = &factor.nodes[block]
-        front = Front(node.columns, censored(factor, node), node.size, censored(factor, node))
-        gather(node, whole, local)
+        front = Front(rates=node.columns, stride=censored(factor, node), size=node.size, count=censored(factor, node))
+        gather(node, by_place, local)
         fold_reward(&front, local)
-        memcpy(whole + node.first, local, node.count * sizeof(double))
+        memcpy(by_place + node.first, local, node.count * sizeof(double))
         for i in range(node.size - node.count):
-            whole[node.border[i]] = local[node.count + i]
+            by_place[node.border[i]] = local[node.count + i]
         tick(work, 100 + 2.0 * node.size * node.count)
-    whole[factor.size - 1] = 0
+    # Back substitution: v[K] = r[K] + N P[K, border] v[border]
+    by_place[factor.size - 1] = 0
     for block in range(factor.blocks - 1, -1, -1):
         node = &factor.nodes[block]
-        front = Front(node.rows, node.size, node.size, censored(factor, node))
-        gather(node, whole, local)
+        front = Front(rates=node.rows, stride=node.size, size=node.size, count=censored(factor, node))
+        gather(node, by_place, local)
         recover_value(&front, local)
-        memcpy(whole + node.first, local, node.count * sizeof(double))
+        memcpy(by_place + node.first, local, node.count * sizeof(double))
         tick(work, 100 + 2.0 * node.size * node.count)
     for i in range(factor.size):
-        values[factor.states[i]] = whole[i]
-    give_back(work, whole)
+        values[factor.states[i]] = by_place[i]
+    give_back(work, local)
+    give_back(work, by_place)
     return 0

@@ -7,8 +7,8 @@ would be costly to eliminate, minimum degree is tried too, since it suits trees 
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from ctmc._kernels.elimination.dissection cimport Order, dissect
 from ctmc._kernels.building.graph cimport breadth_first, neighbours, reverse
+from ctmc._kernels.elimination.dissection cimport Order, dissect
 from ctmc._kernels.elimination.minimum_degree cimport minimum_degree
 from ctmc._kernels.elimination.multifrontal cimport Factor, analyse
 from ctmc._kernels.runtime.work cimport Csr, Work, give_back, release, take, take_zeros

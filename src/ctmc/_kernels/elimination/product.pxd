@@ -7,10 +7,11 @@ from ctmc._kernels.runtime.simd cimport lanes, vec
 
 cdef struct Matrix:
     double* at
-    Py_ssize_t stride
+    Py_ssize_t stride  # the distance from row to row
 
 
 cdef inline Matrix moved(Matrix m, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    """The submatrix whose first entry is m[row, column]."""
     return Matrix(m.at + row * m.stride + column, m.stride)
 
 
@@ -34,6 +35,7 @@ cdef inline void multiply_tile(Matrix c, Matrix a, Matrix b, int rows, int vecto
 cdef inline void multiply_rows(Matrix c, Matrix a, Matrix b, int rows, int columns, int depth,
                                vec* kind) noexcept nogil:
     cdef int j = 0, step = lanes(kind)
+    # Tiles are three vectors wide, except that the last four vectors go as two tiles of two.
     while columns - j > 2 * step and not 3 * step < columns - j <= 4 * step:
         multiply_tile(moved(c, 0, j), a, moved(b, 0, j), rows, 3, depth, kind)
         j += 3 * step

@@ -1,24 +1,25 @@
-# The adjoint of dense.pyx's censor(): derivatives by the rates among the kept states become those by all the rates.
+# The adjoint of censor(). From the derivatives of a long-run reward with respect to the rates among the kept states,
+# it finds those with respect to all the rates. The symbols K, R, A, N and E are those of dense.pyx.
 #
-# With h the reward that a start earns beyond the long-run rate, the derivative of that rate by the rate from i to j is
-# X[i, j] = mass[i] (h[j] - h[i]). For a panel K and the later states R, h[K] = earned[K] + exits h[R] and
-# mass[K] = mass[R] A[R, K] N. Both are linear, so X may be a sum over many fronts that have the same rates.
+# Let h be the bias, the reward that a start earns beyond the long-run rate. The derivative with respect to the rate
+# from i to j is X[i, j] = mass[i] (h[j] - h[i]). Both h[K] = earned[K] + E h[R] and mass[K] = mass[R] A[R, K] N are
+# linear, so X may be a sum over many fronts that have the same rates.
 
 from libc.string cimport memset
 
 from ctmc._kernels.elimination.dense cimport MAX_PANEL, Front, panel_width
 from ctmc._kernels.elimination.product cimport Matrix, moved, multiply
-from ctmc._kernels.runtime.work cimport Work, tick
 from ctmc._kernels.runtime.simd cimport lanes, padded, vec
+from ctmc._kernels.runtime.work cimport Work, tick
 
 
 cdef struct Uncensoring:
     Work* work
-    const Front* front  # with its first rows and columns; any stride
-    Matrix slopes  # X, whole vectors to a row; on entry all 0 but among the kept states
-    int terms  # the sum of mass x earned over the fronts is a sum of so many outer products
-    const double* mass  # [term, state]
-    const double* earned  # [term, state], as fold_reward() left it
+    const Front* front  # IN: as censor() left its first rows and columns; the stride is free
+    Matrix slopes  # IN and OUT: X, with whole vectors to a row; on entry it is 0 except among the kept states
+    int terms  # how many outer products make up the sum of mass^T earned over the fronts
+    const double* mass  # IN: [term, state]
+    const double* earned  # IN: [term, state], as fold_reward() left it
     double* scratch
 
 
@@ -36,34 +37,37 @@ cdef inline void transpose(Matrix out, Matrix given, int rows, int columns) noex
 cdef inline void uncensor_panel(const Uncensoring* job, int first, int width, vec* kind) noexcept nogil:
     cdef const Front* front = job.front
     cdef int i, j, term, count = min(width, front.count - first), rest = front.size - first - count
-    cdef Py_ssize_t span = padded(front.size - first)
+    cdef Py_ssize_t length = padded(front.size - first)
     cdef Matrix rates = moved(Matrix(front.rates, front.stride), first, first), x = moved(job.slopes, first, first)
-    cdef Matrix turned = Matrix(job.scratch, width), inflow = Matrix(job.scratch + width * span, span)
-    cdef Matrix stay = Matrix(job.scratch + 2 * width * span, width)
-    cdef double own
+    cdef Matrix transposed = Matrix(at=job.scratch, stride=width)  # E^T, and later A[R, K]^T
+    cdef Matrix inflow = Matrix(at=transposed.at + width * length, stride=length)
+    cdef Matrix small = Matrix(at=inflow.at + width * length, stride=width)  # earned[K], and later N^T
+    cdef double diagonal
 
-    # X[R, K]. Zeros fill a short panel, so that the columns of R which share its vectors stay as they are.
+    # X[R, K] = X[R, R] E^T + mass[R]^T earned[K]
+    # Zeros fill a short panel, so that the columns of R which share its vectors stay as they are.
     if count < width:
-        memset(turned.at, 0, rest * width * sizeof(double))
-    transpose(turned, moved(rates, 0, count), count, rest)
-    multiply(moved(x, count, 0), moved(x, count, count), turned, rest, count, rest, kind)
+        memset(transposed.at, 0, rest * width * sizeof(double))
+    transpose(transposed, moved(rates, 0, count), count, rest)
+    multiply(moved(x, count, 0), moved(x, count, count), transposed, rest, count, rest, kind)
     for term in range(job.terms):
         for j in range(width):
-            stay.at[j] = job.earned[term * front.size + first + j] if j < count else 0
-        multiply(moved(x, count, 0), Matrix(<double*>job.mass + term * front.size + first + count, 1), stay,
+            small.at[j] = job.earned[term * front.size + first + j] if j < count else 0
+        multiply(moved(x, count, 0), Matrix(<double*>job.mass + term * front.size + first + count, 1), small,
                  rest, count, 1, kind)
 
-    # X[K, :], at first with h measured from the states that the mass came from.
-    turned.stride = span
-    transpose(turned, moved(rates, count, 0), rest, count)
-    transpose(stay, rates, count, count)
-    memset(inflow.at, 0, count * span * sizeof(double))
-    multiply(inflow, turned, moved(x, count, 0), count, count + rest, rest, kind)
-    multiply(x, stay, inflow, count, count + rest, count, kind)
+    # X[K, :] = N^T A[R, K]^T X[R, :], in which h is still measured from the states that the mass came from
+    transposed.stride = length
+    transpose(transposed, moved(rates, count, 0), rest, count)
+    transpose(small, rates, count, count)
+    memset(inflow.at, 0, count * length * sizeof(double))
+    multiply(inflow, transposed, moved(x, count, 0), count, count + rest, rest, kind)
+    multiply(x, small, inflow, count, count + rest, count, kind)
+    # X[i, :] -= X[i, i], which measures h from i itself
     for i in range(count):
-        own = x.at[i * x.stride + i]
-        for j in range(span // lanes(kind)):
-            (<vec*>(x.at + i * x.stride))[j] -= own
+        diagonal = x.at[i * x.stride + i]
+        for j in range(length // lanes(kind)):
+            (<vec*>(x.at + i * x.stride))[j] -= diagonal
 
 
 cdef inline int uncensor(const Uncensoring* job, vec* kind) except -1 nogil:
