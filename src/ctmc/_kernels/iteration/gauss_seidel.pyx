@@ -6,7 +6,7 @@ from ctmc._kernels.runtime.work cimport Csr, Work, give_back, take_zeros
 
 
 cdef int balance_equations(Work* work, const Csr* chain, Balance* balance) except -1 nogil:
-    """No state's exit rate may be 0."""
+    """Lay out the chain's balance equations for sweep(). No state's exit rate may be 0."""
     cdef int state, entry, target, width = 0, size = chain.size
     cdef Py_ssize_t place
     cdef double share
@@ -46,6 +46,7 @@ cdef inline void sweep_with(const Balance* balance, int width, double* mass, bin
     cdef Py_ssize_t left, state = balance.size - 1 if backward else 0, step = -1 if backward else 1
     cdef double total, latest = 0
     cdef int k
+    # mass[j] = the sum of mass[i] rate[i, j] / exit_rate[j] over the states i that lead to j
     for left in range(balance.size - 1, -1, -1):
         shares, sources = balance.shares + state * width, balance.sources + state * width
         total = ahead[state] * mass[state + step] if left else 0
@@ -56,7 +57,7 @@ cdef inline void sweep_with(const Balance* balance, int width, double* mass, bin
 
 
 cdef void sweep(const Balance* balance, double* mass, bint backward) noexcept nogil:
-    """One pass in place."""
+    """Update every state's mass once, in place."""
     if balance.width == 2:  # A grid gets code of its own, without the inner loop.
         sweep_with(balance, 2, mass, backward)
     else:

@@ -5,8 +5,8 @@ from libc.string cimport memcpy
 
 from ctmc._kernels.iteration cimport krylov, mixing
 from ctmc._kernels.iteration.jumps cimport AHEAD, Jump, Jumps, pull, push
-from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
 from ctmc._kernels.runtime.simd cimport padded, prefetch
+from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
 
 import numpy as np
 
@@ -58,6 +58,7 @@ cdef double list_jumps(Work* work, const Csr* chain, const int* order, Jumps* ju
 
 
 cdef class Sweeper:
+    """Every vector is [state], in the given order. All are IN, except that balance() also overwrites `flow`."""
     cdef Jumps jumps
     cdef unsigned char[::1] memory
     cdef int[::1] level
@@ -74,7 +75,7 @@ cdef class Sweeper:
         self.stay = np.empty(chain.size)
         cdef double[::1] stay = self.stay
         cdef Jump* first = <Jump*>&self.memory[0] + <int>AHEAD
-        self.jumps = Jumps(first, first, first + count, chain.size)
+        self.jumps = Jumps(first=first, turn=first, end=first + count, size=chain.size)
         cdef Work work
         begin(&work)
         try:
@@ -118,7 +119,9 @@ cdef class Sweeper:
 
     def weigh(self, const double[::1] flow, const double[::1] imbalance, double wanted, int allowed):
         cdef const double[::1] stay = self.stay
-        cdef mixing.Candidate candidate = mixing.Candidate(&flow[0], &imbalance[0], &stay[0], &self.level[0], 0, 0)
+        cdef mixing.Candidate candidate = mixing.Candidate(
+            flow=&flow[0], imbalance=&imbalance[0], stay=&stay[0], level=&self.level[0], usual_stay=0, busiest=0
+        )
         cdef int state
         cdef double error
         cdef Work work

@@ -10,8 +10,8 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from ctmc._kernels.iteration.jumps cimport Jumps, pass_effort, pull, push
-from ctmc._kernels.runtime.work cimport Work, release, take_zeros, tick
 from ctmc._kernels.runtime.simd cimport padded
+from ctmc._kernels.runtime.work cimport Work, release, take_zeros, tick
 
 
 cdef enum:
@@ -53,6 +53,7 @@ cdef inline double dot(const double* x, const double* y, Py_ssize_t length) noex
 
 
 cdef inline int multiply(System* system, const double* x, double* out) except -1 nogil:
+    """Set out = A x = h + (I - F)^-1 (x - h), where h = (I - B)^-1 x. For x A, the two triangles change places."""
     cdef const Jumps* jumps = system.jumps
     cdef double* half = system.spare
     cdef Py_ssize_t i
@@ -148,7 +149,8 @@ cdef inline int solve(Work* work, const Jumps* jumps, double* x, const double* r
     cdef Py_ssize_t n = padded(jumps.size)
     cdef size_t scratch = work.serial
     cdef double* saved = <double*>take_zeros(work, 3.0 * n, sizeof(double))
-    cdef System system = System(work, jumps, right, x, saved + n, saved + 2 * n, n, 0, max(tol, DBL_EPSILON / 2), 0)
+    cdef System system = System(work=work, jumps=jumps, right=right, x=x, residual=saved + n, spare=saved + 2 * n,
+                                length=n, goal=0, share=max(tol, DBL_EPSILON / 2), passes=0)
     if right != NULL:
         system.goal = tol * norm(right, n)
         system.share = DBL_EPSILON / 2

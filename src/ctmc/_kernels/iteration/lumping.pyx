@@ -56,6 +56,7 @@ cdef void rebalance(const Axis* axis, int size, double* mass) noexcept nogil:
     for state in range(size):
         x, rates, flow = mass[state], axis.rates[state], flows[axis.level[state]]
         flows[axis.level[state]] = Flows(flow.up + x * rates.up, flow.down + x * rates.down)
+    # factor[k] = factor[k - 1] up[k - 1] / down[k]
     for k in range(axis.count):
         if k and flows[k - 1].up > 1e-290 and flows[k].down > 1e-290:  # Flows that underflow say nothing.
             factor *= min(flows[k - 1].up / flows[k].down, 1e100)

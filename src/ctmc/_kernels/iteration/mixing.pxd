@@ -11,8 +11,8 @@
 from libc.math cimport INFINITY
 
 from ctmc._kernels.iteration.jumps cimport AHEAD, Jump, Jumps, pass_effort
-from ctmc._kernels.runtime.work cimport Work, release, take_zeros, tick
 from ctmc._kernels.runtime.simd cimport prefetch
+from ctmc._kernels.runtime.work cimport Work, release, take_zeros, tick
 
 
 cdef enum:
@@ -42,8 +42,8 @@ cdef struct Mixing:
 
 
 cdef inline Outlook plus(Outlook a, float factor, Outlook b) noexcept nogil:
-    return Outlook(a.visits + factor * b.visits, a.time + factor * b.time, a.descent + factor * b.descent,
-                   a.unused + factor * b.unused)
+    return Outlook(visits=a.visits + factor * b.visits, time=a.time + factor * b.time,
+                   descent=a.descent + factor * b.descent, unused=a.unused + factor * b.unused)
 
 
 cdef inline void pull(const Jump* first, const Jump* jump, Outlook* outlook) noexcept nogil:
@@ -66,7 +66,7 @@ cdef inline void sweep(const Jumps* jumps, const Outlook* gain, Outlook* outlook
 
 
 cdef inline Mixing judge(int size, const Candidate* candidate, const Outlook* outlook) noexcept nogil:
-    cdef Mixing mixing = Mixing(0, 0, 0, 0)
+    cdef Mixing mixing = Mixing(rounds=0, rounds_per_level=0, usual_time=0, longest_time=0)
     cdef double usual = 0, level = 0, fewest = INFINITY, most = 0, slowest = INFINITY, rounds = 1, visits, doubt
     cdef int state
     for state in range(size):

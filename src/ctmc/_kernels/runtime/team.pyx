@@ -19,11 +19,11 @@ cdef extern from "pythread.h" nogil:
     int PyThread_acquire_lock_timed(PyThread_type_lock lock, long long microseconds, int interruptible)
 
 cdef enum:
-    SPINS = 4000  # Going to sleep and waking costs about as long as so many tries, and longer than many a step.
-    PATIENCE = 20000  # microseconds between looks at whether the others have given up
+    SPINS = 4000  # Going to sleep and waking costs about as long as this many tries, and longer than many steps.
+    WAIT = 20000  # microseconds between looks at whether the others have given up
 
 
-cdef class Roster:
+cdef class Assignment:
     cdef Team team
     cdef Duty duty
     cdef void* job
@@ -39,12 +39,12 @@ cdef class Roster:
 
 
 cdef int run_team(Work* work, int size, Duty duty, void* job) except -1 nogil:
-    """Run `duty` on so many threads. A team of one is the calling thread."""
-    cdef Team team = Team(size, NULL, NULL, 0, 0)
+    """Run `duty` on `size` threads. A team of one is the calling thread."""
+    cdef Team team = Team(size=size, arrived=NULL, dismissed=NULL, began=0, waited=0)
     if size == 1:
         return duty(work, &team, 0, job)
     team.arrived = <PyThread_type_lock*>take_zeros(work, 2 * size, sizeof(PyThread_type_lock))
-    team.dismissed = team.arrived + size
+    team.dismissed = team.arrived + size  # The locks share a block, so that one loop makes them all.
     team.began = perf_counter()
     with gil:
         run_threads(team, duty, job)
@@ -52,16 +52,16 @@ cdef int run_team(Work* work, int size, Duty duty, void* job) except -1 nogil:
 
 
 cdef run_threads(Team team, Duty duty, void* job):
-    cdef Roster roster = Roster()
+    cdef Assignment assignment = Assignment()
     cdef int i
-    roster.team, roster.duty, roster.job = team, duty, job
+    assignment.team, assignment.duty, assignment.job = team, duty, job
     try:
         for i in range(2 * team.size):
             team.arrived[i] = PyThread_allocate_lock()
             if team.arrived[i] == NULL:
                 raise MemoryError("could not allocate a lock")
             PyThread_acquire_lock(team.arrived[i], NOWAIT_LOCK)
-        _threads.run_all(roster.serve, range(team.size), team.size)
+        _threads.run_all(assignment.serve, range(team.size), team.size)
     finally:
         for i in range(2 * team.size):
             if team.arrived[i] != NULL:
@@ -73,13 +73,13 @@ cdef int wait_for(Work* work, PyThread_type_lock signal) except -1 nogil:
     for _spin in range(SPINS):
         if PyThread_acquire_lock(signal, NOWAIT_LOCK):
             return 0
-    while not PyThread_acquire_lock_timed(signal, PATIENCE, False):
+    while not PyThread_acquire_lock_timed(signal, WAIT, False):
         checkpoint(work)
     return 0
 
 
 cdef int gather(Work* work, Team* team, int member) except -1 nogil:
-    """The leader returns once all have arrived, and the others once it has dismissed them."""
+    """Wait at a barrier. The leader returns once all have arrived, and the others once it has dismissed them."""
     cdef int other
     if member:
         PyThread_release_lock(team.arrived[member])
@@ -91,7 +91,7 @@ cdef int gather(Work* work, Team* team, int member) except -1 nogil:
     return 0
 
 
-cdef bint is_crowded(const Team* team) noexcept nogil:
+cdef bint is_slower_than_one(const Team* team) noexcept nogil:
     """Whether the leader has waited about as long as the others' work would have taken it, as on a busy machine."""
     return team.size > 1 and team.waited > 0.02 + 0.7 * (team.size - 1) * (perf_counter() - team.began - team.waited)
 

@@ -1,14 +1,15 @@
 """The matrix of a uniformised chain, laid out for vector lanes.
 
 States are placed in breadth-first order from the seeds, so that after k steps only a prefix of the vector is not zero
-and states that are never reached have no place at all. Rows of like length then go side by side in slices.
+and states that are never reached have no place at all. The seeds are the states at which the vector starts positive.
+Rows of similar length then go side by side in slices.
 """
 
 from libc.math cimport fmax
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.runtime.work cimport Csr, Work, give_back, new_csr, take, take_zeros, tick
 from ctmc._kernels.runtime.simd cimport fetch, lanes, vec, vec4
+from ctmc._kernels.runtime.work cimport Csr, Work, give_back, new_csr, take, take_zeros, tick
 
 
 cdef enum:
@@ -17,13 +18,13 @@ cdef enum:
 cdef struct Job:
     const Sliced* step
     const double* old
-    const double* source
+    const double* forcing
     double* new
     int first, last
 
 
 cdef int transpose(Work* work, const Csr* chain, const unsigned char* stopped, Csr* reverse) except -1 nogil:
-    """The moves between states that are not `stopped`, each turned round."""
+    """Reverse each move between two states that are not `stopped`, and drop the other moves."""
     cdef int state, entry, target, slot, size = chain.size
     cdef int* ends = <int*>take_zeros(work, size + 1.0, sizeof(int))
     for state in range(size):
@@ -55,7 +56,7 @@ cdef int search(Work* work, const Csr* flow, const double* seeds, int* inflows, 
     cdef int state, entry, target, level_end, head = 0, size = 0
     cdef unsigned char* seen = <unsigned char*>take(work, flow.size, 1)
     step.states = <int*>take(work, flow.size + 1.0, sizeof(int))
-    step.reach = <int*>take(work, flow.size + 1.0, sizeof(int))
+    step.slices_within = <int*>take(work, flow.size + 1.0, sizeof(int))
     for state in range(flow.size):
         seen[state] = seeds[state] > 0
         step.states[size] = state
@@ -64,7 +65,7 @@ cdef int search(Work* work, const Csr* flow, const double* seeds, int* inflows, 
     while head < size or step.depth < 0:
         level_end = size
         step.depth += 1
-        step.reach[step.depth] = (<Py_ssize_t>level_end + WINDOW - 1) // WINDOW * (WINDOW // SLICE)
+        step.slices_within[step.depth] = (<Py_ssize_t>level_end + WINDOW - 1) // WINDOW * (WINDOW // SLICE)
         while head < level_end:
             state = step.states[head]
             head += 1
@@ -78,12 +79,13 @@ cdef int search(Work* work, const Csr* flow, const double* seeds, int* inflows, 
     step.size = size
     step.length = (size + SLICE - 1) // SLICE * SLICE
     for head in range(step.depth + 1):
-        step.reach[head] = min(step.reach[head], step.length // SLICE)
+        step.slices_within[head] = min(step.slices_within[head], step.length // SLICE)
     give_back(work, seen)
     return 0
 
 
 cdef void sort_window(int* states, int count, const int* inflows) noexcept nogil:
+    """Sort the states by their number of inflows, with a counting sort."""
     cdef int[LONG_ROW + 2] starts
     cdef int[WINDOW] before
     cdef int i, length
@@ -122,12 +124,13 @@ cdef int arrange(Work* work, const Csr* flow, const double* exit_rate, const dou
             step.rate = fmax(step.rate, exit_rate[state])
         step.starts[part + 1] = step.starts[part] + <Py_ssize_t>longest * SLICE
 
-    step.stay = <double*>take_zeros(work, step.length, sizeof(double))
+    step.diagonal = <double*>take_zeros(work, step.length, sizeof(double))
     step.chances = <double*>take_zeros(work, step.starts[slices], sizeof(double))
     step.sources = <unsigned*>take_zeros(work, step.starts[slices], sizeof(unsigned))
+    # P[i, i] = 1 - exit_rate[i] / rate, and P[i, j] = flow[i, j] / rate
     for position in range(step.size):
         state = step.states[position]
-        step.stay[position] = (step.rate - exit_rate[state]) / step.rate
+        step.diagonal[position] = (step.rate - exit_rate[state]) / step.rate
         for entry in range(flow.starts[state], flow.starts[state + 1]):
             slot = next_slot[flow.targets[entry]]
             next_slot[flow.targets[entry]] = slot + SLICE
@@ -141,17 +144,18 @@ cdef int arrange(Work* work, const Csr* flow, const double* exit_rate, const dou
 
 cdef inline void advance_slices(Job job, vec* kind) noexcept nogil:
     cdef Sliced step = job.step[0]
-    cdef Py_ssize_t part, entry, fed = step.reach[0] if job.source != NULL else 0
+    cdef Py_ssize_t part, entry, forced = step.slices_within[0] if job.forcing != NULL else 0
     cdef int j, vectors = SLICE // lanes(kind)
     cdef vec[SLICE] total
     cdef vec inflow
     entry = step.starts[job.first]
+    # new[j] = old[j] P[j, j] + forcing[j] + the sum of old[i] P[i, j] over the other states i
     for part in range(job.first, job.last):
         for j in range(vectors):
-            total[j] = (<vec*>(step.stay + part * SLICE))[j] * (<vec*>(job.old + part * SLICE))[j]
-        if part < fed:
+            total[j] = (<vec*>(step.diagonal + part * SLICE))[j] * (<vec*>(job.old + part * SLICE))[j]
+        if part < forced:
             for j in range(vectors):
-                total[j] += (<vec*>(job.source + part * SLICE))[j]
+                total[j] += (<vec*>(job.forcing + part * SLICE))[j]
         while entry < step.starts[part + 1]:
             for j in range(vectors):
                 fetch(&inflow, job.old, step.sources + entry + j * lanes(kind))
@@ -169,10 +173,13 @@ cdef int vector_kernel(void* job, vec* kind) except -1 nogil:
     return 0
 
 
-cdef int advance(const Sliced* step, const double* old, const double* source, double* new, int first,
+cdef int advance(const Sliced* step, const double* old, const double* forcing, double* new, int first,
                  int last) except -1 nogil:
-    """new = old P + source, on the slices from `first` up to `last`. The source is NULL, or covers reach[0] slices."""
-    cdef Job job = Job(step, old, source, new, first, last)
+    """Set new = old P + forcing, on the slices from `first` up to `last`.
+
+    `forcing` is NULL, or covers the first slices_within[0] slices.
+    """
+    cdef Job job = Job(step=step, old=old, forcing=forcing, new=new, first=first, last=last)
     return dispatch(&job)
 
 

@@ -13,43 +13,44 @@ times share the one sequence x.
 from libc.math cimport M_PI, exp, floor, fmax, fmin, log, sqrt
 
 from ctmc._kernels.elimination.product cimport Matrix, multiply
-from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
 from ctmc._kernels.runtime.simd cimport vec
+from ctmc._kernels.runtime.team cimport Team, dismiss, gather, is_slower_than_one, run_team
+from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
 from ctmc._kernels.time.sliced cimport SLICE, Sliced, advance, arrange, transpose
-from ctmc._kernels.runtime.team cimport Team, dismiss, gather, is_crowded, run_team
 
 import numpy as np
 
-cdef double TOLERANCE = 1e-14  # of each entry, for cutting the series off
-cdef double NEGLIGIBLE = 1e-295  # where doubles run out
+cdef double TOLERANCE = 1e-14  # The series is cut off at this relative error in each entry.
+cdef double NEGLIGIBLE = 1e-295  # Smaller numbers are too near underflow to be given a relative error.
 
 cdef enum:
-    STRIP = 288  # slices, over all the terms that are kept, that fit in the first cache
-    SHARE = 40000  # entries of the matrix that make a step worth one more thread
+    STRIP = 288  # slices, over all the terms that are kept, that fit in the level 1 cache
+    ENTRIES_PER_THREAD = 40000  # entries of the matrix that make a step worth one more thread
     LONG_RUN = 5000000  # entries over all steps that make up for starting the threads
 
 cdef enum:
     TRANSIENT, OCCUPANCY, HITTING
 
+# The Poisson weights of one time t, whose mean is q t.
 cdef struct Poisson:
     double mean
-    double first  # tick whose weight counts
+    double first  # the left truncation point: the first tick whose weight counts
     double weight  # at the next tick, up to a factor near 1
     double total  # of the weights so far
 
 cdef struct Series:
     Sliced step
-    double* source  # b, on the first step.reach[0] slices; NULL for none
-    double ceiling  # on the entries of x[0], or of b
+    double* forcing  # b, on the first step.slices_within[0] slices; NULL for none
+    double largest  # an upper bound on the entries of x[0], or of b
     Py_ssize_t k  # the term to work out next
-    int kept  # So many terms wait in `terms`, x[k] in row k % kept, and then join the sums in one matrix product.
+    int kept  # This many terms wait in `terms`, x[k] in row k % kept, and then join the sums in one matrix product.
     double* terms
     double* weights  # [time, row of `terms`]
     double* sums  # [time, position]
-    Poisson* clocks
+    Poisson* poissons
     Py_ssize_t times, finished, started  # The times from `finished` up to `started` are being summed.
-    int doubtful  # Positions from here on are known to be done, for the earliest time that is not finished.
-    bint disbanded  # whether the team has stopped, and left the rest to one thread
+    int unconverged  # Positions from here on are known to be done, for the earliest time that is not finished.
+    bint team_stopped  # whether the team has stopped, and left the rest to one thread
 
 # One thread's part of a step.
 cdef struct Job:
@@ -62,49 +63,53 @@ cdef inline double deviance(double k, double mean) noexcept nogil:
     return k * log(k / mean) - k + mean if k else mean
 
 
-cdef Poisson start_clock(double mean, double cut) noexcept nogil:
+cdef Poisson truncate_left(double mean, double cut) noexcept nogil:
     """Leave out the first ticks, as many as weigh less than exp(-cut) together."""
     cdef double middle, low = 0, high = floor(mean)
     if mean > cut:
         while high - low > 1:
             middle = floor((low + high) / 2)
             low, high = (middle, high) if deviance(middle, mean) > cut else (low, middle)
-    return Poisson(mean, low, exp(-deviance(low, mean)) / sqrt(2 * M_PI * low + 1), 0)
+    # By Stirling's formula, Poisson(k; mean) is about exp(-deviance(k, mean)) / sqrt(2 pi k + 1).
+    return Poisson(mean=mean, first=low, weight=exp(-deviance(low, mean)) / sqrt(2 * M_PI * low + 1), total=0)
 
 
 cdef void weigh_terms(Series* series) noexcept nogil:
-    """The weights of the terms that are kept, up to x[k]."""
+    """Fill in each open time's weights for the terms that are kept, up to x[k]."""
     cdef Py_ssize_t time, k
     cdef int row
-    cdef Poisson* clock
-    while series.started < series.times and series.clocks[series.started].first <= series.k:
+    cdef Poisson* poisson
+    while series.started < series.times and series.poissons[series.started].first <= series.k:
         series.started += 1
     for time in range(series.finished, series.started):
-        clock = series.clocks + time
+        poisson = series.poissons + time
+        # Poisson(k + 1; mean) = Poisson(k; mean) mean / (k + 1)
         for row in range(series.kept):
             k = series.k + 1 - series.kept + row
-            if k >= clock.first:
-                series.weights[time * series.kept + row] = clock.weight
-                clock.total += clock.weight
-                clock.weight *= clock.mean / (k + 1)
+            if k >= poisson.first:
+                series.weights[time * series.kept + row] = poisson.weight
+                poisson.total += poisson.weight
+                poisson.weight *= poisson.mean / (k + 1)
 
 
 cdef bint is_summed(Series* series, Py_ssize_t time) noexcept nogil:
     """Whether the terms after x[k] would change no entry."""
-    cdef Poisson* clock = series.clocks + time
+    cdef Poisson* poisson = series.poissons + time
     cdef const double* sums = series.sums + time * series.step.length
-    if series.k < clock.mean:
+    if series.k < poisson.mean:
         return False
-    cdef double rest = series.ceiling * clock.weight / (1 - clock.mean / (series.k + 2))
-    if series.source != NULL:
-        rest *= 2 * (series.k + 1)  # x[k] is at most k times the ceiling.
-    # The sums only grow and the rest only shrinks, so a position that has passed need not be looked at again.
-    while series.doubtful and rest <= TOLERANCE * sums[series.doubtful - 1]:
-        series.doubtful -= 1
-    return series.doubtful == 0 or rest <= NEGLIGIBLE * series.ceiling
+    # A geometric series bounds the weights after k: their sum is at most weight[k + 1] / (1 - mean / (k + 2)).
+    cdef double tail = series.largest * poisson.weight / (1 - poisson.mean / (series.k + 2))
+    if series.forcing != NULL:
+        tail *= 2 * (series.k + 1)  # x[k] is at most k times the largest entry of b.
+    # The sums only grow and the tail only shrinks, so a position that has passed need not be looked at again.
+    while series.unconverged and tail <= TOLERANCE * sums[series.unconverged - 1]:
+        series.unconverged -= 1
+    return series.unconverged == 0 or tail <= NEGLIGIBLE * series.largest
 
 
 cdef inline bint adds_terms(const Series* series) noexcept nogil:
+    """Whether x[k] fills the last row of `terms`, so that they all join the sums in this step."""
     return series.k % series.kept == series.kept - 1
 
 
@@ -112,7 +117,7 @@ cdef void plan_next_step(Series* series) noexcept nogil:
     if adds_terms(series):
         while series.finished < series.started and is_summed(series, series.finished):
             series.finished += 1
-            series.doubtful = series.step.size
+            series.unconverged = series.step.size
     series.k += 1
     if adds_terms(series):
         weigh_terms(series)
@@ -126,10 +131,11 @@ cdef int vector_kernel(void* context, vec* kind) except -1 nogil:
     cdef double* new = series.terms + series.k % series.kept * length
     cdef int last, first = job.first
     if not (adds_terms(series) and open_times):
-        return advance(&series.step, old, series.source, new, first, job.last)
+        return advance(&series.step, old, series.forcing, new, first, job.last)
+    # x[k] = x[k - 1] P + b, and then sums += weights terms, a strip at a time while it is in the cache
     while first < job.last:
         last = min(first + STRIP // series.kept, job.last)
-        advance(&series.step, old, series.source, new, first, last)
+        advance(&series.step, old, series.forcing, new, first, last)
         multiply(Matrix(series.sums + series.finished * length + first * SLICE, length),
                  Matrix(series.weights + series.finished * series.kept, series.kept),
                  Matrix(series.terms + first * SLICE, length), open_times, (last - first) * SLICE, series.kept, kind)
@@ -138,6 +144,7 @@ cdef int vector_kernel(void* context, vec* kind) except -1 nogil:
 
 
 cdef inline double effort_before(const Sliced* step, int part) noexcept nogil:
+    """The work of one step on the slices before `part`, counted in entries of the matrix."""
     return step.starts[part] + 2.0 * SLICE * part
 
 
@@ -160,15 +167,16 @@ cdef int sum_series(Work* work, Team* team, int member, void* context) except -1
     cdef Sliced* step = &series.step
     cdef Job job
     cdef int slices
-    while not series.disbanded and series.finished < series.times:
-        slices = step.reach[min(series.k, step.depth)]
-        job = Job(series, boundary(step, slices, member, team.size), boundary(step, slices, member + 1, team.size))
+    while not series.team_stopped and series.finished < series.times:
+        slices = step.slices_within[min(series.k, step.depth)]
+        job = Job(series=series, first=boundary(step, slices, member, team.size),
+                  last=boundary(step, slices, member + 1, team.size))
         dispatch(&job)
         tick(work, 30 + effort_before(step, slices) + <double>slices * (series.started - series.finished))
         gather(work, team, member)
         if member == 0:
             plan_next_step(series)
-            series.disbanded = is_crowded(team)
+            series.team_stopped = is_slower_than_one(team)
             dismiss(team)
     return 0
 
@@ -179,38 +187,44 @@ cdef int solve(Work* work, Series* series, const Csr* flow, const double* exit_r
     cdef Py_ssize_t time, count = times.shape[0]
     cdef Sliced* step = &series.step
     cdef int position
-    # A clock that is too slow to tick would lose the occupancy to underflow.
+    # The rate q is at least 1e-3 over the last time, because the occupancy would underflow if q t were tiny.
     arrange(work, flow, exit_rate, seeds, fmax(fmin(1e-3 / times[count - 1], 1e300), 1e-307), step)
     series.kept = 2 if count <= 2 else 8 if count <= 32 else 32
     series.terms = <double*>take_zeros(work, <double>series.kept * step.length, sizeof(double))
     series.weights = <double*>take_zeros(work, <double>count * series.kept, sizeof(double))
     series.sums = <double*>take_zeros(work, <double>count * step.length, sizeof(double))
-    series.clocks = <Poisson*>take(work, count, sizeof(Poisson))
-    series.source = NULL
+    series.poissons = <Poisson*>take(work, count, sizeof(Poisson))
+    series.forcing = NULL
     cdef double* seeded = series.terms
     if question != TRANSIENT:
-        seeded = series.source = <double*>take_zeros(work, step.reach[0] * SLICE, sizeof(double))
-    series.ceiling = 0 if question == HITTING else 1
-    for position in range(min(step.reach[0] * SLICE, step.size)):
+        seeded = series.forcing = <double*>take_zeros(work, step.slices_within[0] * SLICE, sizeof(double))
+    series.largest = 0 if question == HITTING else 1
+    for position in range(min(step.slices_within[0] * SLICE, step.size)):
         seeded[position] = seeds[step.states[position]] / (step.rate if question == HITTING else 1)
-        series.ceiling = fmax(series.ceiling, seeded[position])
+        series.largest = fmax(series.largest, seeded[position])
     for time in range(count):
-        # With a source the terms grow, so the early ones cannot matter even to a small entry.
-        series.clocks[time] = start_clock(step.rate * times[time], 675 if question == TRANSIENT else 40)
-    series.times, series.finished, series.started, series.doubtful, series.k = count, 0, 0, step.size, 0
+        # Where b is not 0 the terms grow, so the early ones cannot matter even to a small entry.
+        series.poissons[time] = truncate_left(step.rate * times[time], 675 if question == TRANSIENT else 40)
+    series.times, series.unconverged = count, step.size
+    series.k = series.finished = series.started = 0
     plan_next_step(series)
 
     cdef double effort = effort_before(step, step.length // SLICE)
-    if effort * (series.clocks[count - 1].mean + 20) < LONG_RUN:
+    if effort * (series.poissons[count - 1].mean + 20) < LONG_RUN:
         threads = 1
-    series.disbanded = False
-    run_team(work, <int>fmax(1, fmin(threads, effort / SHARE)), sum_series, series)
-    series.disbanded = False
-    return run_team(work, 1, sum_series, series)
+    series.team_stopped = False
+    run_team(work, <int>fmax(1, fmin(threads, effort / ENTRIES_PER_THREAD)), sum_series, series)
+    series.team_stopped = False
+    return run_team(work, 1, sum_series, series)  # One thread finishes whatever the team has left.
 
 
 def forward(rates, const double[::1] start, const double[::1] times, bint integrate, int threads):
-    """The distribution at each of the ascending `times`, or its integral up to each: [time, state]."""
+    """The distribution at each time, or its integral up to each, as a new array [time, state].
+
+    rates  IN  CSR [state, state], without a diagonal
+    start  IN  [state]: the distribution at time 0
+    times  IN  [time], ascending
+    """
     cdef Csr chain = view_csr(rates)
     answer = np.zeros((times.shape[0], chain.size))
     cdef double[:, ::1] out = answer
@@ -229,6 +243,7 @@ def forward(rates, const double[::1] start, const double[::1] times, bint integr
                 for entry in range(chain.starts[state], chain.starts[state + 1]):
                     exit_rate[state] += chain.rates[entry]
             solve(&work, &series, &chain, exit_rate, &start[0], OCCUPANCY if integrate else TRANSIENT, times, threads)
+            # The weights lack a common factor, so each row is scaled to its known sum: 1, or t for an integral.
             for time in range(times.shape[0]):
                 sums = series.sums + time * series.step.length
                 total = 0
@@ -244,9 +259,12 @@ def forward(rates, const double[::1] start, const double[::1] times, bint integr
 
 
 def backward(rates, const double[::1] values, const unsigned char[::1] stopped, const double[::1] times, int threads):
-    """The mean of `values` at each of the ascending `times`, from each state, if the `stopped` states absorb.
+    """The mean of `values` at each time, from each starting state, as a new array [time, state].
 
-    The values are from 0 to 1, and are 0 either on all the stopped states or on all the others.
+    rates    IN  CSR [state, state], without a diagonal
+    values   IN  [state], from 0 to 1; they are 0 either on all the stopped states or on all the others
+    stopped  IN  [state]: the states that are made absorbing
+    times    IN  [time], ascending
     """
     cdef Csr reverse, chain = view_csr(rates)
     answer = np.empty((times.shape[0], chain.size))
@@ -273,12 +291,13 @@ def backward(rates, const double[::1] values, const unsigned char[::1] stopped, 
             transpose(&work, &chain, &stopped[0], &reverse)
             solve(&work, &series, &reverse, exit_rate, entry_rate if question == HITTING else &values[0], question,
                   times, threads)
+            # answer = the sum of weight[k] x[k], divided by the sum of the weights
             for time in range(times.shape[0]):
                 sums = series.sums + time * series.step.length
                 for state in range(chain.size):
                     out[time, state] = values[state]
                 for position in range(series.step.size):
-                    out[time, series.step.states[position]] = fmin(1, sums[position] / series.clocks[time].total)
+                    out[time, series.step.states[position]] = fmin(1, sums[position] / series.poissons[time].total)
                 tick(&work, 5.0 * chain.size)
     finally:
         end(&work)
