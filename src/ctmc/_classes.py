@@ -12,7 +12,15 @@ from ctmc._types import Integers, Rates
 
 
 class Classes(NamedTuple):
-    """The indices of the states in each `closed` class, and those of the other, `transient`, states. All ascend."""
+    """The result of `Chain.classes`.
+
+    Attributes
+    ----------
+    closed : list of ndarray
+        The ascending indices of the states in each closed class. The classes are in the order of their first states.
+    transient : ndarray
+        The ascending indices of all other states.
+    """
 
     closed: list[Integers]
     transient: Integers

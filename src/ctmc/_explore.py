@@ -20,11 +20,30 @@ _State = TypeVar("_State", bound=Hashable)
 def explore(
     start: _State, moves: Callable[[_State], Iterable[tuple[_State, float]]], *, max_states: int = 250_000
 ) -> Chain:
-    """The chain of all states that `start` leads to. `moves(state)` yields pairs (next state, rate).
+    """Build the chain of all the states that a rule reaches from a starting state.
 
-    States are any hashable values, and `start` gets index 0. Repeated moves add up; a move at rate 0, or to the same
-    state, is no move. A search that finds more than `max_states` states ends in a ValueError.
+    Parameters
+    ----------
+    start : hashable
+        The first state, which gets index 0.
+    moves : callable
+        ``moves(state)`` yields pairs (next state, rate). Repeated moves add up. A move at rate 0, or to the same
+        state, is ignored.
+    max_states : int
+        The most states to find, so that a rule without an end fails early.
 
+    Returns
+    -------
+    Chain
+        Its `states` are in the order in which a breadth-first search finds them.
+
+    Raises
+    ------
+    ValueError
+        If a rate is negative or not finite, or if the chain passes `max_states` or `ctmc.limits`.
+
+    Examples
+    --------
     >>> def moves(down):
     ...     yield down + 1, 0.5 * (2 - down)
     ...     yield down - 1, min(down, 1)

@@ -11,15 +11,32 @@ from ctmc._matrix import off_diagonal_rates, real_array, rounding
 from ctmc._threads import count_workers, run_all
 from ctmc._types import Floats
 
-_LARGEST = 128  # states; beyond this one chain fills the vectors better than a chain in each lane does
-_TASK = 1 << 20  # entries
+_LARGEST = 128  # A chain with more states than this is quicker to solve by itself than in one lane of a vector.
+_TASK = 1 << 20  # A thread takes this many matrix entries at a time.
 
 
 def stationary(stack: Any, *, backend: str | None = None, workers: int | None = None) -> Floats:
-    """The long-run distribution of each dense matrix in a stack: [..., n, n] gives [..., n].
+    """Find the long-run distribution of each chain in a stack of small dense matrices.
 
-    Each is a generator or only its rates, as for `Chain`, and must have one closed class.
+    Parameters
+    ----------
+    stack : array_like, shape (..., n, n)
+        Generators, or only their off-diagonal rates, as for `Chain`.
+    backend, workers : optional
+        As for `Chain.transient`.
 
+    Returns
+    -------
+    ndarray, shape (..., n)
+        The probabilities of each chain.
+
+    Raises
+    ------
+    ValueError
+        If a matrix is not valid or has several closed classes. The message names the matrix.
+
+    Examples
+    --------
     >>> stationary([[[0, 1], [3, 0]], [[-1, 1], [1, -1]]])
     array([[0.75, 0.25],
            [0.5 , 0.5 ]])
@@ -52,7 +69,7 @@ def stationary(stack: Any, *, backend: str | None = None, workers: int | None = 
     excess[unsolved] = 0
     if count and not excess.max() <= rounding(given.dtype, 0):
         worst = int(excess.argmax())
-        off_diagonal_rates(cases[worst], name(worst))  # This gives the error, or one warning for all.
+        off_diagonal_rates(cases[worst], name(worst))  # This raises the error, or warns once for the stack.
     for case in np.flatnonzero(unsolved).tolist():
         probabilities[case] = _stationary.unique(off_diagonal_rates(cases[case], name(case)), name(case), backend)
     return probabilities.reshape(given.shape[:-1])

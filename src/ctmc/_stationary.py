@@ -31,10 +31,20 @@ _PATIENCE = 60.0  # seconds
 
 @dataclass(frozen=True, eq=False)
 class StationaryResult:
-    """A long-run distribution, and how it was found.
+    """The result of `Chain.stationary`: a long-run distribution, and how it was found.
 
-    `method` is "gth", "gauss-seidel" or "aggregation", and `iterations` counts passes over the transitions.
-    `residual` is the share of all flow that is out of balance. `error` estimates the 1-norm distance to the truth.
+    Attributes
+    ----------
+    probabilities : ndarray, shape (n,)
+        The probability of each state. It is exactly 0 for a transient state.
+    method : {"gth", "gauss-seidel", "aggregation"}
+        The method that gave the answer.
+    iterations : int
+        The number of passes over the transitions, which is 0 for elimination.
+    residual : float
+        The share of all probability flow that is out of balance.
+    error : float
+        An estimate of the distance to the true distribution, in the 1-norm. A value of 2 means that nothing is known.
     """
 
     probabilities: Floats

@@ -1,4 +1,4 @@
-"""Chain: the front door."""
+"""The class `Chain`, whose methods check their arguments and pass each question on to its own module."""
 
 from __future__ import annotations
 
@@ -18,12 +18,33 @@ __all__ = ["Chain"]
 
 
 class Chain:
-    """A continuous-time Markov chain, from its generator or only its off-diagonal rates.
+    """A continuous-time Markov chain with a finite number of states.
 
-    Entry [i, j] of `matrix` is the rate from state i to state j. It may be dense, sparse or lists, and is copied.
-    `states` names the states. `labels` names sets of states, and `rewards` names arrays with a rate for each state.
+    Parameters
+    ----------
+    matrix : array_like or sparse array, shape (n, n)
+        Entry [i, j] is the rate from state i to state j. Give the generator, or the rates with a diagonal of zeros.
+        The matrix is copied.
+    states : sequence of hashable, optional
+        A name for each state. Methods refer to a state by its index, which is ``chain.states.index(name)``.
+    labels : mapping, optional
+        Named sets of states, each given as an index, several indices or a boolean mask.
+    rewards : mapping, optional
+        Named arrays with a reward rate for each state.
 
-    >>> Chain([[0, 1], [3, 0]]).stationary().probabilities
+    Attributes
+    ----------
+    states, labels, rewards
+        As given, with each label as a mask and each reward as an array. The default states are ``range(n)``.
+
+    Raises
+    ------
+    ValueError
+        If a rate is negative or not finite, a generator's row does not sum to 0, or `ctmc.limits` is passed.
+
+    Examples
+    --------
+    >>> Chain([[0, 1], [3, 0]], states=["up", "down"]).stationary().probabilities
     array([0.75, 0.25])
     """
 
@@ -55,12 +76,19 @@ class Chain:
 
     @cached_property
     def generator(self) -> scipy.sparse.csr_array:
-        """The generator Q: the rates, with minus their row sums on the diagonal."""
+        """The generator Q as a CSR array: the rates, with minus their row sums on the diagonal."""
         return scipy.sparse.csr_array(self._rates - scipy.sparse.diags_array(exit_rates(self._rates)))
 
     def classes(self) -> _classes.Classes:
-        """The closed classes, which the chain never leaves, and the transient states.
+        """Find the closed classes, which the chain never leaves, and the transient states.
 
+        Returns
+        -------
+        Classes
+            The indices of the states in each closed class, and those of all other states.
+
+        Examples
+        --------
         >>> Chain([[0, 1, 1], [0, 0, 0], [0, 0, 0]]).classes()
         Classes(closed=[array([1]), array([2])], transient=array([0]))
         """
@@ -75,12 +103,41 @@ class Chain:
         *,
         backend: str | None = None,
     ) -> _stationary.StationaryResult:
-        """The long-run distribution, within `tol` in the 1-norm, or else a ConvergenceError.
+        """Find the long-run distribution p, which solves p Q = 0.
 
-        "gth" is elimination without subtraction, which gets even the smallest probabilities right. "gauss-seidel"
-        iterates, from `guess` (an earlier result, or its probabilities) if there is one. "auto" chooses.
-        A chain with several closed classes needs `start`, a state's index, a distribution or a label's name.
+        Parameters
+        ----------
+        method : {"auto", "gth", "gauss-seidel"}
+            "gth" is elimination without subtraction [1]_, which gets even the smallest probabilities right.
+            "gauss-seidel" iterates, which suits chains that are too wide to eliminate. "auto" chooses by the cost.
+        tol : float
+            The error that iteration may leave, in the 1-norm.
+        guess : StationaryResult or array_like, optional
+            Where iteration begins, such as the result for a similar chain. Elimination ignores it.
+        start : int, array_like or str, optional
+            The start of the chain, as for `transient`. It is needed only if there are several closed classes.
+        backend : {"compiled", "python"}, optional
+            The compiled kernels, which are the default, or their Python fallback.
 
+        Returns
+        -------
+        StationaryResult
+            The `probabilities`, with the method that found them and an estimate of their error.
+
+        Raises
+        ------
+        ConvergenceError
+            If the error cannot be brought within `tol`.
+        ValueError
+            If the chain has several closed classes and `start` is not given.
+
+        References
+        ----------
+        .. [1] W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state distributions
+           for Markov chains", Operations Research 33, 1107-1116, 1985.
+
+        Examples
+        --------
         >>> Chain([[0, 1, 3], [0, 0, 0], [0, 0, 0]]).stationary(start=0).probabilities
         array([0.  , 0.25, 0.75])
         """
@@ -102,10 +159,36 @@ class Chain:
     def sensitivity(self, reward: Any, generator_derivative: object, *, backend: str | None = None) -> float: ...
 
     def sensitivity(self, reward: Any, generator_derivative: Any, *, backend: str | None = None) -> Any:
-        """The derivative of the long-run mean of `reward`, given that of the generator or only of its rates.
+        """Find the derivative of a long-run mean reward with respect to a parameter of the rates [1]_.
 
-        A dict of such matrices gives a dict of derivatives, for the cost of one.
+        Parameters
+        ----------
+        reward : array_like or str
+            A rate for each state, the name of a reward, or the name of a label, which earns 1 in its states.
+        generator_derivative : array_like, sparse array or mapping
+            The derivative of the generator, or only of its off-diagonal rates. A dict of them shares one solve.
+        backend : {"compiled", "python"}, optional
+            The compiled kernels, which are the default, or their Python fallback.
 
+        Returns
+        -------
+        float or dict
+            The derivative, or a dict of derivatives with the same keys.
+
+        Raises
+        ------
+        ConvergenceError
+            If the rates are too far apart, or parts of the chain too weakly linked, for an accurate answer.
+        ValueError
+            If the chain has several closed classes.
+
+        References
+        ----------
+        .. [1] P. J. Schweitzer, "Perturbation theory and finite Markov chains", Journal of Applied Probability 5,
+           401-413, 1968.
+
+        Examples
+        --------
         >>> Chain([[0, 1], [3, 0]]).sensitivity([1, 0], [[0, 1], [0, 0]])
         -0.1875
         """
@@ -116,15 +199,35 @@ class Chain:
             changes.append(off_diagonal_rates(matrix, name, signed=True))
             if changes[-1].shape != self._rates.shape:
                 raise ValueError(f"{name} has the shape {changes[-1].shape}, but the chain has {len(self)} states")
-        slopes = _sensitivity.derivatives(self._rates, self._reward(reward), changes, backend)
-        return dict(zip(generator_derivative, slopes, strict=True)) if several else slopes[0]
+        derivatives = _sensitivity.derivatives(self._rates, self._reward(reward), changes, backend)
+        return dict(zip(generator_derivative, derivatives, strict=True)) if several else derivatives[0]
 
     def hitting_time(self, targets: Any, reward: Any = None, *, backend: str | None = None) -> Floats:
-        """From each state, the mean time until `targets` is entered; inf where it may be missed.
+        """Find the mean time, or the mean reward earned, until a set of states is entered.
 
-        `targets` is an index, several, a boolean mask or a label's name. With `reward`, a rate for each state or a
-        reward's name, the answer is the mean reward earned in that time.
+        Parameters
+        ----------
+        targets : int, array_like or str
+            An index, several indices, a boolean mask or the name of a label.
+        reward : array_like or str, optional
+            A rate for each state, or the name of a reward or a label. The default rate of 1 measures time.
+        backend : {"compiled", "python"}, optional
+            The compiled kernels, which are the default, or their Python fallback.
 
+        Returns
+        -------
+        ndarray, shape (n,)
+            The mean from each starting state. It is inf where the targets may never be entered.
+
+        Raises
+        ------
+        ConvergenceError
+            If iteration fails and the chain is too large to eliminate.
+        OverflowError
+            If a finite mean is beyond the range of a double.
+
+        Examples
+        --------
         >>> Chain([[0, 2, 0], [10, 0, 1], [0, 0, 0]]).hitting_time(2)
         array([6.5, 6. , 0. ])
         """
@@ -140,10 +243,31 @@ class Chain:
         backend: str | None = None,
         workers: int | None = None,
     ) -> Floats:
-        """From each state, the chance of entering `targets`: ever, or `within` a time; and before `avoid`.
+        """Find the probability that a set of states is entered.
 
-        Both sets are given as for `hitting_time`, and a state in both is a target. Several times give [time, state].
+        Parameters
+        ----------
+        targets : int, array_like or str
+            An index, several indices, a boolean mask or the name of a label.
+        within : float or array_like, optional
+            The time allowed, or several such times. By default there is no limit.
+        avoid : int, array_like or str, optional
+            States that must not be visited first, given like `targets`. A state in both sets is a target.
+        backend, workers : optional
+            As for `transient`.
 
+        Returns
+        -------
+        ndarray, shape (..., n)
+            The probability from each starting state. The leading axes are those of `within`.
+
+        Raises
+        ------
+        ConvergenceError
+            As for `hitting_time` or, with `within`, as for `transient`.
+
+        Examples
+        --------
         >>> Chain([[0, 1, 3], [1, 0, 0], [1, 0, 0]]).hitting_probability(1, avoid=2)
         array([0.25, 1.  , 0.  ])
         """
@@ -155,10 +279,38 @@ class Chain:
     def transient(
         self, times: Any, start: Any = 0, *, backend: str | None = None, workers: int | None = None
     ) -> Floats:
-        """The distribution at each time, as [time, state]; for a single number, as [state].
+        """Find the distribution at each time t, which is start exp(Q t).
 
-        `start` is a state's index, a distribution or a label's name. The times, in any order, share one pass.
+        The method is uniformisation [1]_, or scaling and squaring where a stiff chain makes that quicker.
 
+        Parameters
+        ----------
+        times : float or array_like
+            Finite times from 0 on, in any order. Ask for all of them in one call, since they share one pass.
+        start : int, array_like or str
+            A state's index, a distribution, or the name of a label, whose states are then equally likely.
+        backend : {"compiled", "python"}, optional
+            The compiled kernels, which are the default, or their Python fallback.
+        workers : int, optional
+            The most threads to use; by default, one for each available core. The answer does not depend on it.
+
+        Returns
+        -------
+        ndarray, shape (..., n)
+            The probability of each state. The leading axes are those of `times`.
+
+        Raises
+        ------
+        ConvergenceError
+            If the chain is so large and stiff that the answer would take more than a day.
+
+        References
+        ----------
+        .. [1] A. Jensen, "Markoff chains as an aid in the study of Markoff processes", Skandinavisk
+           Aktuarietidskrift 36, 87-91, 1953.
+
+        Examples
+        --------
         >>> Chain([[0, 1], [3, 0]]).transient([0, 0.5]).round(4)
         array([[1.    , 0.    ],
                [0.7838, 0.2162]])
@@ -168,8 +320,20 @@ class Chain:
     def occupancy(
         self, times: Any, start: Any = 0, *, backend: str | None = None, workers: int | None = None
     ) -> Floats:
-        """The mean time spent in each state up to each time: the integral of `transient`, in the same shape.
+        """Find the mean time spent in each state up to each time, which is the integral of `transient`.
 
+        Parameters
+        ----------
+        times, start, backend, workers
+            As for `transient`.
+
+        Returns
+        -------
+        ndarray, shape (..., n)
+            The mean time in each state. The leading axes are those of `times`.
+
+        Examples
+        --------
         >>> Chain([[0, 1], [3, 0]]).occupancy(100)
         array([75.0625, 24.9375])
         """

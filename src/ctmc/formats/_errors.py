@@ -1,8 +1,18 @@
-"""What a bad file raises."""
+"""The exception that a bad file raises."""
 
 
 class FormatError(ValueError):
-    """A file cannot be read: its `path`, the `line` (from 1, or None if no one line is at fault) and the `cause`."""
+    """A file cannot be read as a chain. Each parameter is kept as an attribute.
+
+    Parameters
+    ----------
+    path : str
+        The file at fault.
+    line : int or None
+        The line at fault, counted from 1, or None if no single line is.
+    cause : str
+        What is wrong.
+    """
 
     def __init__(self, path: str, line: int | None, cause: str) -> None:
         super().__init__(path, line, cause)

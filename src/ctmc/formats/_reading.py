@@ -23,15 +23,34 @@ def read(
     holds: str = "generator",
     backend: str | None = None,
 ) -> Chain:
-    """The chain in a PRISM (.tra), Storm (.tra, .drn) or Matrix Market (.mtx) file, which may be gzipped.
+    """Read a chain from a PRISM (.tra), Storm (.tra, .drn) or Matrix Market (.mtx) file, which may be gzipped.
 
-    The label, state and reward files beside a .tra file are read with it. `labels`, `states` and `rewards` name other
-    files instead, or are False for none; a dict gives names to rewards whose files have none. The initial states have
-    the label "init".
+    Parameters
+    ----------
+    path : path-like
+        The file of transitions. The label, state and reward files beside a .tra file are read with it.
+    labels, states : path-like or False, optional
+        A file to read in place of the one beside `path`, or False to read none.
+    rewards : path-like, iterable, mapping or False, optional
+        Likewise, for one or several files. A dict gives names to the rewards whose files have none.
+    holds : {"generator", "transposed", "rates"}
+        What a Matrix Market file holds: a generator (or only its off-diagonal rates), a transposed generator, or
+        rates with a diagonal that is to be ignored.
+    backend : {"compiled", "python"}, optional
+        The compiled kernels, which are the default, or their Python fallback.
 
-    `holds` says what a Matrix Market file holds: a "generator" (or only its off-diagonal rates), a "transposed" one,
-    or "rates" with a diagonal that is to be ignored. A file that cannot be read raises `FormatError`.
+    Returns
+    -------
+    Chain
+        The initial states, if the files name any, have the label "init".
 
+    Raises
+    ------
+    FormatError
+        If a file does not hold a valid chain, or passes `ctmc.limits`.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "pump.tra")

@@ -16,11 +16,29 @@ _BY_SUFFIX = {".tra": "prism", ".drn": "drn", ".mtx": "mtx"}
 
 
 def write(chain: Chain, path: str | os.PathLike[str], format: str | None = None) -> list[str]:
-    """Write a chain with every digit, and return the names of the files.
+    """Write a chain to one or more files, with every digit of its rates.
 
-    `format` is "prism", "storm", "drn" or "mtx". By default the suffix decides, and .tra means PRISM; Storm reads
-    "storm" and "drn". A .tra file gets its labels, states and rewards in files beside it. A final .gz packs them all.
+    Parameters
+    ----------
+    chain : Chain
+        The chain to write.
+    path : path-like
+        The main file. A .tra file gets its labels, states and rewards in files beside it. A final .gz packs them all.
+    format : {"prism", "storm", "drn", "mtx"}, optional
+        By default the suffix decides, and .tra means PRISM. Storm reads "storm" and "drn".
 
+    Returns
+    -------
+    list of str
+        The names of the files written.
+
+    Raises
+    ------
+    FileExistsError
+        If another file in the folder would be mistaken for a part of this chain, or the other way round.
+
+    Examples
+    --------
     >>> import ctmc, os, tempfile
     >>> chain = ctmc.Chain([[0, 1], [3, 0]], labels={"down": [1]})
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -46,12 +64,12 @@ def write(chain: Chain, path: str | os.PathLike[str], format: str | None = None)
         _refuse_strays(path, list(by_ending))
     with contextlib.ExitStack() as files:
         for name, text in texts.items():
-            _pour(text, files.enter_context(atomic_write(name)), bool(packed))
+            _write_blocks(text, files.enter_context(atomic_write(name)), bool(packed))
     return list(texts)
 
 
 def _refuse_strays(path: str, endings: list[str]) -> None:
-    """Neither remove a file that the caller has not named, nor let it pass for a part of this chain."""
+    """Raise if read() would not find exactly the planned files. Other files are the user's, and are never removed."""
     stem, _, packed = _companions.split_name(path)
     names = [os.path.basename(stem) + ending + packed for ending in endings if ending]
     found = {os.path.basename(name): name for name in _companions.beside(path, names).paths()}
@@ -63,7 +81,7 @@ def _refuse_strays(path: str, endings: list[str]) -> None:
         raise FileExistsError(errno.EEXIST, cause, path)
 
 
-def _pour(text: Iterator[str], file: BinaryIO, packed: bool) -> None:
+def _write_blocks(text: Iterator[str], file: BinaryIO, packed: bool) -> None:
     with gzip.GzipFile("", "wb", 3, file, mtime=0) if packed else contextlib.nullcontext(file) as stream:
         for block in text:
             stream.write(block.encode())
