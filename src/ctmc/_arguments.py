@@ -11,7 +11,7 @@ from ctmc._types import Floats, Mask
 
 
 def state_names(states: Any, size: int) -> Sequence[Hashable]:
-    """A sequence that the caller cannot change."""
+    """The names of the states, copied if the caller could change them later."""
     if states is None:
         return range(size)
     if isinstance(states, np.ndarray) and states.ndim:

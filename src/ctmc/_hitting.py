@@ -19,13 +19,14 @@ _PATIENCE = 300.0  # seconds
 
 
 def probability(rates: Rates, targets: Mask, avoid: Mask, backend: str | None) -> Floats:
-    possible, sure = _prospects(rates, targets, targets | avoid, backend)
+    possible, sure = _possible_and_sure(rates, targets, targets | avoid, backend)
+    # The chance is a mean reward, in which state i earns at its total rate into the sure states.
     chances, _ = gains_and_losses(rates, possible & ~sure, rates @ sure.astype(np.float64), backend)
     return np.where(sure, 1.0, np.minimum(chances, 1))
 
 
 def mean_reward(rates: Rates, targets: Mask, reward: Floats, backend: str | None) -> Floats:
-    _, sure = _prospects(rates, targets, targets, backend)
+    _, sure = _possible_and_sure(rates, targets, targets, backend)
     gained, lost = gains_and_losses(rates, sure & ~targets, reward, backend)
     return np.where(sure, gained - lost, np.inf)
 
@@ -47,7 +48,7 @@ def gains_and_losses(rates: Rates, inside: Mask, reward: Floats, backend: str | 
     return values
 
 
-def _prospects(rates: Rates, targets: Mask, stopped: Mask, backend: str | None) -> tuple[Mask, Mask]:
+def _possible_and_sure(rates: Rates, targets: Mask, stopped: Mask, backend: str | None) -> tuple[Mask, Mask]:
     """The states from which the targets may be reached, and those from which they surely are."""
     graph = kernel("graph", backend)
     possible = graph.leading_to(rates, targets, stopped)

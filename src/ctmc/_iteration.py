@@ -1,4 +1,4 @@
-"""Iteration that knows its error: for the long-run distribution, and for the reward until absorption.
+"""Iteration with an estimate of its error, for the long-run distribution and for the reward until absorption.
 
 A small residual proves nothing. Flow that is out of balance at a state is flow wrongly fed into the chain there, and
 the mass that it misplaces is that flow times the time that a walk from there takes to forget its start. Behind a weak

@@ -15,9 +15,9 @@ _MOST_EXCESS = 1e-3  # A row sum up to this share of its row gets a warning, and
 
 
 def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) -> Rates:
-    """Positive doubles with sorted 32-bit indices, in memory that the caller does not share.
+    """Check a matrix, and return a copy of its off-diagonal rates as positive doubles with sorted 32-bit indices.
 
-    If `signed`, as for the derivative of a generator, they may be negative too.
+    If `signed`, as for the derivative of a generator, the rates may be negative too.
     """
     if not scipy.sparse.issparse(matrix):
         matrix = real_array(matrix, name)
@@ -48,7 +48,7 @@ def real_array(values: Any, name: str) -> Any:
 
 
 def rounding(dtype: Any, terms: Any) -> Any:
-    """The share of a row by which rounding can put a sum of so many terms off."""
+    """The largest error that rounding explains in a sum of this many `terms`, relative to their size."""
     precision = float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
     return np.minimum(precision * (16 + terms), max(_MOST_EXCESS, 2 * precision))
 
@@ -83,7 +83,7 @@ def merged(rates: Rates, kept: Integers, places: Integers, size: int) -> Rates:
 
 
 def with_rows(rates: Rates, rows: Rates) -> Rates:
-    """A chain whose last states had no moves, with these rows for them."""
+    """The chain with `rows` in place of its last rows, which must be empty."""
     starts = np.concatenate([rates.indptr[: -rows.shape[0]], rates.nnz + rows.indptr[1:]]).astype(np.int32)
     targets = np.concatenate([rates.indices, rows.indices]).astype(np.int32)
     return scipy.sparse.csr_array((np.concatenate([rates.data, rows.data]), targets, starts), shape=rates.shape)

@@ -19,9 +19,9 @@ from ctmc._errors import ConvergenceError
 from ctmc._matrix import exit_rates, merged
 from ctmc._types import Floats, Mask, Rates
 
-_SETTLED = 1e-12  # of each entry; well above the rounding error of a pass
-_TOLERANCE = 1e-10  # of each entry, at the last time
-_NEGLIGIBLE = 1e-280  # where doubles run out
+_SETTLED = 1e-12  # A relative change this small counts as none. It is well above the rounding error of a pass.
+_TOLERANCE = 1e-10  # the relative error allowed in each entry, at the last time
+_NEGLIGIBLE = 1e-280  # Smaller numbers are too near underflow to be given a relative error.
 
 
 @dataclass(slots=True)
@@ -68,16 +68,17 @@ class Attempt:
         if not (is_certain or self._is_long_run(chances * live / mass, live, hazard)):
             return None
 
+        # After a further time s, a live state keeps exp(-hazard s) of its mass, and the rest is absorbed.
         early, later = self._split(now)
         with np.errstate(over="ignore"):
-            lives = hazard * later
-        ending = inflows / hazard if hazard else inflows
+            exponent = hazard * later
+        final = inflows / hazard if hazard else inflows  # where the live mass ends up
         if integrate:
             past = evolve(self.rates, start, np.append(early, now), True, self.threads)
-            staying = -np.expm1(-lives) / hazard if hazard else later
-            late = past[-1] + chances * np.where(live, staying, later) + ending * (later * _share_absorbed(lives))
+            staying = -np.expm1(-exponent) / hazard if hazard else later
+            late = past[-1] + chances * np.where(live, staying, later) + final * (later * _share_absorbed(exponent))
             return np.vstack([past[:-1], late])
-        late = chances * np.where(live, np.exp(-lives), 1) - ending * np.expm1(-lives)
+        late = chances * np.where(live, np.exp(-exponent), 1) - final * np.expm1(-exponent)
         return np.vstack([evolve(self.rates, start, early, False, self.threads), late]) if len(early) else late
 
     def _is_long_run(self, shape: Floats, live: Mask, hazard: float) -> bool:
@@ -88,8 +89,8 @@ class Attempt:
         shape, size = shape[live], int(live.sum())
         rates = merged(self.rates, np.flatnonzero(live), np.where(live, np.cumsum(live) - 1, size), size + 1)
         if hazard:
-            afresh = scipy.sparse.csr_array(np.append(shape * exit_rates(rates).max(), 0)[None])
-            rates = scipy.sparse.vstack([rates[:size], afresh], format="csr")
+            restart = scipy.sparse.csr_array(np.append(shape * exit_rates(rates).max(), 0)[None])
+            rates = scipy.sparse.vstack([rates[:size], restart], format="csr")
         request = _stationary.Request("auto", _TOLERANCE, None, self.backend)
         try:
             result = _stationary.solve(rates, np.append(shape, 0), request)
@@ -124,7 +125,7 @@ class Attempt:
             early, later = self._split(now)
             least = _chance_to_arrive(arriving.min(), losing.max(), later)
             most = _chance_to_arrive(arriving.max(), losing.min(), later)
-            share = (under_way / np.maximum(arrived, _NEGLIGIBLE)).max()  # The state with most at stake decides.
+            share = (under_way / np.maximum(arrived, _NEGLIGIBLE)).max()  # The worst state sets the error.
             if (share * (most - least) <= _SETTLED * (1 + share * least)).all():
                 late = arrived + under_way * (least + most) / 2
                 if len(early):
@@ -139,13 +140,14 @@ def _difference(one: Floats, other: Floats) -> float:
 
 
 def _chance_to_arrive(arriving: float, losing: float, times: Floats) -> Floats:
+    """The chance to arrive within each time, at constant hazards of `arriving` and of being lost."""
     if not arriving:
         return np.zeros_like(times)
     with np.errstate(over="ignore"):
         return -np.expm1(-(arriving + losing) * times) * (arriving / (arriving + losing))
 
 
-def _share_absorbed(lives: Floats) -> Floats:
-    """The mean of 1 - exp(-u) over u up to `lives`. The plain formula cancels for small values."""
-    small, large = np.minimum(lives, 1), np.maximum(lives, 1)
-    return np.where(lives < 1, small / 2 * scipy.special.hyp1f1(1, 3, -small), 1 + np.expm1(-large) / large)
+def _share_absorbed(exponent: Floats) -> Floats:
+    """The mean of 1 - exp(-u) over u up to `exponent`. The plain formula cancels for small values."""
+    small, large = np.minimum(exponent, 1), np.maximum(exponent, 1)
+    return np.where(exponent < 1, small / 2 * scipy.special.hyp1f1(1, 3, -small), 1 + np.expm1(-large) / large)

@@ -1,7 +1,7 @@
 """The long-run distribution: p Q = 0 with p summing to 1.
 
-The graph comes first. A chain with one closed class is solved whole. One with several is solved class by class, and
-each is weighted by the chance of ending up in it.
+The closed classes are found from the graph before any arithmetic is done. Each is solved by itself, and if there are
+several, each is weighted by the chance of ending up in it.
 """
 
 from __future__ import annotations
@@ -22,8 +22,8 @@ from ctmc._types import Floats, Integers, Rates
 
 METHODS = ("auto", "gth", "gauss-seidel")
 
-_SMALL = 400  # Up to so many states, or so many at each distance from a likely one, elimination is tried first.
-_NARROW = 48
+_SMALL = 400  # Elimination is tried first on a chain of up to this many states,
+_NARROW = 48  # or with up to this many, on average, at each distance from a likely state.
 _FIRST_PASSES = 200
 _FEW_SECONDS = 5.0
 _PATIENCE = 60.0  # seconds
@@ -68,7 +68,7 @@ def solve(rates: Rates, start: Floats | None, request: Request) -> StationaryRes
     if result is None:
         numbers = class_numbers(rates)
         if start is None:
-            raise ValueError(f"the chain {_several(numbers)}; give start=, or see chain.classes()")
+            raise ValueError(f"the chain {_describe_classes(numbers)}; give start=, or see chain.classes()")
         result = _by_class(rates, numbers, start, request)
     return _accepted(result, request.tol)
 
@@ -78,11 +78,11 @@ def unique(rates: Rates, name: str, backend: str | None) -> Floats:
     request = Request("auto", 1e-10, None, backend, delicate=True)
     result = _whole(rates, request)
     if result is None:
-        raise ValueError(f"{name} {_several(class_numbers(rates))}")
+        raise ValueError(f"{name} {_describe_classes(class_numbers(rates))}")
     return _accepted(result, request.tol).probabilities
 
 
-def _several(numbers: Integers) -> str:
+def _describe_classes(numbers: Integers) -> str:
     return (
         f"has {numbers.max() + 1:,} closed classes (states {np.argmax(numbers == 0)} and {np.argmax(numbers == 1)} "
         "never reach each other), so its long run depends on where it starts"
@@ -103,7 +103,7 @@ def _whole(rates: Rates, request: Request) -> StationaryResult | None:
     """The best answer within reach, or None if there are several closed classes."""
     graph, size = kernel("graph", request.backend), rates.shape[0]
     order, depth = graph.reach(rates, graph.likely_state(rates), True)
-    if len(order) < size:  # A state that all others reach is in the only closed class. This one was not.
+    if len(order) < size:  # Not every state leads to the likely one, so there may be several closed classes.
         numbers = class_numbers(rates)
         if numbers.max() > 0:
             return None
@@ -128,7 +128,7 @@ def _class(rates: Rates, states: Integers, scratch: Integers, request: Request) 
 
 
 def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) -> StationaryResult:
-    """`order` lists the states by their distance to a likely one, which is `depth` at most."""
+    """Solve an irreducible chain. `order` lists its states by distance to a likely one, and `depth` is the largest."""
     size, auto, one_pass = len(order), request.method == "auto", pass_seconds(rates)
 
     def eliminate(seconds: float) -> StationaryResult | None:
@@ -176,24 +176,24 @@ def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) ->
 
 def _by_class(rates: Rates, numbers: Integers, start: Floats, request: Request) -> StationaryResult:
     request = replace(request, tol=request.tol / 2)
-    ending = _ending(rates, numbers, start, request)
-    parts, error = [ending], ending.error
-    probabilities = np.append(ending.probabilities, 0)[numbers]  # Final, for a class of one state.
+    absorption = _absorption(rates, numbers, start, request)
+    parts, error = [absorption], absorption.error
+    probabilities = np.append(absorption.probabilities, 0)[numbers]  # A class of one state needs no more.
     counts = np.bincount(numbers + 1)
     ends, grouped = np.cumsum(counts), np.argsort(numbers, kind="stable")
     scratch = np.empty(len(numbers), dtype=np.int32)
-    for number in np.flatnonzero((counts[1:] > 1) & (ending.probabilities > 0)):
+    for number in np.flatnonzero((counts[1:] > 1) & (absorption.probabilities > 0)):
         states = grouped[ends[number] : ends[number + 1]]
         part = _class(rates, states, scratch, request)
         probabilities[states] *= part.probabilities
-        error += float(ending.probabilities[number]) * part.error
+        error += float(absorption.probabilities[number]) * part.error
         parts.append(part)
     method = next((part.method for part in parts if part.method != "gth"), "gth")
     iterations = sum(part.iterations for part in parts)
     return StationaryResult(probabilities, method, iterations, _residual(rates, probabilities), min(error, 2.0))
 
 
-def _ending(rates: Rates, numbers: Integers, start: Floats, request: Request) -> StationaryResult:
+def _absorption(rates: Rates, numbers: Integers, start: Floats, request: Request) -> StationaryResult:
     """The chance of ending in each class.
 
     Let each class be one state, from which the chain starts afresh at a fixed rate. The long run of that chain is in
@@ -203,22 +203,22 @@ def _ending(rates: Rates, numbers: Integers, start: Floats, request: Request) ->
     first, count = len(transient), int(numbers.max()) + 1
     if not start[transient].any():
         return StationaryResult(np.bincount(numbers + 1, start)[1:].astype(np.float64), "gth", 0, 0.0, 0.0)
-    afresh = first + count
+    restart = first + count
     places = np.where(numbers < 0, np.cumsum(numbers < 0) - 1, first + numbers)
-    moves = merged(rates, transient, places, afresh + 1)
+    moves = merged(rates, transient, places, restart + 1)
     entry = np.bincount(places, start)
     entered = np.flatnonzero(entry)
     restarts = (
         exit_rates(moves)[:first].min() * np.append(np.ones(count), entry[entered]),
-        np.append(np.full(count, afresh), entered),
+        np.append(np.full(count, restart), entered),
         np.append(np.arange(count + 1), count + len(entered)),
     )
-    cycle = with_rows(moves, scipy.sparse.csr_array(restarts, shape=(count + 1, afresh + 1)))
+    cycle = with_rows(moves, scipy.sparse.csr_array(restarts, shape=(count + 1, restart + 1)))
 
     def solve_to(tol: float) -> tuple[StationaryResult, float]:
         result = _whole(cycle, replace(request, tol=tol, guess=None, delicate=True))
         assert result is not None
-        return result, float(result.probabilities[first:afresh].sum())
+        return result, float(result.probabilities[first:restart].sum())
 
     result, share = solve_to(request.tol / 20)
     if result.method != "gth" and 2 * result.error > share * request.tol:
@@ -226,10 +226,11 @@ def _ending(rates: Rates, numbers: Integers, start: Floats, request: Request) ->
     if not share > 1e-290:
         raise ConvergenceError("the chain takes too long to reach a closed class for the chances to be weighed")
     error = result.error if result.method == "gth" else 2 * result.error / share
-    return replace(result, probabilities=result.probabilities[first:afresh] / share, error=error)
+    return replace(result, probabilities=result.probabilities[first:restart] / share, error=error)
 
 
 def _residual(rates: Rates, probabilities: Floats) -> float:
+    """The sum over the states of |inflow - outflow|, divided by the total flow."""
     origins, size = sources(rates), len(probabilities)
     flows = probabilities[origins] * rates.data
     imbalance = np.bincount(rates.indices, flows, size) - np.bincount(origins, flows, size)

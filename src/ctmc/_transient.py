@@ -1,7 +1,7 @@
 """Questions about finite times, and the choice of a route to each answer.
 
 Uniformisation costs in proportion to the ticks of its clock: the largest exit rate times the time. Where they are too
-many, a small chain goes to scaling and squaring, and a large one is first given a short while to settle.
+many, a small chain goes to scaling and squaring, and a large one is first tried by the method of `_settling`.
 """
 
 from __future__ import annotations
@@ -22,10 +22,10 @@ from ctmc._threads import count_workers
 from ctmc._types import Floats, Integers, Mask, Rates
 
 _FEW_TICKS = 256  # Below this, squaring would cut off the paths that give the smallest probabilities.
-_MANY_TICKS = 4096  # Below this, a closer look at the chain would cost more than it could save.
-_BRIEF = 0.01  # seconds that do not call for a closer look either
-_LONGEST_TRIAL = 120.0  # seconds for a chain to settle in, if nothing else can answer
-_ENDLESS = 86_400.0  # seconds that nobody means to wait
+_MANY_TICKS = 4096  # Below this, dropping unreachable states or trying to settle would cost more than it saves.
+_BRIEF = 0.01  # Nor is either worth trying on a solve of fewer seconds than this.
+_LONGEST_TRIAL = 120.0  # A chain gets this many seconds to settle if no other method can answer.
+_ENDLESS = 86_400.0  # A solve that would take more seconds than this is refused.
 
 
 def forward(
@@ -43,7 +43,7 @@ def backward(rates: Rates, targets: Mask, avoid: Mask, within: Any, backend: str
 
 @dataclass(slots=True)
 class _Question:
-    """`vector` times exp(Q t) or its integral; or, if some states are `stopped`, exp(Q t) times `vector`."""
+    """A request for `vector` exp(Q t) or its integral; or, if `stopped` is given, for exp(Q t) `vector`."""
 
     rates: Rates
     vector: Floats
@@ -65,7 +65,7 @@ class _Question:
         return module.backward(self.moves(), self.vector, times, self.threads)
 
     def by_settling(self, times: Floats, rate: float, ticks: float) -> Floats | None:
-        """None if the chain has not settled after so many `ticks`, counted over all the vectors that are followed."""
+        """None if the chain has not settled after this many `ticks`, counted over all the vectors that are followed."""
         latest = min(ticks / rate / (1 if self.stopped is None else 4), float(times[-1]))
         attempt = Attempt(self.rates, times, _FEW_TICKS / rate, latest, self.backend, self.threads)
         if self.stopped is None:
@@ -149,7 +149,7 @@ def _solve(question: _Question, times: Floats, may_reduce: bool) -> Floats:
 
 
 def _seconds(question: _Question, rate: float, times: Floats) -> tuple[float, float, float]:
-    """Roughly what one tick, the whole of uniformisation, and squaring would take."""
+    """Estimate the seconds that one tick, the whole of uniformisation, and squaring would each take."""
     size, entries, count = len(question.vector), question.rates.nnz + len(question.vector), len(times)
     ticks = rate * float(times[-1])
     squarings = math.log2(rate) + math.log2(times[-1]) + 3

@@ -13,7 +13,7 @@ from ctmc._command import printable
 from ctmc._types import Floats
 from ctmc.formats import _printing
 
-_FEW_STATES = 10  # A table lists so many, unless all are asked for.
+_FEW_STATES = 10  # A table lists this many states, unless all are asked for.
 
 
 @dataclass
@@ -72,7 +72,7 @@ def _csv(report: Report, every_state: bool) -> Iterator[str]:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["kind", "name", *report.headings])
     for kind, name, values in report.summary():
-        is_formula = name.lstrip().startswith(("=", "+", "-", "@"))  # to a spreadsheet
+        is_formula = name.lstrip().startswith(("=", "+", "-", "@"))  # A spreadsheet would run such a name.
         writer.writerow([kind, "'" * is_formula + name, *values])
     yield text.getvalue()
     if report.per_state is not None:

@@ -21,9 +21,9 @@ def stationary(rates: sparse.csr_array) -> Floats:
 
 
 def long_run(rates: sparse.csr_array, likely: int, seconds: float) -> Floats | None:
-    """The same; or, if `seconds` is finite, None where it would take longer or need too much memory.
+    """The stationary distribution; or, if `seconds` is finite, None where it would take longer or need too much memory.
 
-    Seconds are those of the kernels; everything here takes several times as long. `likely` is of no use to a band.
+    `seconds` is measured at the kernels' speed, and this code takes several times as long. It does not need `likely`.
     """
     order = _toward_closed_class(rates)
     factors = _censor(rates[order][:, order], seconds)
@@ -34,6 +34,7 @@ def long_run(rates: sparse.csr_array, likely: int, seconds: float) -> Floats | N
 
     # A mass is mantissa * 2**exponent, because masses can span more than the range of a double.
     mantissa, exponent = np.ones(size), np.zeros(size, dtype=int)
+    # Back substitution: mass[k] = the sum of mass[i] A[i, k] / leaving[k] over i < k
     for state in range(1, size):
         kept = slice(max(state - width, 0), state)
         inflow, powers = np.frexp(mantissa[kept] * censored[kept, state] / leaving[state])
@@ -58,10 +59,12 @@ def rewards_to_last(rates: sparse.csr_array, rewards: Floats, seconds: float) ->
     values = np.zeros((size, len(rewards)))
     with np.errstate(over="ignore", invalid="ignore"):  # The caller looks for overflow.
         earned = rewards.T[order] / rates.data.max()
+        # Forward substitution: earned[k] /= leaving[k], and then earned[i] += A[i, k] earned[k] for i < k
         for state in range(size - 1, 0, -1):
             kept = slice(max(state - width, 0), state)
             earned[state] /= leaving[state]
             earned[kept] += np.outer(censored[kept, state], earned[state])
+        # Back substitution: value[k] = earned[k] + the sum of A[k, j] value[j] / leaving[k] over j < k
         for state in range(1, size):
             kept = slice(max(state - width, 0), state)
             values[state] = earned[state] + censored[state, kept] / leaving[state] @ values[kept]
@@ -94,6 +97,7 @@ def _censor(rates: sparse.csr_array, seconds: float) -> tuple[Floats, Floats, in
     censored[entries.row, entries.col] = entries.data / entries.data.max(initial=0)
 
     leaving = np.ones(size)
+    # Reduction: leaving[k] = the sum of A[k, :k], and A[i, j] += A[i, k] A[k, j] / leaving[k] for i and j below k
     for state in range(size - 1, 0, -1):
         kept = slice(max(state - width, 0), state)
         leaving[state] = censored[state, kept].sum()

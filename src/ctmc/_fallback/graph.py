@@ -16,7 +16,7 @@ def reach(rates: sparse.csr_array, root: int, backward: bool) -> tuple[Integers,
 
 
 def leading_to(rates: sparse.csr_array, goals: Mask, stopped: Mask) -> Mask:
-    """The goals, and the states with a path to one that leaves no stopped state."""
+    """The goals, and the states with a path to one that never moves out of a stopped state."""
     if not goals.any():
         return goals.copy()
     moves = select(rates, ~stopped[sources(rates)])
@@ -30,6 +30,6 @@ def likely_state(rates: sparse.csr_array) -> int:
         moves = slice(rates.indptr[path[-1]], rates.indptr[path[-1] + 1])
         if moves.start == moves.stop:
             return path[-1]
-        ladder = np.cumsum(rates.data[moves])
-        path.append(int(rates.indices[moves][np.searchsorted(ladder, uniform * ladder[-1])]))
+        cumulative = np.cumsum(rates.data[moves])
+        path.append(int(rates.indices[moves][np.searchsorted(cumulative, uniform * cumulative[-1])]))
     return int(np.bincount(path[len(path) // 2 :]).argmax())

@@ -35,10 +35,12 @@ def _exponential(rates: sparse.csr_array, time: float, start: Floats) -> tuple[F
 
     power = np.eye(len(start))
     transition, average = np.zeros_like(power), np.zeros_like(start)
+    # With N Poisson, P(h) is the sum of Pr(N = k) jumps^k. The average weighs start jumps^k by Pr(N > k) / mean.
     for k in range(_TERMS):
         transition += poisson[k] * power
         average += sum(poisson[k + 1 :]) / mean * (start @ power)
         power = jumps @ power
+    # average(2 h) = (average(h) + average(h) P(h)) / 2, and P(2 h) = P(h) P(h)
     for _ in range(squarings):
         average = (average + average @ transition) / 2
         transition = transition @ transition

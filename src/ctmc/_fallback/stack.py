@@ -23,10 +23,12 @@ def stationary(stack: Floats, probabilities: Floats, excess: Floats) -> None:
 
         rates /= exit_rates.max(axis=1)[:, None, None]
         leaving, mass = np.ones_like(exit_rates), np.ones_like(exit_rates)
+        # Reduction: A[i, k] /= the sum of A[k, :k], and then A[i, j] += A[i, k] A[k, j], for i and j below k
         for state in range(size - 1, 0, -1):
             leaving[:, state] = rates[:, state, :state].sum(axis=1)
             rates[:, :state, state] /= leaving[:, state, None]
             rates[:, :state, :state] += rates[:, :state, state, None] * rates[:, None, state, :state]
+        # Back substitution: mass[k] = the sum of mass[i] A[i, k] over i < k
         for state in range(1, size):
             mass[:, state] = (mass[:, :state] * rates[:, :state, state]).sum(axis=1)
         probabilities[:] = mass / mass.sum(axis=1, keepdims=True)

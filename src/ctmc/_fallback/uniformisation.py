@@ -55,7 +55,7 @@ def _poisson_mixture(term: Floats, following: Callable[[Floats], Floats], means:
 
 
 def _poisson_weights(mean: float, first: int, last: int) -> Floats:
-    """Worked out from the mode outwards, where nothing overflows."""
+    """The Poisson probabilities from `first` to `last`, found from the mode outwards so that nothing overflows."""
     mode = math.floor(mean)
     below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
     above = np.cumprod(mean / np.arange(mode + 1, last + 1))

@@ -32,7 +32,7 @@ def split_name(path: str) -> tuple[str, str, str]:
 
 
 def beside(path: str, planned: Iterable[str] = ()) -> Companions:
-    """Where a file is there both plain and packed, the one that is like `path` counts.
+    """Find the files that go with `path`. Of a plain and a gzipped copy, the one that is like `path` is taken.
 
     The `planned` names are taken to be in the folder already.
     """
@@ -42,7 +42,7 @@ def beside(path: str, planned: Iterable[str] = ()) -> Companions:
     folder, base = os.path.split(stem)
     try:
         names = os.listdir(folder or os.curdir)
-    except OSError:  # Files can be open to us in a folder that is not.
+    except OSError:  # A folder that cannot be listed may still hold readable files.
         names = [name for name in (f"{base}.lab", f"{base}.sta") if os.path.exists(os.path.join(folder, name))]
     files = {}
     for name in sorted([*names, *planned], key=lambda name: name.lower().endswith(".gz") == bool(packed)):

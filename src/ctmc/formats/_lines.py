@@ -15,7 +15,7 @@ import numpy as np
 from ctmc._types import Floats, Integers, Mask
 from ctmc.formats._errors import FormatError, quoted
 
-NUMBER = r"0(?:\.0)?"  # In a shape. A plain 0 is a whole number without a sign.
+NUMBER = r"0(?:\.0)?"  # This matches any number in a shape, where a plain 0 is an unsigned whole number.
 _WHOLE_WORD = r"(?<![^ :,;=!()\[\]])%s(?![^ :,;=!()\[\]])"
 _LOST_IN_SHAPE = re.compile(_WHOLE_WORD % NUMBER + '|"[^"]* [^"]*"')
 
@@ -51,7 +51,7 @@ class Lines:
         self.require(self.match(pattern), f"expected {what}")
 
     def require(self, good: Mask, cause: str) -> None:
-        """Blame the first line that is not `good`."""
+        """Raise an error at the first line that is not `good`."""
         if not good.all():
             raise self[~good].error(cause)
 
@@ -100,7 +100,7 @@ class Lines:
         return rates
 
     def repeated(self, counts: Integers) -> tuple["Lines", Integers]:
-        """Each line so many times, and which of its copies each is."""
+        """Repeat line i counts[i] times, and number the copies of each line from 0."""
         lines = np.repeat(np.arange(len(self)), counts)
         return self[lines], np.arange(len(lines)) - (np.cumsum(counts) - counts)[lines]
 

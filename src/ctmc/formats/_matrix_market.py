@@ -60,7 +60,7 @@ def _read_coordinates(source: Source, size: int, declared: int, is_pattern: bool
 
 
 def _read_array(source: Source, size: int, is_symmetric: bool) -> Moves:
-    """Column after column; if symmetric, each from the diagonal down."""
+    """Read a dense matrix, which is stored by columns. If it is symmetric, each column starts at the diagonal."""
     declared = size * (size + 1) // 2 if is_symmetric else size * size
     source.check_limit("file_size", 2.0 * declared)
     tops = np.arange(size) * is_symmetric

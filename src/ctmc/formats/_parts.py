@@ -40,14 +40,14 @@ class Moves:
         source.check_limit("transitions", declared or 0)
 
     def add(self, lines: Lines, sources: Integers, targets: Integers, rates: Floats) -> None:
-        """Add one for each of the lines."""
+        """Add a transition for each of the lines."""
         self.count = lines.count_towards(self.count, self._declared)
         self._source.check_limit("transitions", self.count)
         self._source.check_limit("memory", 48 * self.count)
         self._blocks.append((sources.astype(np.int32, copy=False), targets.astype(np.int32, copy=False), rates))
 
     def add_distinct(self, lines: Lines, sources: Integers, targets: Integers, rates: Floats) -> None:
-        """For formats that allow only one between two states."""
+        """Add transitions in a format that allows only one from any state to another."""
         self._distinct = True
         refuse_repeats(lines, pair_keys(sources, targets), "this transition is listed twice")
         self.add(lines, sources, targets, rates)
@@ -60,7 +60,7 @@ class Moves:
         return self._blocks[0]
 
     def rates(self, size: int) -> "sparse.csr_array":
-        """Without self-loops, which change nothing, and with the rates between the same states added up."""
+        """The matrix of rates. Self-loops change nothing and are dropped, and repeated transitions add up."""
         from scipy import sparse
 
         sources, targets, rates = self.arrays()
@@ -84,7 +84,7 @@ class Parts:
     rewards_read: set[tuple[str, bool]] = field(default_factory=set)  # the name, and whether it is earned per jump
 
     def label(self, source: Source, name: str) -> Mask:
-        """The mask of that name, which is made on first use. So is a reward."""
+        """The mask of the label with that name, which is made on first use."""
         if name not in self.labels:
             source.check_limit("memory", 2.0 * self.size * (len(self.labels) + 1))
             self.labels[source.check_name(name)] = np.zeros(self.size, dtype=bool)
@@ -103,8 +103,8 @@ def check_size(source: Source, size: float) -> None:
     source.check_limit("states", min(size, 1e308))
 
 
-def tick_off(lines: Lines, states: Integers, seen: Mask) -> None:
-    """For files that may list each state once."""
+def mark_seen(lines: Lines, states: Integers, seen: Mask) -> None:
+    """Mark the states as seen, in a file that may list each state only once."""
     cause = "this state is listed twice"
     lines.require(~seen[states], cause)
     refuse_repeats(lines, states, cause)

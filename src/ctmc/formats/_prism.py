@@ -9,7 +9,7 @@ from ctmc._types import Floats, Integers
 from ctmc.chain import Chain
 from ctmc.formats import _printing, _valuations
 from ctmc.formats._lines import NUMBER, Lines
-from ctmc.formats._parts import Moves, Parts, check_size, tick_off
+from ctmc.formats._parts import Moves, Parts, check_size, mark_seen
 from ctmc.formats._rewards import add_rewards
 from ctmc.formats._source import Source
 
@@ -75,7 +75,7 @@ def read_labels(source: Source, parts: Parts) -> None:
     seen = np.zeros(parts.size, dtype=bool)
     for lines in source.body("#"):
         lines.expect("0 ?:( ?0)*", "'state: label label ...', all by number")
-        tick_off(lines, lines.states(0, parts.size), seen)
+        mark_seen(lines, lines.states(0, parts.size), seen)
         lines, copy = lines.repeated(lines.counts - 1)
         states, codes = lines.states(0, parts.size), lines.column(copy + 1)
         lines.require(np.isin(codes, list(masks)), "a label is not declared")
@@ -84,7 +84,7 @@ def read_labels(source: Source, parts: Parts) -> None:
 
 
 def read_rewards(source: Source, parts: Parts, name: str, per_jump: bool) -> None:
-    """`name` serves if the file has none of its own."""
+    """Read a reward file. The reward is called `name` unless the file names it."""
     if own := re.search(r'^# *Reward structure:? *"([^"\n]+)"', source.opening, re.MULTILINE):
         name = own[1]
     size, declared = source.take_counts("N N", "the numbers of states and rewards", "#")

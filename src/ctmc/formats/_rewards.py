@@ -6,7 +6,7 @@ import numpy as np
 
 from ctmc._types import Floats, Integers
 from ctmc.formats._lines import NUMBER, Lines
-from ctmc.formats._parts import Moves, Parts, pair_keys, tick_off
+from ctmc.formats._parts import Moves, Parts, mark_seen, pair_keys
 from ctmc.formats._source import Source
 
 Entries = Callable[[Lines], tuple[Lines, Integers, Integers, Floats]]
@@ -32,7 +32,7 @@ def _per_time(source: Source, size: int, declared: int | None) -> Floats:
         lines.expect(f"0 {NUMBER}", "'state reward'")
         count = lines.count_towards(count, declared)
         states = lines.states(0, size)
-        tick_off(lines, states, seen)
+        mark_seen(lines, states, seen)
         reward[states] = lines.finite(1)
     source.check_count(count, declared, "entries")
     return reward

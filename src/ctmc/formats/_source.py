@@ -17,7 +17,7 @@ from ctmc.formats._errors import FormatError, quoted
 from ctmc.formats._lines import Lines
 
 _BLOCK = 1 << 18  # characters
-_IDLE_SHARE = 400  # One line, or a run of comments and blank lines, may take one part in so many of the limit on size.
+_IDLE_SHARE = 400  # One line, or a run of comments and blank lines, may take the limit on size divided by this.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -81,7 +81,7 @@ class Source:
             raise FormatError(self.path, line or self.line or None, str(error)) from None
 
     def check_count(self, found: int, declared: int | None, what: str) -> None:
-        """Call this at the end of the file. Where nothing is `declared`, only a missing line end shows a cut."""
+        """Check that the file was not cut off. If no count is `declared`, only a missing line end can show that."""
         if declared is None:
             if not self._size:
                 warnings.warn(str(self.error("the file is empty")), stacklevel=2)
@@ -137,7 +137,7 @@ class Source:
         self._text = self._text[length:]
 
     def _fill(self) -> bool:
-        """Whether any lines are left."""
+        """Read more text if it is needed, and return whether any lines are left."""
         if self._text:
             return True
         longest = max(limits.file_size // _IDLE_SHARE, 3 * _BLOCK)

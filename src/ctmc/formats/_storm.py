@@ -10,7 +10,7 @@ from ctmc._types import Floats, Integers
 from ctmc.chain import Chain
 from ctmc.formats import _printing
 from ctmc.formats._lines import NUMBER, Lines
-from ctmc.formats._parts import UNNAMED, Moves, Parts, check_size, tick_off
+from ctmc.formats._parts import UNNAMED, Moves, Parts, check_size, mark_seen
 from ctmc.formats._rewards import add_rewards
 from ctmc.formats._source import Source
 
@@ -42,7 +42,7 @@ def read_labels(source: Source, parts: Parts) -> None:
     seen = np.zeros(parts.size, dtype=bool)
     for lines in source.body():
         lines.expect("0( .*)?", "'state label label ...'")
-        tick_off(lines, lines.states(0, parts.size), seen)
+        mark_seen(lines, lines.states(0, parts.size), seen)
         for names, group in lines.by_ending(r"\s*\S+"):
             for name in names.split():
                 if name not in masks:

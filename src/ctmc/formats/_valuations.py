@@ -11,7 +11,7 @@ from ctmc._states import StateTable
 from ctmc.chain import Chain
 from ctmc.formats import _printing
 from ctmc.formats._lines import NUMBER
-from ctmc.formats._parts import Parts, tick_off
+from ctmc.formats._parts import Parts, mark_seen
 from ctmc.formats._source import Source
 
 _EXACT = 2**53  # Whole numbers up to this pass through a double unchanged.
@@ -39,7 +39,7 @@ def read(source: Source, parts: Parts) -> None:
         lines.expect(rf"0 ?: ?\( ?{NUMBER}( ?, ?{NUMBER})* ?\)", "'state:(value,value,...)'")
         lines.require(lines.counts == 1 + len(variables), f"expected a value for each of {len(variables)} variables")
         states = lines.states(0, parts.size)
-        tick_off(lines, states, seen)
+        mark_seen(lines, states, seen)
         for place in range(len(variables)):
             values[states, place] = lines.finite(1 + place)
     source.check_count(int(seen.sum()), parts.size, "states")
