@@ -42,16 +42,17 @@ class BuildKernels(build_ext):
 
 
 def kernels():
-    header = "src/ctmc/_kernels/runtime/machine.h"
+    headers = ["src/ctmc/_kernels/runtime/machine.h", "src/maint/include/maint.h"]
+    folders = [os.path.dirname(header) for header in headers]
     extensions = [Extension(SHARED, ["build/_shared.c"])]
     for source in sorted(Path("src").rglob("*.pyx")):
         name = ".".join(source.with_suffix("").parts[1:])
-        extensions.append(Extension(name, [str(source)], include_dirs=[os.path.dirname(header)], depends=[header]))
+        extensions.append(Extension(name, [str(source)], include_dirs=folders, depends=headers))
     return cythonize(
         extensions,
         nthreads=CORES,
         build_dir="build/checked" if CHECKED else "build/cython",
-        include_path=["src", os.path.dirname(header)],
+        include_path=["src", folders[0]],
         shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,

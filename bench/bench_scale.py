@@ -60,7 +60,7 @@ import pickle, sys
 def megabytes(field):
     return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(field)) / 1024
 model = pickle.load(sys.stdin.buffer)
-model._load_solver(None)
+model._bound_solver(None)
 open("/proc/self/clear_refs", "w").write("5")  # forgets the peak so far
 before = megabytes("VmRSS")
 model.solve(workers=1)

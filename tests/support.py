@@ -13,11 +13,10 @@ import numpy as np
 import pytest
 
 import ctmc
-import maint
+from maint._models import MODELS
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((ROOT / "tests/data/models.json").read_text())
-MODELS = (maint.OnDemandFleet, maint.DedicatedFleet, maint.SparesNetwork, maint.MonitoredUnit)
 
 _runtime = ctmc._backend._runtime
 VECTOR_LEVELS = _runtime.LEVELS[: _runtime.LEVELS.index(_runtime.get_simd()) + 1] if _runtime else ()
@@ -62,5 +61,4 @@ def run_python(code, **environment):
 
 def example(name):
     """The model of a scenario in examples/."""
-    (kind,) = [kind for kind in MODELS if kind._name == name]
-    return kind(**tomllib.loads((ROOT / f"examples/{name}.toml").read_text(encoding="utf-8"))["parameters"])
+    return MODELS[name](**tomllib.loads((ROOT / f"examples/{name}.toml").read_text(encoding="utf-8"))["parameters"])

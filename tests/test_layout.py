@@ -1,17 +1,21 @@
 """Imports run one way, in Python and in Cython."""
 
+import ast
+import graphlib
 import re
 
 import pytest
 from support import ROOT
 
-MODELS = ["on_demand", "dedicated", "spares", "monitored"]
+from maint._models import MODELS as KINDS
+
+MODELS = ["on_demand", "dedicated", "spares", "monitored", "stand_in"]
 # A part may import those on earlier lines, and no other on its own.
 LAYERS = [
     ["ctmc"],
-    ["ctmc._cli", "maint._core"],
+    ["ctmc._cli", "maint._core", "maint.include"],
     ["ctmc.__main__", *(f"maint.{name}" for name in MODELS)],
-    ["maint._designs", "maint._simulation"],
+    ["maint._models", "maint._designs", "maint._simulation"],
     ["maint.plot"],
     ["maint"],
     ["maint._files"],
@@ -19,6 +23,13 @@ LAYERS = [
     ["maint.__main__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+# All that `maint` may use of `ctmc`, beside its public names.
+OF_CTMC = """
+    _arguments _backend _command _family _limits _output _search _threads _types _fallback.lumping
+    _kernels.runtime.work _kernels.runtime.simd _kernels.iteration.lumping _kernels.elimination.dense
+    _kernels.elimination.dissection _kernels.elimination.multifrontal _kernels.elimination.product
+    _kernels.elimination.uncensor
+"""
 SOURCES = sorted(path for path in (ROOT / "src").rglob("*") if path.suffix in (".py", ".pyi", ".pyx", ".pxd", ".pxi"))
 
 
@@ -34,9 +45,13 @@ def part_of(module):
 def imported_by(path):
     text = path.read_text(encoding="utf-8")
     assert not re.search(r"^\s*from \.", text, re.MULTILINE), f"{path} has a relative import"
-    modules = re.findall(r"""(?:^\s*c?import |import_module\(")((?:ctmc|maint)\b[\w.]*)""", text, re.MULTILINE)
+    modules = re.findall(
+        r"""(?:^\s*c?import |import_module\("|(?:compiled|python)="|_simulation = ")((?:ctmc|maint)\b[\w.]*)""",
+        text,
+        re.MULTILINE,
+    )
     for package, names in re.findall(r"^\s*from ((?:ctmc|maint)\b[\w.]*) c?import (\([^)]*|.*)", text, re.MULTILINE):
-        modules += [f"{package}.{name}" for name in re.findall(r"\w+", names)]
+        modules += [f"{package}.{name}" for name in re.findall(r"\w+", re.sub(r" as \w+|#.*", "", names))]
     return modules
 
 
@@ -61,3 +76,38 @@ def test_every_kernel_that_python_can_call_has_a_stub():
     callable_ = [path for path in kernels if re.search(r"^def |^\w+ = ", path.read_text("utf-8"), re.MULTILINE)]
     assert callable_
     assert [path for path in callable_ if path.with_suffix(".pyi") not in SOURCES] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Lazy and type-only imports count. A module may name itself, as a simulation does for its own events."""
+    known = {module_of(path).removesuffix(".__init__"): path for path in SOURCES}
+    graph = {name: set() for name in known}
+    for path in SOURCES:
+        user = module_of(path).removesuffix(".__init__")
+        for module in imported_by(path):
+            while module not in known:
+                module = module.rpartition(".")[0]
+            graph[user] |= {module} - {user}
+    assert "maint._core.model" in graph["maint._core.chain_model"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_maint_uses_only_the_named_modules_of_ctmc():
+    text = "\n".join(path.read_text("utf-8") for path in SOURCES if module_of(path).startswith("maint"))
+    assert set(re.findall(r"^\s*from ctmc\.(\S+) c?import", text, re.MULTILINE)) == set(OF_CTMC.split())
+
+
+def test_no_tool_names_a_parameter_or_a_measure():
+    """`cost` is also the tools' own word. The picture of an action limit and the fit of wear serve one model each."""
+    names = {name for kind in KINDS.values() for name in (*kind._parameters, *kind._measures)}
+    names -= {"cost", "start", "units", "error"}
+    tools = ("maint._designs", "maint._simulation", "maint.plot", "maint._files", "maint._cli")
+    found = set()
+    for path in SOURCES:
+        if part_of(module_of(path)) in tools and path.stem != "fit":
+            tree = ast.parse(path.read_text("utf-8"))
+            tree.body = [node for node in tree.body if getattr(node, "name", "") != "action_limit"]
+            words = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+            words |= {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+            found |= {(path.name, word) for word in names & words} - {("__init__.py", "action_limit")}
+    assert found == set()

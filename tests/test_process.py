@@ -6,13 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import MODELS, assert_measures, example, needs_kernels, run_python
+from support import assert_measures, example, needs_kernels, run_python
 
 import ctmc
 
 pytestmark = [needs_kernels, pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")]
 
-FLEET, CHANNELS, NETWORK, UNIT = (example(kind._name) for kind in MODELS)
+FLEET, CHANNELS, NETWORK, UNIT = map(
+    example, ["on-demand-fleet", "dedicated-fleet", "spares-network", "monitored-unit"]
+)
 PRELUDE = f"""
 import os, resource, numpy as np, ctmc, maint
 from maint import *

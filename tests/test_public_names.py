@@ -14,7 +14,7 @@ import ctmc
 import maint
 
 MODULES = ["ctmc", "ctmc.chain", "ctmc.formats", "maint", "maint.plot"]
-MODULES += [f"maint.{name}" for name in ("on_demand", "dedicated", "spares", "monitored")]
+MODULES += [f"maint.{name}" for name in ("on_demand", "dedicated", "spares", "monitored", "stand_in")]
 
 RESULTS = (maint.Solution, maint.Simulation, maint.Optimum, maint.WearFit, ctmc.StationaryResult)  # Users build none.
 
@@ -57,7 +57,8 @@ def is_ours(thing):
 def signature(thing):
     if inspect.isclass(thing) and issubclass(thing, RESULTS):
         return ""
-    if (inspect.isclass(thing) and not inspect.isfunction(thing.__init__)) or not callable(thing):
+    has_constructor = inspect.isclass(thing) and (inspect.isfunction(thing.__init__) or issubclass(thing, maint.Model))
+    if (inspect.isclass(thing) and not has_constructor) or not callable(thing):
         return ""
     bare = [each.replace(annotation=each.empty) for each in inspect.signature(thing).parameters.values()]
     return str(inspect.Signature(bare))

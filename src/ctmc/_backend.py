@@ -11,11 +11,13 @@ from ctmc._version import __version__
 
 Backend: TypeAlias = Literal["compiled", "python"]
 
-# The kernels that Python calls, by their folder in `_kernels`. Each has a twin of the same name in `_fallback`.
+# The kernels that Python calls, by their folder in `_kernels`. All but `family` have a twin in `_fallback`.
 _FOLDERS = {
     "graph": "building",
     "scanner": "building",
+    "states": "building",
     "elimination": "elimination",
+    "family": "elimination",
     "stack": "elimination",
     "iteration": "iteration",
     "squaring": "time",
@@ -27,6 +29,7 @@ try:
     _runtime = importlib.import_module("ctmc._kernels.runtime.work")
 except ImportError as error:
     _runtime, _why_missing = None, str(error)
+HAS_KERNELS = _runtime is not None
 
 
 @functools.cache

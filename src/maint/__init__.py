@@ -2,11 +2,16 @@
 
 from ctmc import __version__
 from maint import plot
+from maint._core.chain_model import ChainModel
 from maint._core.durations import ExponentialMixture
+from maint._core.entry import entry_point, get_include
 from maint._core.model import Model
+from maint._core.moves import Move
+from maint._core.parameters import Count, Rate
 from maint._core.solution import Solution
+from maint._core.table import Table
 from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
-from maint._designs.sweep import Table, sweep, sweep_to_file
+from maint._designs.sweep import sweep, sweep_to_file
 from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
@@ -14,25 +19,33 @@ from maint.monitored import MonitoredUnit
 from maint.monitored._wear import UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
 from maint.spares import SparesNetwork, UnstableError
+from maint.stand_in import StandInNetwork
 
 __all__ = [
+    "ChainModel",
+    "Count",
     "DedicatedFleet",
     "EdgeWarning",
     "ExponentialMixture",
     "InfeasibleError",
     "Model",
     "MonitoredUnit",
+    "Move",
     "OnDemandFleet",
     "Optimum",
+    "Rate",
     "Simulation",
     "Solution",
     "SparesNetwork",
+    "StandInNetwork",
     "Table",
     "UnequalWearWarning",
     "UnstableError",
     "WearFit",
     "__version__",
+    "entry_point",
     "fit_wear",
+    "get_include",
     "optimize",
     "plot",
     "simulate",

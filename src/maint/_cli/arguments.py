@@ -13,7 +13,7 @@ from maint._core.parameters import unknown
 from maint._files.dates import DAY_FIRST, MONTH_FIRST
 from maint._files.numbers import COMMA, POINT
 from maint._files.readings import TIME_UNITS
-from maint._files.scenario import MODELS
+from maint._models import MODELS
 
 _EXAMPLES = {
     "example": ["on-demand-fleet --output fleet.toml"],

@@ -9,7 +9,7 @@ import numpy as np
 
 from maint._cli.layout import grid, legend
 from maint._cli.report import Report
-from maint._designs.tables import encode, flatten
+from maint._core.table_files import encode, flatten
 from maint._files.cases import Cases
 
 _Columns = dict[str, Any]
@@ -35,7 +35,7 @@ def solve_batch(report: Report, model: Any) -> None:
 
 def _arrays(model: Any) -> list[str]:
     """The parameters that differ from case to case."""
-    return [name for name, value in zip(model._parameters, model._values, strict=True) if type(value) is np.ndarray]
+    return [name for name, value in model._values.items() if type(value) is np.ndarray]
 
 
 def _solve(report: Report, model: Any) -> tuple[_Columns, _Columns]:
@@ -71,7 +71,7 @@ def _merged(batches: list[tuple[Any, _Columns]], size: int) -> _Columns:
 
 
 def _write(report: Report, labels: _Columns, parameters: _Columns, varied: list[str], results: _Columns) -> None:
-    output, declared = report.output, report.scenario.kind._solution._measures
+    output, declared = report.output, report.scenario.kind._measures
     measures = report.measures(results)
     derived = {name: column for name, column in results.items() if name not in declared}
     if output.format == "json":

@@ -23,7 +23,7 @@ def optimize(options: argparse.Namespace) -> None:
     model = scenario.model(varied=True, single=True)
     if not Pricing(model, scenario.prices):
         raise ValueError(f"{scenario.name} has no cost to minimise; add a section [prices]")
-    if "action_limit" not in model._parameters:  # Solving finds the best limit, so there is always something to choose.
+    if not model._chosen:  # Otherwise solving itself has something to choose.
         _require_vary(report)
     best = maint.optimize(model, scenario.vary, scenario.prices, scenario.require)
     if options.plot and scenario.vary:
@@ -49,10 +49,12 @@ def sweep(options: argparse.Namespace) -> None:
             )
     with contextlib.nullcontext() if options.scheduler is None else connect(options.scheduler) as executor:
         if options.plot:
-            _draw(report, model, options.plot, *(report.wanted or ())[:1])
+            _draw(report, model, options.plot, *(report.wanted or ())[:1], errors="nan")
         # A bar would be drawn through the rows on the screen.
         common: dict[str, Any] = {"executor": executor, "progress": False if output.width else None}
         common |= {"prices": scenario.prices, "require": scenario.require, "measures": report.wanted}
+        if report.wants_status:
+            common["measures"] = [*(report.wanted or ()), "status"]
         if output.format == "table":
             with contextlib.closing(chunks(model, scenario.vary, **common)) as tables:
                 output.write_lines(_readable(report, tables))
@@ -79,11 +81,11 @@ def _readable(report: Report, tables: Iterator[dict[str, Any]]) -> Iterator[str]
     yield from legend(report.meanings(columns), report.output.width)
 
 
-def _draw(report: Report, model: Any, path: str, measure: str | None = None) -> None:
+def _draw(report: Report, model: Any, path: str, measure: str | None = None, **options: Any) -> None:
     """The cost, unless there is none or a measure is named."""
     scenario = report.scenario
     if Pricing(model, scenario.prices) and not measure:
-        figure = plot.cost(model, scenario.vary, scenario.prices, scenario.require)
+        figure = plot.cost(model, scenario.vary, scenario.prices, scenario.require, **options)
     else:
-        figure = plot.measure(model, scenario.vary, measure)
+        figure = plot.measure(model, scenario.vary, measure, **options)
     plot.save(figure, path)

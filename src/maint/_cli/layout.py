@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._command import printable
-from maint._designs.tables import Columns, flatten
+from maint._core.table_files import Columns, flatten
 
 _GAP = "  "
 

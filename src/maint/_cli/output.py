@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 from maint import plot
-from maint._designs import tables
+from maint._core import table_files
 
-FORMATS = ("table", *tables.FORMATS)
+FORMATS = ("table", *table_files.FORMATS)
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
@@ -28,7 +28,7 @@ class Output:
             raise ValueError(f"{self.path}: workbooks cannot be written; end the name in .csv, which spreadsheets open")
         self.format: str = given.get("format") or (ending[1:] if ending[1:] in FORMATS else "table")
         if self.format != "table":
-            tables.format_of("", self.format)
+            table_files.format_of("", self.format)
         if self.path is None and sys.stdout is None:
             raise OSError("standard output is closed")
         on_screen = self.path is None and sys.stdout.isatty()
@@ -60,16 +60,16 @@ class Output:
     def write_lines(self, lines: Iterable[str]) -> None:
         """Only a readable table on standard output takes the terminal's encoding. All else is UTF-8."""
         encoding = sys.stdout.encoding if self.path is None and self.format == "table" else "utf-8"
-        with self.target() as target, tables._opened(target) as file:
+        with self.target() as target, table_files._opened(target) as file:
             for line in lines:
                 file.write(f"{line}\n".encode(encoding, "replace"))
 
     def write_json(self, value: Any) -> None:
-        self.write_lines([tables.to_json(value)])
+        self.write_lines([table_files.to_json(value)])
 
-    def write_columns(self, columns: tables.Columns) -> None:
+    def write_columns(self, columns: table_files.Columns) -> None:
         with self.target() as target:
-            tables.write_table(columns, target, self.format)
+            table_files.write_table(columns, target, self.format)
 
 
 def _standard_output() -> contextlib.AbstractContextManager[BinaryIO]:

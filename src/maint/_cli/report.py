@@ -20,6 +20,7 @@ _DERIVED = {
     "total_cost": "cost per unit of time with the scenario's prices",
     "overloaded": "whether units fail faster than they can be replaced, so that there is no long run",
     "feasible": "whether the scenario's requirements are met",
+    "status": "whether the design was solved, or why not",
 }
 
 
@@ -29,13 +30,14 @@ class Report:
     def __init__(self, options: argparse.Namespace) -> None:
         self.output = Output(options)
         self.scenario: Scenario = read_scenario(options.scenario, options.set)
-        self._declared = self.scenario.kind._solution._measures
+        self._declared = self.scenario.kind._measures
         self.wanted: list[str] | None = None
+        self.wants_status = False
         if options.measures is not None:
             names = dict.fromkeys(map(key, options.measures.split(",")))
             if strangers := [name for name in names if name not in self._declared and name not in _DERIVED]:
                 raise ValueError(unknown("measure", strangers[0], self._declared))
-            self.wanted = [name for name in names if name in self._declared]
+            self.wanted, self.wants_status = [name for name in names if name in self._declared], "status" in names
 
     def study(self, model: Any) -> Study:
         return Study(model, self.scenario.prices, self.scenario.require)
@@ -73,7 +75,7 @@ class Report:
 
     def heading(self, model: Any) -> Iterator[str]:
         """The model's name and parameters."""
-        yield f"Parameters of the {model._name.replace('-', ' ').replace('on demand', 'on-demand')}"
+        yield f"Parameters of the {model._title}"
         values = self.parameters(model, as_text=True)
         rows = [(name, spell(value), model._parameters[name].meaning) for name, value in values.items()]
         yield from listing(rows, self.output.width)

@@ -12,8 +12,8 @@ import maint
 from ctmc import ConvergenceError
 from maint._cli.layout import listing, spell
 from maint._cli.report import Report
+from maint._core.table_files import flatten
 from maint._designs.goals import Pricing
-from maint._designs.tables import flatten
 from maint._files.distributions import made
 
 _HEADINGS = ("estimate", "low", "high", "exact")
@@ -24,6 +24,8 @@ def simulate(options: argparse.Namespace) -> None:
     report = Report(options)
     scenario, output = report.scenario, report.output
     model = scenario.model(single=True)
+    if not model._simulation:
+        raise ValueError(f"a {model._title} cannot be simulated; maint solve gives its measures for exponential times")
     flags = {name: getattr(options, name) for name in ("horizon", "warmup", "seed")}
     settings = scenario.simulate | {name: value for name, value in flags.items() if value is not None}
     if "horizon" not in settings:

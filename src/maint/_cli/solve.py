@@ -43,8 +43,8 @@ def solve(options: argparse.Namespace) -> None:
 
 def draw(solution: Any, path: str) -> None:
     """The picture of a single case."""
-    has_limit = "action_limit" in solution._measures
-    plot.save(plot.action_limit(solution.model) if has_limit else plot.distribution(solution), path)
+    picture = getattr(plot, solution.model._picture.of_one_case)
+    plot.save(picture(solution if picture is plot.distribution else solution.model), path)
 
 
 def _over_time(report: Report, model: Any, options: argparse.Namespace) -> None:

@@ -11,12 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._types import Floats
-from maint._core.parameters import Parameter, non_negative, positive
-
-
-def _checked(parameter: Parameter, name: str, value: Any) -> Any:
-    parameter.name = name
-    return parameter.check(value)
+from maint._core.parameters import check, non_negative, positive
 
 
 @dataclass(frozen=True, init=False)
@@ -31,8 +26,8 @@ class ExponentialMixture:
     weights: tuple[float, ...]
 
     def __init__(self, rates: ArrayLike, weights: ArrayLike) -> None:
-        speeds = np.atleast_1d(_checked(positive(""), "rates", rates))
-        shares = np.atleast_1d(_checked(non_negative(""), "weights", weights))
+        speeds = np.atleast_1d(check("rates", rates, positive()))
+        shares = np.atleast_1d(check("weights", weights, non_negative()))
         if speeds.ndim != 1 or speeds.shape != shares.shape:
             raise ValueError(
                 f"rates and weights must be flat lists of one length, not of shapes {speeds.shape} and {shares.shape}"
@@ -170,4 +165,4 @@ def duration(name: str, value: Any) -> Duration:
         return Distribution(name, value)
     if not isinstance(value, Real | Decimal):
         raise TypeError(f"{name} must be a number, a frozen SciPy distribution or an ExponentialMixture, not {value!r}")
-    return Constant(_checked(non_negative(""), name, value))
+    return Constant(check(name, value, non_negative()))

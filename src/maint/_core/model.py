@@ -1,76 +1,116 @@
-"""What all models share: checked parameters, broadcasting, and the way to their solver."""
+"""What all models share: their declared parameters, checked and broadcast, and the way to their solver."""
 
-import importlib
-from collections.abc import Callable, Iterable, Mapping
-from types import ModuleType
-from typing import Any, ClassVar, Generic, Self, TypeVar
+import copyreg
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from ctmc import Chain
-from ctmc._backend import choose
 from ctmc._limits import limits
-from ctmc._states import StateTable
-from ctmc._threads import count_workers
 from ctmc._types import Floats
-from maint._core.batch import solve_batch
-from maint._core.gradient import differentiate, with_prices
-from maint._core.parameters import Parameter, broadcast, first, in_case, read_only, unknown
+from maint._core.cases import How, Routine, read_how, solve_cases
+from maint._core.front import ModelBase, Shortcuts, shortcut
+from maint._core.gradient import by_rates, differentiate
+from maint._core.parameters import Parameter, broadcast, check, first, in_case, pick, read_only, unknown
 from maint._core.solution import Solution, brief
 
+Errors: TypeAlias = Literal["raise", "nan"]
 _Solution = TypeVar("_Solution", bound=Solution)
-_PLAIN = frozenset({int, float, type(None)})
 
 
-class Model(Generic[_Solution]):
-    """An immutable set of parameters. Any of them may be an array, which makes the model a batch of cases.
+class Picture(NamedTuple):
+    """What the plots show unless they are told otherwise. Where this is silent, they show the first measures."""
 
-    A model is a folder with three parts. Its class declares `Parameter`s and passes their values to `_set` in that
-    order. `_kernel.pyx` exports `solver`, and `_fallback.py` has `solve_case`; both take the values in that order too.
-    `_slopes.pyx` and `_slopes_fallback.py` do the same for `gradient`: they take a price for each measure after the
-    values, and give the derivatives by `_rates`.
+    headline: str = ""  # the measure to draw over varied parameters
+    over_time: tuple[str, ...] = ()
+    over_time_label: str = "Expected value"
+    fresh_start: str = "the start"  # the state that `transient` begins in, in words
+    marginals: tuple[str, ...] = ()  # with channels: what `marginals` counts, and a parameter to note in the legend
+    drawn_by: tuple[str, ...] = ()  # two whole-numbered measures that show the distribution better than the state does
+    of_one_case: str = "distribution"  # the function in `maint.plot` that `maint solve --plot` calls
+
+
+class _Signature:
+    """The constructor's signature, unless a subclass has a constructor of its own."""
+
+    def __get__(self, model: object, kind: Any) -> inspect.Signature | None:
+        if kind.__init__ is not ModelBase.__init__ or kind.__new__ is not ModelBase.__new__:
+            return None
+        empty, keyword = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
+        return inspect.Signature(
+            [
+                inspect.Parameter(name, keyword, default=empty if parameter.required else parameter.default)
+                for name, parameter in kind._parameters.items()
+            ]
+        )
+
+
+class Model(ModelBase, Generic[_Solution]):
+    """An immutable set of parameters, given by keyword. Any of them may be an array, which makes a batch of cases.
+
+    This is the base of all models. To write one of your own, derive it from `ChainModel`.
     """
 
-    __slots__ = ("_channels", "_shape", "_values")
-    _values: tuple[Any, ...]
-    _shape: tuple[int, ...]
-    _channels: int
+    __slots__ = ()
+    __signature__ = _Signature()
 
+    # What a model may declare beside its parameters.
     _name: ClassVar[str]  # in scenario files
-    _folder: ClassVar[str]
-    _solution: ClassVar[Any]
-    _parameters: ClassVar[dict[str, Parameter]]
-    _solvers: ClassVar[dict[str | None, Any]]  # by the `backend` argument
-    _rates: ClassVar[tuple[str, ...]] = ()  # what `gradient` differentiates by; those per channel come last
-    _optional_rates: ClassVar[list[Parameter]]  # those that `gradient` leaves out when they are not set
-    _slope_solvers: ClassVar[dict[str | None, Any]]
+    _title: ClassVar[str]  # in a sentence
+    _solution: ClassVar[Any] = Solution  # the class that declares the measures
+    _picture: ClassVar[Picture] = Picture()
+    _solver: ClassVar[Routine | None] = None  # a tuned kernel and its fallback
+    _differentiator: ClassVar[Routine]
+    _options: ClassVar[dict[str, Any]] = {}  # what those take beside the parameters, with the defaults
+    _simulation: ClassVar[str] = ""  # the module that plans a simulation; see `events`
+    _rivals: ClassVar[dict[str, str]] = {}  # Setting one of these parameters drops the other.
+    _shares: ClassVar[tuple[str, ...]] = ()  # parameters that are weights, whose scale does not matter
+    _chosen: ClassVar[tuple[str, ...]] = ()  # parameters for which `solve` finds the best value if they are left out
+    _no_derivative: ClassVar[tuple[str, ...]] = ()  # continuous parameters that `gradient` leaves out
+    _load: ClassVar[str] = ""  # the parameter that must stay below `_capacity`, if there is one
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        declared = {name: value for name, value in vars(cls).items() if isinstance(value, Parameter)}
-        if declared:
-            cls._parameters = declared
-            cls._folder = cls.__module__.rpartition(".")[0]
-            cls._solvers, cls._slope_solvers = {}, {}
-            rates = [declared[name] for name in cls._rates]
-            cls._optional_rates = [rate for rate in rates if rate.optional and not rate.per_channel]
+    # What follows from the declaration.
+    _parameters: ClassVar[dict[str, Parameter]] = {}
+    _positions: ClassVar[dict[str, int]] = {}
+    _measures: Any = Solution._measures  # by name
+    _rates: ClassVar[dict[str, Parameter]] = {}  # what `gradient` differentiates by
+    _shortcuts: ClassVar[Shortcuts]
 
-    def _set(self, *values: Any) -> None:
-        self._adopt(tuple(map(Parameter.check, self._parameters.values(), values)))
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        cls._parameters = _declared_parameters(cls)
+        if "_solution" in vars(cls) and cls._solution._measures:
+            cls._measures = cls._solution._measures
+        cls._positions = {name: position for position, name in enumerate(cls._parameters)}
+        continuous = {name: parameter for name, parameter in cls._parameters.items() if parameter.kind is float}
+        cls._rates = {name: parameter for name, parameter in continuous.items() if name not in cls._no_derivative}
+        cls._shortcuts = Shortcuts(cls, cls._parameters, cls._validate is not Model._validate)
 
-    def _adopt(self, values: tuple[Any, ...]) -> None:
-        """Take on values that have each been checked."""
-        self._values, self._shape, self._channels = values, (), 0
-        if not _PLAIN.issuperset(map(type, values)):
-            widths = {len(value) for value in values if type(value) is tuple}
-            if len(widths) == 1 and np.ndarray not in map(type, values):
-                (self._channels,) = widths
-            else:
-                spelt_out, self._shape, self._channels = broadcast(list(self._parameters.values()), values)
-                self._values = tuple(spelt_out)
+    def _initialise(self, positional: tuple[Any, ...], given: dict[str, Any]) -> None:
+        """The general path of the constructor."""
+        kind = type(self).__name__
+        if positional:
+            raise TypeError(f"{kind}() takes its parameters by keyword: {', '.join(self._parameters)}")
+        for name in given:
+            if name not in self._parameters:
+                raise TypeError(f"{kind}() got an {unknown('parameter', name, self._parameters)}")
+        missing = [name for name, parameter in self._parameters.items() if parameter.required and name not in given]
+        if missing:
+            raise TypeError(f"{kind}() is missing the required {', '.join(map(repr, missing))}")
+        values = [check(name, given.get(name, each.default), each) for name, each in self._parameters.items()]
+        self._assign(*broadcast(self._parameters, values))
+        self._validate()
+
+    @classmethod
+    def _of(cls, values: Any) -> Self:
+        """A model from values that have each been checked."""
+        model = ModelBase.__new__(cls)
+        model._assign(*broadcast(cls._parameters, values))
+        return model
 
     def _validate(self) -> None:
-        """Check what involves several parameters. A model that overrides this calls it from its `__init__`."""
+        """Check what involves several parameters."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -78,152 +118,168 @@ class Model(Generic[_Solution]):
         return self._shape
 
     def to_dict(self) -> dict[str, Any]:
-        """The parameters that are set, by name. `type(model)(**model.to_dict())` is an equal model."""
+        """The parameters that are set, by name.
+
+        Returns
+        -------
+        dict
+            The keywords of an equal model: `type(model)(**model.to_dict()) == model`.
+        """
         return {
-            name: np.array(value) if type(value) is tuple else value
-            for name, value in zip(self._parameters, self._values, strict=True)
+            name: np.array(value) if type(value) is tuple else self._parameters[name]._shown(value)
+            for name, value in self._values.items()
             if value is not None
         }
 
+    @shortcut
     def replace(self, **changes: Any) -> Self:
-        """A model like this one, with the given parameters changed."""
-        values = list(self._values)
+        """A model like this one, with the given parameters changed.
+
+        Parameters
+        ----------
+        **changes : float or array_like
+            New values by name. Of two parameters that say the same thing in different ways, such as `lead_rate` and
+            `lead_time`, setting one drops the other.
+
+        Returns
+        -------
+        Model
+            A model of the same class.
+        """
+        values = self._values | {self._rivals[name]: None for name in changes if name in self._rivals}
         for name, value in changes.items():
-            parameter = self._parameters.get(name)
-            if parameter is None:
-                raise TypeError(unknown("parameter", name, self._parameters))
-            values[parameter._position] = parameter.check(value)
-        model = object.__new__(type(self))
-        model._adopt(tuple(values))
+            if name not in values:
+                raise TypeError(unknown("parameter", name, values))
+            values[name] = check(name, value, self._parameters[name])
+        model = self._of(values.values())
         model._validate()
         return model
 
-    def solve(self, backend: str | None = None, workers: int | None = None) -> _Solution:
-        """The long-run measures.
+    @shortcut
+    def solve(self, backend: str | None = None, workers: int | None = None, *, errors: Errors = "raise") -> _Solution:
+        """Find the long-run measures.
 
-        `backend` is "compiled" or "python". `workers` is the number of threads for a batch; None uses the available
-        cores on large work. The results do not depend on it.
+        Parameters
+        ----------
+        backend : {"compiled", "python"}, optional
+            The kernels, or the plain Python that cross-checks them.
+        workers : int, optional
+            The threads for a batch. By default large work uses the available cores. The results do not depend on it.
+        errors : {"raise", "nan"}, optional
+            With "nan", a case that has no answer or is past a limit gets NaN, and the others are solved.
+
+        Returns
+        -------
+        Solution
+            The measures as attributes. Its `status` says what became of each case.
+
+        Raises
+        ------
+        ValueError
+            If a case is past one of `ctmc.limits`, or its rates are too far apart for double precision.
+
+        Examples
+        --------
+        >>> import maint
+        >>> fleet = maint.OnDemandFleet(units=[9, 10**9], regions=5, crews=3, failure_rate=1, repair_rate=1,
+        ...                             order_rate=1, order_end_rate=1)
+        >>> solution = fleet.solve(errors="nan")
+        >>> solution.pei3.round(4), solution.status.tolist()
+        (array([0.9142,    nan]), ['solved', 'past a limit'])
         """
-        return self._solve(backend, workers, (), False)
+        how = read_how(backend, workers, errors)
+        solution = self._solve(how, self._options)
+        index = self._first_failure(solution._statuses, how)
+        if index is not None:
+            raise self._case(index)._out_of_range(index)
+        return solution
 
-    def _solve(
-        self,
-        backend: str | None,
-        workers: int | None,
-        options: tuple[float, ...],
-        excused: Any,
-        effort: float = 0,
-        solver: Any = None,
-    ) -> _Solution:
-        """`options` reach the solver after the parameters. `excused` marks the cases that may come back as NaN.
+    def _solve(self, how: How, options: dict[str, Any]) -> _Solution:
+        """The solution with a status for each case, which the caller must heed."""
+        rows, statuses = solve_cases(self, self._bound_solver(how.backend), self._measures, how, options)
+        return self._solution(self, rows, how.backend, statuses)
 
-        `effort` stands in for `_effort()` where the options make the work much lighter, and `solver` for the
-        class's own where it depends on the model.
-        """
-        solver = solver or self._solvers.get(backend) or self._load_solver(backend)
-        solution = self._solution
-        height = solution._fleet_rows + solution._channel_rows * self._channels
-        if workers is not None:
-            count_workers(workers)
-        if self._shape:
-            rows = solve_batch(self, solver, options, height, workers, effort)
-            lost = np.isnan(rows[0]) & np.logical_not(excused)
-            if lost.any():
-                raise self._out_of_range(first(lost))
-        else:
-            rows = solver.one(self._values + options, height)
-            if rows[0] != rows[0] and not excused:
-                raise self._out_of_range(())
-        return solution(self, rows, backend)
+    @classmethod
+    def _bound_solver(cls, backend: str | None) -> Any:
+        """The tuned solver. A compiled one is made known to the shortcuts, which take over from the next call on."""
+        if cls._solver is None:
+            raise TypeError(f"{cls.__name__} has no solver; derive a model of your own from maint.ChainModel")
+        solver = cls._solver.load(backend)
+        if backend not in cls._shortcuts.attached and not callable(solver):
+            solver.bind(cls._parameters, cls._measures, cls._options)
+            cls._shortcuts.attach(solver, backend)
+        return solver
 
     def gradient(
-        self, of: str | Mapping[str, Any], *, backend: str | None = None, workers: int | None = None
+        self,
+        of: str | Mapping[str, Any],
+        *,
+        backend: str | None = None,
+        workers: int | None = None,
+        errors: Errors = "raise",
     ) -> dict[str, Any]:
-        """The exact derivatives of a long-run measure by each rate, as {rate's name: derivative}.
+        """Find the exact derivatives of a long-run measure, or of a priced sum, by each rate.
 
-        `of` is a measure's name, or a dict of prices as for `Solution.priced`. Each derivative has the batch's shape,
-        then an axis of channels if the measure is per channel, then another if the rate is.
+        Parameters
+        ----------
+        of : str or dict
+            A measure's name, or prices as for `Solution.priced`.
+        backend, workers, errors
+            As for `solve`.
+
+        Returns
+        -------
+        dict
+            For each rate its derivative. That has the batch's shape, then an axis of channels if the measure is per
+            channel, and then another if the rate is.
+
+        Examples
+        --------
+        >>> import maint
+        >>> fleet = maint.OnDemandFleet(units=9, regions=5, crews=3, failure_rate=1, repair_rate=1,
+        ...                             order_rate=1, order_end_rate=1)
+        >>> round(fleet.gradient("pei3")["repair_rate"], 4)
+        0.2829
         """
-        return differentiate(self, of, backend, workers)
+        return differentiate(self, of, read_how(backend, workers, errors))
 
-    def _gradient(
-        self, prices: tuple[Any, ...], backend: str | None, workers: int | None, solver: Any = None
-    ) -> dict[str, Any]:
-        """`prices` has a checked price for each measure. `solver` is as for `_solve`."""
-        solver = solver or self._slope_solvers.get(backend)
-        if solver is None:
-            solver = self._slope_solvers[backend] = self._load_slopes(backend)
-        rates, channels = self._rates, self._channels
-        wide = [name for name in rates if self._parameters[name].per_channel] if channels else ()
-        plain = len(rates) - len(wide)
-        height = plain + len(wide) * channels
-        if workers is not None:
-            count_workers(workers)
-        if self._shape or np.ndarray in map(type, prices):
-            priced = with_prices(self, prices)
-            rows = solve_batch(priced, solver, (), height, workers, 0)
-            if np.isnan(rows[0]).any():
-                index = first(np.isnan(rows[0]))
-                values = priced._case(index)._values
-                raise self._of(values[: len(self._values)])._no_gradient(values[len(self._values) :], index, backend)
-        else:
-            rows = solver.one(self._values + prices, height)
-            if rows[0] != rows[0]:
-                raise self._no_gradient(prices, (), backend)
-        slopes = dict(zip(rates, rows))  # noqa: B905  (the rest are per channel)
-        for name in wide:
-            block, plain = rows[plain : plain + channels], plain + channels
-            slopes[name] = np.array(block) if type(rows) is list else np.moveaxis(block, 0, -1)
-        return slopes
+    def _gradient(self, prices: dict[str, Any], how: How) -> dict[str, Any]:
+        """The derivatives of the sum of these checked prices times their measures."""
+        return by_rates(self, self._differentiator.load(how.backend), prices, how, self._options)
 
-    def _no_gradient(self, prices: tuple[Any, ...], index: tuple[int, ...], backend: str | None) -> Exception:
-        """Why this case, which is at `index` in its batch, came back as NaN."""
+    def _first_failure(self, statuses: Any, how: How) -> tuple[int, ...] | None:
+        """The index of the first case that has no answer, if that calls for an error."""
+        if how.lenient or not (statuses if type(statuses) is int else statuses.any()):
+            return None
+        return first(np.asarray(statuses) > 0)
+
+    def _no_gradient(self, status: int, prices: dict[str, Any], index: tuple[int, ...], how: How) -> Exception:
+        """Why this case, which is at `index` in its batch, has no gradient."""
         return self._out_of_range(index)
 
     def _out_of_range(self, index: tuple[int, ...]) -> ValueError:
         return ValueError(
             f"the parameters{in_case(index)} differ by too many orders of magnitude to solve in double precision: "
-            f"{self._case(index) if self._shape else self!r}"
+            f"{self!r}"
         )
 
-    @classmethod
-    def _engine(cls, backend: str | None) -> ModuleType:
-        """This model's `_kernel` or `_fallback` module."""
-        return importlib.import_module(f"{cls._folder}.{'_kernel' if choose(backend) == 'compiled' else '_fallback'}")
+    def _capacity(self, how: How) -> Any:
+        """The value of the `_load` parameter at which the long run ceases to exist."""
+        raise NotImplementedError
 
-    @classmethod
-    def _load_solver(cls, backend: str | None) -> Any:
-        engine = cls._engine(backend)
-        compiled = choose(backend) == "compiled"
-        cls._solvers[backend] = engine.solver if compiled else PythonSolver(engine.solve_case, cls._solution._measures)
-        return cls._solvers[backend]
-
-    @classmethod
-    def _load_slopes(cls, backend: str | None) -> Any:
-        if choose(backend) == "compiled":
-            return importlib.import_module(f"{cls._folder}._gradient").solver
-        return PythonSolver(importlib.import_module(f"{cls._folder}._gradient_fallback").solve_case, cls._rates)
+    def _table(self) -> Floats | None:
+        """Numbers beside the parameters that the kernel needs, and that all cases share."""
+        return None
 
     def _effort(self) -> float:
         """Very roughly, the nanoseconds that the batch's largest case takes. It sets the size of a thread's task."""
-        raise NotImplementedError
+        return 1e4
 
-    def _case(self, index: tuple[int, ...]) -> Self:
-        """One case of the batch, as a model."""
-        values = list(self._values)
-        for position, parameter in enumerate(self._parameters.values()):
-            if type(values[position]) is np.ndarray:
-                shape = (*self._shape, self._channels) if parameter.per_channel else self._shape
-                value = np.broadcast_to(values[position], shape)[index].tolist()
-                values[position] = tuple(value) if parameter.per_channel else value
-        return self._of(tuple(values))
-
-    @classmethod
-    def _of(cls, values: tuple[Any, ...]) -> Self:
-        """A model from values that have been checked."""
-        model = object.__new__(cls)
-        model._adopt(values)
-        return model
+    def _case(self, index: Any, shape: tuple[int, ...] | None = None) -> Self:
+        """The case, or the cases, at `index` in the batch. `shape` is given where the batch is to be broadcast."""
+        shape = self._shape if shape is None else shape
+        pairs = zip(self._given, self._parameters.values(), strict=True)
+        return self._of([pick(value, parameter.per_channel, shape, index) for value, parameter in pairs])
 
     def _stack(self, of_case: Callable[[Self], Floats], axes: int) -> Floats:
         """An array for each case, after the batch's axes. Smaller cases are padded with zeros."""
@@ -243,47 +299,51 @@ class Model(Generic[_Solution]):
         if self._shape:
             raise ValueError(f"{what} needs a single case, but this model is a batch of shape {self._shape}")
 
-    def _chain(self, backend: str | None, *options: float) -> Chain:
-        from scipy import sparse
-
-        self._require_one_case("chain()")
-        arrays, states = self._engine(backend).enumerate_chain(*self._values, *options)
-        return Chain(sparse.csr_array(arrays, shape=(len(states), len(states))), StateTable(states))
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model) or type(other) is not type(self):
             return NotImplemented
-        return all(map(np.array_equal, self._values, other._values))
+        return all(map(np.array_equal, self._given, other._given))
 
     def __hash__(self) -> int:
-        return hash((type(self), self._shape or self._values))
+        return hash((type(self), self._shape or self._given))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return copyreg.__newobj__, (type(self),), self.__getstate__()  # type: ignore[attr-defined]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.to_dict()
 
     def __setstate__(self, parameters: dict[str, Any]) -> None:
-        self._set(*map(parameters.get, self._parameters))
+        self._initialise((), {name: parameters[name] for name in self._parameters if name in parameters})
 
     def __repr__(self) -> str:
         shown = {
             name: brief(value) if type(value) is np.ndarray else repr(list(value) if type(value) is tuple else value)
-            for name, value in zip(self._parameters, self._values, strict=True)
+            for name, value in self._values.items()
             if value is not None
         }
         return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
-class PythonSolver:
-    """Gives a fallback's `solve_case`, which returns its answers by name, the compiled solver's rows."""
+Model._shortcuts = Shortcuts(Model, {}, False)
 
-    def __init__(self, solve_case: Callable[..., dict[str, Any] | None], names: Iterable[str]) -> None:
-        self._solve_case = solve_case
-        self._names = names
 
-    def one(self, values: tuple[Any, ...], height: int) -> list[float]:
-        with np.errstate(all="ignore"):
-            measures = self._solve_case(*values)
-        if measures is None:
-            return [np.nan] * height
-        rows = np.hstack([measures[name] for name in self._names]).astype(float)
-        return [np.nan] * height if np.isnan(rows).any() else rows.tolist()
+def _declared_parameters(kind: type[Model[Any]]) -> dict[str, Parameter]:
+    """The parameters of a class and of its bases. A plain attribute in a subclass makes one a constant."""
+    declared = {
+        name: value
+        for base in reversed(kind.__mro__)
+        for name, value in vars(base).items()
+        if isinstance(value, Parameter)
+    }
+    for name, parameter in declared.items():
+        if parameter.name != name:
+            raise TypeError(f"{name} and {parameter.name} of {kind.__name__} must each be declared by itself")
+    if kind._solver is None:
+        return {name: parameter for name, parameter in declared.items() if getattr(kind, name) is parameter}
+    if "_solver" not in vars(kind) and declared != kind._parameters:
+        raise TypeError(
+            f"{kind.__name__} declares parameters that the kernel of its base class would ignore; "
+            "derive it from maint.ChainModel"
+        )
+    return declared

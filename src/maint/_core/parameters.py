@@ -7,112 +7,178 @@ or None where the parameter is optional.
 import difflib
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ctmc._limits import limits
+from maint._core.front import ParameterBase
 
-_LARGEST = sys.float_info.max
-_SMALLEST = math.ulp(0.0)
+LARGEST = sys.float_info.max
+POSITIVE = math.ulp(0.0)  # as a least value
 
 
-class Parameter:
-    """A read-only attribute of a model, and the values that it may take.
+class _Required:
+    def __repr__(self) -> str:
+        return "REQUIRED"
 
-    `sets_size` marks the parameters that cases must share to be solved side by side.
+
+_REQUIRED: Any = _Required()
+
+
+class Parameter(ParameterBase):
+    """A read-only attribute of a model. `allowed` says in words that its values lie from `low` to `high`.
+
+    With a `default` it may be left out, and with a default of None it then has no value.
     """
 
-    name: str
-    _position: int
+    may_be_random = False  # whether a distribution may stand in place of a number
 
     def __init__(
         self,
         meaning: str,
         allowed: str,
         low: float,
-        high: float = _LARGEST,
+        high: float = LARGEST,
         *,
         kind: Any = float,
-        per_channel: bool = False,
-        optional: bool = False,
-        sets_size: bool = False,
+        default: Any = _REQUIRED,
     ) -> None:
+        if not isinstance(meaning, str):
+            raise TypeError(f"a {type(self).__name__} is declared with its meaning in words, not with {meaning!r}")
         self.__doc__ = self.meaning = meaning
         self.allowed, self.low, self.high, self.kind = allowed, low, high, kind
-        self.per_channel, self.optional, self.sets_size = per_channel, optional, sets_size
-        self._plain = None if per_channel else kind
+        self.name, self.per_channel, self.required = "", False, default is _REQUIRED
+        self.default = default
+        if not self.required and default is not None:
+            self.default = check("default", default, self)
+            if np.ndim(self.default):
+                raise ValueError(f"default must be a single number, not {default!r}")
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-        self._position = [value for value in vars(owner).values() if isinstance(value, Parameter)].index(self)
+        self.name = self.name or name
 
-    def __get__(self, model: Any, owner: type | None = None) -> Any:
-        if model is None:
-            return self
-        value = model._values[self._position]
-        return read_only(np.array(value)) if type(value) is tuple else value
+    def __getstate__(self) -> dict[str, Any]:
+        """A class that is sent to a cluster is pickled whole. The compiled base keeps the name apart."""
+        return vars(self) | {"name": self.name}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for attribute, value in state.items():
+            setattr(self, attribute, value)
 
     def __set__(self, model: Any, value: object) -> NoReturn:
         raise AttributeError(f"a model cannot be changed; make another with replace({self.name}=...)")
 
-    def check(self, value: Any) -> Any:
-        """The value in its checked form. Plain numbers take the first branches, which keep clear of NumPy."""
-        if type(value) is self._plain and self.low <= value <= self.high:
-            return value
-        if value is None and self.optional:
-            return None
-        if self.per_channel:
-            channels = value.tolist() if type(value) is np.ndarray and value.ndim == 1 else value
-            if type(channels) in (list, tuple) and channels:
-                kind, low, high = self.kind, self.low, self.high
-                for item in channels:
-                    if type(item) is not kind or not low <= item <= high:
-                        break
-                else:
-                    return tuple(channels)
-        elif self.kind is float and type(value) in (int, np.float64) and self.low <= value <= min(self.high, _LARGEST):
-            return float(value)
-        return self._check_array(value)
+    def _shown(self, value: Any) -> Any:
+        """A checked value as users see it."""
+        if type(value) is tuple:
+            return read_only(np.array(value))
+        return value.shown(self) if isinstance(value, Wrapped) else value
 
-    def _check_array(self, value: Any) -> Any:
-        numbers = as_numbers(self.name, value)
+    def _check_array(self, name: str, value: Any) -> Any:
+        """`check` comes here with all but plain numbers."""
+        numbers = as_numbers(name, value)
         good = (numbers >= self.low) & (numbers <= self.high)
         if self.kind is int:
             good &= numbers == np.floor(numbers)
         if not good.all():
             index = first(~good)
-            raise ValueError(f"{self.name}{subscript(index)} must be {self.allowed}, not {numbers[index]:.15g}")
+            raise ValueError(f"{name}{subscript(index)} must be {self.allowed}, not {numbers[index]:.15g}")
         if self.kind is int:
             numbers = numbers.astype(np.int64)
         if not self.per_channel:
             return read_only(numbers) if numbers.ndim else numbers.item()
         if numbers.shape[-1:] == (0,):
-            raise ValueError(f"{self.name} is empty, but there must be at least one channel")
+            raise ValueError(f"{name} is empty, but there must be at least one channel")
         return read_only(numbers) if numbers.ndim > 1 else tuple(np.atleast_1d(numbers).tolist())
 
 
-def count(meaning: str, least: int = 1, **traits: bool) -> Parameter:
-    return Parameter(meaning, f"a whole number from {least} to 2**53", least, 2**53, kind=int, **traits)
+class Count(Parameter):
+    """A parameter that is a whole number, such as the size of a fleet. The states of a chain may depend on it.
+
+    Parameters
+    ----------
+    meaning : str
+        What is counted. Plots and help show these words.
+    least : int, optional
+        The smallest value that a model accepts.
+    default : int or None, optional
+        The value where none is given. Without it the parameter is required, and with None it may stay unset.
+
+    Examples
+    --------
+    >>> crews = Count("repairs that can run at once", least=1, default=2)
+    """
+
+    def __init__(self, meaning: str, least: int = 0, *, default: int | None = _REQUIRED) -> None:
+        if not (isinstance(least, Integral) and 0 <= int(least) <= 2**53):
+            raise ValueError(f"the least value of a Count must be a whole number that is not negative, not {least!r}")
+        super().__init__(meaning, f"a whole number from {least} to 2**53", least, 2**53, kind=int, default=default)
 
 
-def positive(meaning: str, **traits: Any) -> Parameter:
-    return Parameter(meaning, "positive and finite", _SMALLEST, **traits)
+class Rate(Parameter):
+    """A parameter that gives events per unit of time. Moves name it, and `gradient` differentiates by it.
+
+    Parameters
+    ----------
+    meaning : str
+        What happens at this rate, and to what. Plots and help show these words.
+    least : float, optional
+        The smallest value that a model accepts.
+    default : float or None, optional
+        The value where none is given. Without it the parameter is required, and with None it may stay unset.
+
+    Examples
+    --------
+    >>> failure_rate = Rate("failures per running pump")
+    """
+
+    def __init__(self, meaning: str, least: float = 0.0, *, default: float | None = _REQUIRED) -> None:
+        if not (isinstance(least, Real) and 0 <= float(least) <= LARGEST):
+            raise ValueError(f"the least value of a Rate must be finite and not negative, not {least!r}")
+        usual = {0: "finite and not negative", POSITIVE: "positive and finite"}
+        super().__init__(meaning, usual.get(least, f"finite and at least {least}"), float(least), default=default)
 
 
-def positive_or_infinite(meaning: str, **traits: Any) -> Parameter:
-    return Parameter(meaning, "positive (or infinite)", _SMALLEST, math.inf, **traits)
+class Wrapped:
+    """A checked value that is not a number or an array of them, and that users see in another form."""
+
+    def shown(self, parameter: Parameter) -> Any:
+        raise NotImplementedError
 
 
-def non_negative(meaning: str, **traits: Any) -> Parameter:
-    return Parameter(meaning, "finite and not negative", 0.0, **traits)
+def per_channel(parameter: Parameter) -> Parameter:
+    """The parameter, with a value for each channel."""
+    parameter.per_channel = True
+    return parameter
 
 
-def finite(meaning: str, **traits: Any) -> Parameter:
-    return Parameter(meaning, "finite", -_LARGEST, **traits)
+def positive(meaning: str = "", default: Any = _REQUIRED) -> Parameter:
+    return Parameter(meaning, "positive and finite", POSITIVE, default=default)
+
+
+def non_negative(meaning: str = "", default: Any = _REQUIRED) -> Parameter:
+    return Parameter(meaning, "finite and not negative", 0.0, default=default)
+
+
+def finite(meaning: str = "", default: Any = _REQUIRED) -> Parameter:
+    return Parameter(meaning, "finite", -LARGEST, default=default)
+
+
+def check(name: str, value: Any, parameter: Parameter) -> Any:
+    """The value in its checked form, or an error that names `name`. Plain numbers keep clear of NumPy."""
+    if value is None and parameter.default is None:
+        return None
+    kind, low, high = parameter.kind, parameter.low, parameter.high
+    if not parameter.per_channel:
+        if type(value) in (kind, int) and low <= value <= min(high, LARGEST):
+            return kind(value)
+    elif type(value) in (list, tuple) and value and all(type(item) is kind and low <= item <= high for item in value):
+        return tuple(value)
+    return parameter._check_array(name, value)
 
 
 def as_numbers(name: str, value: Any) -> Any:
@@ -138,33 +204,46 @@ def as_numbers(name: str, value: Any) -> Any:
         raise ValueError(f"{name} is too large for a floating-point number") from error
 
 
-def broadcast(parameters: Sequence[Parameter], values: Sequence[Any]) -> tuple[list[Any], tuple[int, ...], int]:
-    """The values with every channel spelt out, the shape of the batch, and the number of channels."""
+def broadcast(
+    parameters: Mapping[str, Parameter], values: Iterable[Any]
+) -> tuple[tuple[Any, ...], tuple[int, ...], int]:
+    """The checked values with every channel spelt out, the shape of the batch, and the number of channels."""
+    named = dict(zip(parameters, values, strict=True))
     shapes, widths = {}, {}
-    for parameter, value in zip(parameters, values, strict=True):
+    for name, value in named.items():
         if type(value) is tuple:
-            widths[parameter.name] = len(value)
-        elif type(value) is np.ndarray and parameter.per_channel:
-            shapes[parameter.name], widths[parameter.name] = value.shape[:-1], value.shape[-1]
+            widths[name] = len(value)
+        elif type(value) is np.ndarray and parameters[name].per_channel:
+            shapes[name], widths[name] = value.shape[:-1], value.shape[-1]
         elif type(value) is np.ndarray:
-            shapes[parameter.name] = value.shape
+            shapes[name] = value.shape
     channels = max(widths.values(), default=0)
     if set(widths.values()) - {1, channels}:
         listed = ", ".join(f"{name} has {width}" for name, width in widths.items())
         raise ValueError(f"the parameters disagree on the number of channels: {listed}")
     try:
-        shape = np.broadcast_shapes(*shapes.values())
+        shape = np.broadcast_shapes(*shapes.values()) if shapes else ()
     except ValueError:
         listed = ", ".join(f"{name} has shape {own}" for name, own in shapes.items())
         raise ValueError(f"the parameters do not broadcast to one batch: {listed}") from None
     limits.check("batch", math.prod(shape))
 
-    spelt_out = list(values)
-    for position, (parameter, value) in enumerate(zip(parameters, values, strict=True)):
-        if widths.get(parameter.name, channels) != channels:
+    for name, width in widths.items():
+        if width != channels:
+            value = named[name]
             single = type(value) is tuple
-            spelt_out[position] = value * channels if single else np.broadcast_to(value, (*value.shape[:-1], channels))
-    return spelt_out, shape, channels
+            named[name] = value * channels if single else np.broadcast_to(value, (*value.shape[:-1], channels))
+    return tuple(named.values()), shape, channels
+
+
+def pick(value: Any, per_channel: bool, shape: tuple[int, ...], index: Any) -> Any:
+    """The checked value of the case, or of the cases, at `index` in a batch of this shape."""
+    if type(value) is not np.ndarray:
+        return value
+    picked = np.broadcast_to(value, shape + value.shape[-1:] * per_channel)[index]
+    if picked.ndim > per_channel:
+        return read_only(picked)
+    return tuple(picked.tolist()) if per_channel else picked.item()
 
 
 def read_only(array: Any) -> Any:

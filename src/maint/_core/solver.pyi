@@ -1,11 +1,20 @@
+from collections.abc import Collection
 from typing import Any, final
 
-import numpy as np
-from numpy.typing import NDArray
+from ctmc._types import Floats
 
 @final
 class Solver:
-    def one(self, values: tuple[Any, ...], height: int) -> list[float]: ...
-    def many(
-        self, cases: NDArray[np.float64], size_columns: NDArray[np.intc], out: NDArray[np.float64], start: int
-    ) -> None: ...
+    address: int
+    capsule: object
+    def one(
+        self,
+        values: dict[str, Any],
+        options: dict[str, Any],
+        prices: dict[str, Any],
+        wanted: Collection[str],
+        channels: int,
+        table: Floats | None,
+        lenient: bool,
+    ) -> tuple[list[float], int]: ...
+    def bind(self, parameters: dict[str, Any], measures: Collection[str], options: dict[str, Any]) -> None: ...

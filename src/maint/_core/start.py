@@ -1,6 +1,6 @@
 """Where a question about time starts: every way to say it, brought into one form."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -26,8 +26,13 @@ class Start(NamedTuple):
         return np.bincount(places, self.chances, len(states)).astype(float)
 
 
-def read_start(start: Any, axes: int, list_states: Callable[[int], Integers]) -> Start:
+def read_start(start: Any, variables: Sequence[str], list_states: Callable[[int], Integers]) -> Start:
     """`list_states(count)` gives the chain's states, or of a chain that can be cut, no more than `count` calls for."""
+    axes = len(variables)
+    if isinstance(start, Mapping) and any(isinstance(key, str) for key in start):
+        if set(start) != set(variables):
+            raise ValueError(f"start must give a value for each of {', '.join(variables)}, not {start!r:.80}")
+        return Start(_state([start[variable] for variable in variables], axes)[None], np.ones(1))
     if isinstance(start, Integral) and not isinstance(start, bool):
         states = list_states(int(start) + 1)
         if not 0 <= int(start) < len(states):
@@ -51,7 +56,7 @@ def read_start(start: Any, axes: int, list_states: Callable[[int], Integers]) ->
 
 def _state(given: Any, axes: int) -> Integers:
     numbers = np.atleast_1d(as_numbers("start", given))
-    if numbers.shape != (axes,) or not ((numbers == np.floor(numbers)) & (numbers >= 0) & (numbers < 2**31)).all():
+    if numbers.shape != (axes,) or not ((numbers == np.floor(numbers)) & (np.abs(numbers) < 2**31)).all():
         raise _no_such_state(numbers.ravel())
     return numbers.astype(np.int32)
 

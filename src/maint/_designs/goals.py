@@ -23,7 +23,7 @@ class Pricing:
     """
 
     def __init__(self, model: Model[Any], prices: Prices) -> None:
-        has_own = "cost" in model._solution._measures
+        has_own = "cost" in model._measures
         self.function = prices if callable(prices) else None
         if not (self.function or prices is None or isinstance(prices, Mapping)):
             raise TypeError(f"prices must map names to prices, or be a function of model and solution, not {prices!r}")
@@ -68,7 +68,7 @@ class Pricing:
                 return cost
         except Exception:  # A fault that has nothing to do with arrays shows again below.
             pass
-        return np.reshape([self._of_case(_one_case(solution, index)) for index in np.ndindex(shape)], shape)
+        return np.reshape([self._of_case(solution._pick(index)) for index in np.ndindex(shape)], shape)
 
     def _agrees_with_single_cases(self, cost: Floats, solution: Solution) -> bool:
         """A function that was written for one case may run on a batch, and `.sum()` or `[0]` along the wrong axis."""
@@ -76,15 +76,9 @@ class Pricing:
             return False
         for place in {0, cost.size // 2, cost.size - 1, int(cost.argmin()), int(cost.argmax())}:
             index = tuple(map(int, np.unravel_index(place, cost.shape)))
-            if not math.isclose(self._of_case(_one_case(solution, index)), cost[index], rel_tol=1e-12):
+            if not math.isclose(self._of_case(solution._pick(index)), cost[index], rel_tol=1e-12):
                 return False
         return True
-
-
-def _one_case(solution: Solution, index: tuple[int, ...]) -> Solution:
-    case = type(solution)(solution.model._case(index), solution._rows[(..., *index)].tolist(), solution._backend)
-    vars(case).update({name: value for name, value in vars(solution).items() if name == "_options"})
-    return case
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ def read_axes(model: Model[Any], vary: Vary) -> list[Axis]:
     if not isinstance(vary, Mapping):
         raise TypeError(f"vary must map parameters to their values, as in {{'crews': range(1, 5)}}, not {vary!r}")
     axes = [_read_axis(model, name, values) for name, values in vary.items()]
-    for name, value in zip(model._parameters, model._values, strict=True):
+    for name, value in model._values.items():
         if type(value) is np.ndarray:
             raise ValueError(f"the model must be a single case, but {name} is an array; put its values in vary")
     return axes

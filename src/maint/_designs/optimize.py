@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from maint._core.cases import How
 from maint._core.model import Model
+from maint._core.status import WORDS
 from maint._designs.continuous import Search
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
-from maint.spares import SparesNetwork
 
 
 class InfeasibleError(ValueError):
@@ -61,15 +62,42 @@ def optimize(
 ) -> Optimum:
     """The cheapest design that meets the requirements.
 
-    `vary` maps parameters to their values: a list, a range or an array, or a tuple `(low, high)` for all that lies
-    between, ends included. `prices` maps measures and parameters to prices, or is a function of model and solution.
-    `require` maps names to `(min, max)`, with None for no bound. `progress` is as for `sweep`, and the other
-    arguments go to `solve()`.
+    Every combination of listed values is tried, so over those the answer is exact, and of equals the first wins.
+    Continuous ranges are scanned and then refined. Overloaded designs are infeasible.
 
-    Every combination of listed values is tried, so over those the answer is exact; of equals, the first wins.
-    Continuous ranges are scanned and then refined. Overloaded designs are infeasible. If the best design lies on the
-    edge of a range there is an `EdgeWarning`, and if nothing is feasible an `InfeasibleError` names the nearest miss.
+    Parameters
+    ----------
+    model : Model
+        A single case, which gives the parameters that are not varied.
+    vary : dict
+        For each parameter its values: a list, a range or an array, or a tuple `(low, high)` for all that lies between,
+        ends included.
+    prices : dict or callable, optional
+        Prices on measures and parameters, or a function of model and solution.
+    require : dict, optional
+        For each name `(min, max)`, with None for no bound.
+    progress : bool, optional
+        As for `sweep`.
+    backend, workers, **options
+        These go to the model's `solve`.
 
+    Returns
+    -------
+    Optimum
+        The design with its model, solution and cost.
+
+    Raises
+    ------
+    InfeasibleError
+        If no design meets the requirements. It names the nearest miss.
+
+    Warns
+    -----
+    EdgeWarning
+        If the best design lies on the edge of a range.
+
+    Examples
+    --------
     >>> import maint
     >>> fleet = maint.OnDemandFleet(units=9, regions=5, crews=3, failure_rate=1, repair_rate=1,
     ...                             order_rate=1, order_end_rate=1)
@@ -81,7 +109,12 @@ def optimize(
     study = Study(model, prices, require, backend, workers, options)
     if not study.pricing:
         raise ValueError("there is no cost to minimise: give prices, such as one on a varied parameter")
-    best = find_optimum(study, axes, progress)
+    try:
+        best = find_optimum(study, axes, progress)
+    finally:
+        if study.unsolved:
+            reasons = " or ".join(WORDS[status] for status in sorted(study.unsolved))
+            warnings.warn(f"some designs were left out, because they are {reasons}", RuntimeWarning, stacklevel=2)
     if best.edges:
         places = " and ".join(
             f"{describe({name: best.design[name]})} is the {end}est value tried" for name, end in best.edges.items()
@@ -137,15 +170,15 @@ def _search_grid(study: Study, grid: Grid, progress: bool | None) -> dict[str, A
 
 def _nothing_usable(study: Study, grid: Grid, tried: int) -> InfeasibleError:
     """The error for designs that are all overloaded or priced at infinity."""
-    if isinstance(study.model, SparesNetwork):
+    if study.model._load:
         loads = (study.lightest(chunk.settings()) for chunk in grid.chunks(2**16))
         _, design = min(loads, key=lambda pair: pair[0])
-        network: Any = case_of(study.model, design)
-        if study.overloaded(network):
+        model, load = case_of(study.model, design), study.model._load
+        if study.overloaded(model):
             return InfeasibleError(
                 f"all of the {tried:,} designs are overloaded; the nearest miss is {describe(design)}, where "
-                f"total_failure_rate is {network.total_failure_rate:.6g} and the capacity is {network.capacity:.6g}",
-                network,
+                f"{load} is {getattr(model, load):.6g} and the capacity is {model._capacity(How()):.6g}",
+                model,
             )
     return InfeasibleError(f"none of the {tried:,} designs has a finite cost")
 

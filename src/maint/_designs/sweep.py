@@ -5,6 +5,7 @@ import errno
 import functools
 import hashlib
 import os
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from numbers import Integral
 from typing import Any, TypeVar, cast
@@ -14,49 +15,19 @@ import numpy as np
 from ctmc import __version__, limits
 from ctmc._backend import choose
 from ctmc._output import _descriptor_named, atomic_write
-from maint._core.extras import need
 from maint._core.model import Model
+from maint._core.status import OVERLOADED, WORDS
+from maint._core.table import Table
+from maint._core.table_files import Output, encode, format_of, join, to_json
 from maint._designs.executors import check_executor, in_order
 from maint._designs.goals import Prices, Require
-from maint._designs.grid import Chunk, Grid, Vary, read_axes
+from maint._designs.grid import Chunk, Grid, Vary, describe, design_of, read_axes
 from maint._designs.journal import Journal
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
-from maint._designs.tables import Output, encode, flatten, format_of, join, to_json, write_table
 
 _Result = TypeVar("_Result")
-_SHOWN_ROWS = 10
-
-
-class Table(dict[str, Any]):
-    """The result of a sweep: a dict from column names to arrays, with a row for each design.
-
-    A column that is per channel is [row, channel]. In pandas and in files it becomes `NAME_1`, `NAME_2` and so on.
-    """
-
-    def to_pandas(self) -> Any:
-        """The table as a DataFrame."""
-        return need("pandas").DataFrame(flatten(self))
-
-    def write(self, output: Output, format: str | None = None) -> None:
-        """Save the table with every digit as "csv", "json" or "parquet". By default, the file's suffix decides."""
-        write_table(self, output, format)
-
-    def __repr__(self) -> str:
-        columns = flatten(self)
-        length = max(map(len, columns.values()), default=0)
-        half = _SHOWN_ROWS // 2
-        rows = range(length) if length <= _SHOWN_ROWS else [*range(half), None, *range(length - half, length)]
-        cells = [
-            [str(name), *("..." if row is None else _brief(column[row]) for row in rows)]
-            for name, column in columns.items()
-        ]
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        return "\n".join([*map("  ".join, zip(*padded, strict=True)), f"[{length:,} rows]"])
-
-
-def _brief(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+_Unsolved = dict[int, tuple[int, str]]  # for each status, how many designs have it, and the first of them in words
 
 
 def sweep(
@@ -75,14 +46,34 @@ def sweep(
 ) -> Table:
     """Solve every combination of the values in `vary`. The last parameter changes fastest.
 
-    `vary`, `prices` and `require` are as for `optimize`. The columns are the varied parameters and the `measures` (by
-    default all), then the cost if there are prices, `overloaded` for a model that can be, and `feasible` if there are
-    requirements.
+    Parameters
+    ----------
+    model, vary, prices, require
+        As for `optimize`.
+    measures : list of str, optional
+        The measures to give, by default all. "status" may be among them.
+    executor : concurrent.futures executor or Dask client, optional
+        Where to solve the designs, by default on this machine's cores. The rows are the same everywhere.
+    progress : bool, optional
+        Whether to show a bar. By default long work does, if standard error is a terminal.
+    chunk_size : int, optional
+        The designs to solve at a time.
+    backend, workers, **options
+        These go to the model's `solve`. With `errors="raise"`, the first design that has no answer ends the sweep.
 
-    The designs are solved in chunks of `chunk_size`: on this machine's cores, or on `executor`, which may be any
-    concurrent.futures executor or a Dask client. The rows are the same everywhere. By default long work shows a
-    `progress` bar if standard error is a terminal. The other arguments go to `solve()`.
+    Returns
+    -------
+    Table
+        The varied parameters and the measures; then the cost if there are prices, `overloaded` for a model that can be,
+        `feasible` if there are requirements, and `status` if a design has no answer for another reason than overload.
 
+    Warns
+    -----
+    RuntimeWarning
+        If there are such designs. Their rows hold NaN.
+
+    Examples
+    --------
     >>> import maint
     >>> fleet = maint.OnDemandFleet(units=9, regions=5, crews=3, failure_rate=1, repair_rate=1,
     ...                             order_rate=1, order_end_rate=1)
@@ -100,14 +91,17 @@ def sweep(
     except ValueError as error:
         raise ValueError(f"{size:,} rows are too many to hold, but sweep_to_file can stream them: {error}") from None
 
-    table, start = Table(), 0
-    with contextlib.closing(plan.results(_columns_of)) as results:
-        for rows, columns in results:
+    table, start, statuses = Table(), 0, np.empty(size, np.uint8)
+    with contextlib.closing(plan.results(_judged)) as results:
+        for rows, (columns, own) in results:
+            statuses[start : start + rows] = own
             for name, column in columns.items():
                 if not start:
                     table[name] = np.empty((size, *column.shape[1:]), column.dtype)
                 table[name][start : start + rows] = column
             start += rows
+    if (statuses > OVERLOADED).any():
+        table["status"] = np.array(WORDS)[statuses]
     return table
 
 
@@ -128,12 +122,27 @@ def sweep_to_file(
     workers: int | None = None,
     **options: Any,
 ) -> int:
-    """Write the rows of `sweep` to a path or an open binary file, in bounded memory. Returns their number.
+    """Write the rows of `sweep` to a file, in bounded memory.
 
-    `format` is "csv", "json" or "parquet"; by default the suffix decides. The file appears, or replaces an earlier
-    one, only when it is complete. Until then the finished rows are kept beside it, in `OUTPUT.partial`, and after an
-    interruption the same call goes on from there. `resume=False` starts afresh. `resume=True` refuses to discard the
-    work of a different sweep, and vouches that a price function or a distribution has not changed.
+    The file appears, or replaces an earlier one, only when it is complete. Until then the finished rows are kept beside
+    it, in `OUTPUT.partial`, and after an interruption the same call goes on from there.
+
+    Parameters
+    ----------
+    model, vary, prices, require, measures, executor, progress, chunk_size, backend, workers, **options
+        As for `sweep`. The file has a `status` column only if that is among the `measures`.
+    output : path or binary file
+        Where the rows go.
+    format : {"csv", "json", "parquet"}, optional
+        By default the path's suffix decides.
+    resume : bool, optional
+        False starts afresh. True refuses to discard the work of a different sweep, and vouches that a price function
+        or a distribution has not changed.
+
+    Returns
+    -------
+    int
+        The number of rows.
     """
     format = format_of(output, format)
     plan = Plan(model, vary, prices, require, measures, executor, progress, chunk_size, backend, workers, **options)
@@ -173,8 +182,8 @@ def chunks(
     model: Model[Any], vary: Vary, prices: Prices = None, require: Require = None, **how: Any
 ) -> Generator[dict[str, Any], None, None]:
     """The rows of `sweep`, a chunk at a time."""
-    with contextlib.closing(Plan(model, vary, prices, require, **how).results(_columns_of)) as results:
-        for _, columns in results:
+    with contextlib.closing(Plan(model, vary, prices, require, **how).results(_judged)) as results:
+        for _, (columns, _) in results:
             yield columns
 
 
@@ -202,20 +211,40 @@ class Plan:
             workers = 1  # The executor already fills the cores.
         self.grid = Grid(read_axes(model, vary))
         # The back end is settled here, since a worker's environment may name another.
-        self.study = Study(model, prices, require, choose(backend), workers, options, measures)
+        self.study = Study(model, prices, require, choose(backend), workers, {"errors": "nan", **options}, measures)
         self.chunk_size = min(int(chunk_size or self.study.chunk_length(self.grid)), self.grid.size)
         limits.check("batch", self.chunk_size)
         self.executor, self.progress = executor, progress
 
     def results(
-        self, work: Callable[[Study, Chunk], tuple[int, _Result]], start: int = 0
+        self, work: Callable[[Study, Chunk], tuple[_Result, _Unsolved]], start: int = 0
     ) -> Generator[tuple[int, _Result], None, None]:
-        """For each chunk from row `start` on, its number of rows and what `work` makes of it."""
+        """For each chunk from row `start` on, its number of rows and what `work` makes of it.
+
+        At the end there is one warning for all designs that have no answer.
+        """
         results = in_order(functools.partial(work, self.study), self.grid.chunks(self.chunk_size, start), self.executor)
+        unsolved: _Unsolved = {}
         with contextlib.closing(results), progress_bar(self.grid.size, self.progress, start) as advance:
-            for rows, result in results:
+            for result, own in results:
+                rows = min(self.chunk_size, self.grid.size - start)
+                start += rows
+                for status, (count, design) in own.items():
+                    before, example = unsolved.get(status, (0, design))
+                    unsolved[status] = before + count, example
                 advance(rows)
                 yield rows, result
+        if unsolved:
+            reasons = [
+                f"{count:,} {'is' if count == 1 else 'are'} {WORDS[status]}, {'at' if count == 1 else 'first'} {design}"
+                for status, (count, design) in sorted(unsolved.items())
+            ]
+            warnings.warn(
+                f"some of the {self.grid.size:,} designs have no answer, and their rows are empty: "
+                f"{'; '.join(reasons)}. Solve one alone to see why",
+                RuntimeWarning,
+                stacklevel=3,
+            )
 
     def fingerprint(self, format: str) -> tuple[bytes, bool]:
         """A digest of all that decides the rows, and whether it could see into all of that."""
@@ -225,7 +254,7 @@ class Plan:
             *study.model.to_dict().items(),
             study.pricing.function or list(study.pricing.prices.items()),
             [(bound.name, bound.sign, bound.limit) for bound in study.bounds],
-            sorted((name, value) for name, value in study.options.items() if name != "workers"),
+            sorted((name, value) for name, value in study.options.items() if name not in ("workers", "errors")),
             [(axis.name, axis.values.shape) for axis in self.grid.axes],
         ]
         digest, complete = hashlib.sha256(), True
@@ -240,12 +269,18 @@ class Plan:
         return digest.digest(), complete
 
 
-def _columns_of(study: Study, chunk: Chunk) -> tuple[int, dict[str, Any]]:
-    return chunk.size, study.columns(study.judge(chunk.settings()))
+def _judged(study: Study, chunk: Chunk) -> tuple[tuple[dict[str, Any], Any], _Unsolved]:
+    """The columns and statuses of a chunk. Overloaded designs have a column of their own, and count as answered."""
+    outcome, unsolved = study.judge(chunk.settings()), {}
+    for status in {*outcome.statuses[outcome.statuses > OVERLOADED].tolist()}:
+        rows = np.flatnonzero(outcome.statuses == status)
+        unsolved[status] = len(rows), describe(design_of(outcome.settings, rows[0]))
+    return (study.columns(outcome), outcome.statuses), unsolved
 
 
-def _piece_of(study: Study, chunk: Chunk, format: str) -> tuple[int, bytes]:
-    return chunk.size, encode(_columns_of(study, chunk)[1], format, first=chunk.start == 0)
+def _piece_of(study: Study, chunk: Chunk, format: str) -> tuple[bytes, _Unsolved]:
+    (columns, _), unsolved = _judged(study, chunk)
+    return encode(columns, format, first=chunk.start == 0), unsolved
 
 
 def _journal_for(output: Output) -> Journal | None:

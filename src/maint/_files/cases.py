@@ -1,6 +1,7 @@
 """Files of cases: each row overrides some of a scenario's parameters."""
 
 import difflib
+import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from ctmc._types import Floats
 from maint._core.parameters import Parameter
 from maint._files.distributions import Distribution
 from maint._files.numbers import NumberReader, interpretations
-from maint._files.scenario import ALTERNATIVES, Scenario, channel_of, check_routing, required
+from maint._files.scenario import Scenario, channel_of, check_shares, required
 from maint._files.sheet import Conventions, Sheet, read_sheet
 from maint._files.text import key, without_unit
 
@@ -52,11 +53,11 @@ class Cases:
                 result = work(model)
             except _FAULTS as error:
                 raise self._traced(error, given, rows, work) from None
-            if "routing" in self.changes:
-                check_routing(model, lambda case: self.sheet.place(rows[case]))  # noqa: B023
-            else:
-                check_routing(model, lambda case: self.scenario.name)
+            check_shares(model, functools.partial(self._place, rows))
             yield rows, result
+
+    def _place(self, rows: Any, name: str, case: int) -> str:
+        return self.sheet.place(rows[case]) if name in self.changes else self.scenario.name
 
     def _model(self, given: dict[str, Floats], rows: Any) -> Any:
         """A batch for an array of rows, and a single case for one number."""
@@ -120,12 +121,12 @@ def read_cases(path: str, scenario: Scenario, conventions: Conventions) -> Cases
 def _target(scenario: Scenario, heading: str) -> tuple[str, int | None] | None:
     """A column in per cent is not taken for its parameter, unless that is one whose scale does not matter."""
     target = channel_of(scenario.kind, key(without_unit(heading)))
-    return None if target and "%" in heading and target[0] != "routing" else target
+    return None if target and "%" in heading and target[0] not in scenario.kind._shares else target
 
 
 def _misspelt(scenario: Scenario, heading: str) -> str | None:
     name, parameters = key(without_unit(heading)), scenario.kind._parameters
-    if name.rstrip("0123456789").removesuffix("_") in scenario.kind._solution._measures:
+    if name.rstrip("0123456789").removesuffix("_") in scenario.kind._measures:
         return None
     near = difflib.get_close_matches(name, parameters, n=1, cutoff=0.72)
     within = [own for own in parameters if f"_{own}_" in f"_{name}_" or (name and f"_{name}_" in f"_{own}_")]
@@ -155,7 +156,7 @@ def _column(
     if own is not None:
         kept[: width if np.size(own) == 1 else np.size(own)] = own
     empty = np.isnan(column)
-    for rival in all_headings.get(ALTERNATIVES.get(name, ""), {}).values():
+    for rival in all_headings.get(scenario.kind._rivals.get(name, ""), {}).values():
         empty[np.flatnonzero(list(map(bool, sheet.columns[rival])))] = False
     for channel, heading in headings.items():
         blank = np.flatnonzero(empty[:, (channel or 1) - 1])

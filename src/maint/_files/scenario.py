@@ -1,7 +1,6 @@
 """Scenario files: a model, its parameters, and what is asked of it."""
 
 import contextlib
-import inspect
 import math
 import re
 import tomllib
@@ -12,19 +11,15 @@ from typing import Any
 
 import numpy as np
 
-import maint
 from maint._core.model import Model
-from maint._core.parameters import unknown
+from maint._core.parameters import check, unknown
 from maint._files import values
 from maint._files.distributions import duration, made
 from maint._files.text import key, read_text, shown
+from maint._models import MODELS
 
-MODELS: dict[str, type[Model[Any]]] = {
-    kind._name: kind for kind in (maint.OnDemandFleet, maint.DedicatedFleet, maint.SparesNetwork, maint.MonitoredUnit)
-}
 _SECTIONS = ("parameters", "prices", "vary", "require", "simulate", "durations")
 _RUN = ("horizon", "warmup", "seed")
-ALTERNATIVES = {"lead_rate": "lead_time", "lead_time": "lead_rate"}  # Setting one drops the other.
 
 _TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f", '"""\'\'-  ')  # what word processors make of TOML's own signs
 _SPACED_KEY = re.compile(r"^([ \t]*)([A-Za-z]\w*(?: +\w+)+)(?= *=)", re.MULTILINE)
@@ -60,7 +55,7 @@ class Scenario:
         lacking = [name for name in self.vary if varied and name in self.kind._parameters.keys() - self.parameters]
         with _blaming(self.name):
             model = self.build({name: self.vary[name][0] for name in lacking})
-        check_routing(model, lambda case: self.name)
+        check_shares(model, lambda name, case: self.name)
         return model
 
     def refuse_lists(self, but: Container[str] = ()) -> None:
@@ -70,35 +65,37 @@ class Scenario:
 
     def build(self, changes: dict[str, Any]) -> Any:
         """The model with some parameters changed."""
-        dropped = {ALTERNATIVES.get(name) for name, value in changes.items() if value is not None}
+        dropped = {self.kind._rivals.get(name) for name, value in changes.items() if value is not None}
         parameters = {name: made(value) for name, value in self.parameters.items() if name not in dropped} | changes
         if missing := [name for name in required(self.kind) if name not in parameters]:
             raise ValueError(f"[parameters] lacks {', '.join(missing)}")
         model = self.kind(**parameters)
         for section, names in (("prices", self.prices), ("require", self.require)):
             for name in names:
-                if name not in self.kind._solution._measures and getattr(model, name, 0) is None:
+                if name not in self.kind._measures and getattr(model, name, 0) is None:
                     raise ValueError(f"[{section}] has {name}, but that parameter is not given")
         return model
 
 
 def required(kind: type[Model[Any]]) -> list[str]:
-    return [name for name, slot in inspect.signature(kind).parameters.items() if slot.default is slot.empty]
+    return [name for name, parameter in kind._parameters.items() if parameter.required]
 
 
-def check_routing(model: Any, place: Callable[[int], str]) -> None:
-    """Any weights are valid, but a person's shares sum to 1 or 100 unless one is mistyped."""
-    if getattr(model, "routing", None) is None:
-        return
-    with np.errstate(over="ignore"):
-        totals = np.ravel(model.routing.sum(axis=-1))
-    odd = np.flatnonzero(~np.isclose(totals, 1, rtol=2e-3) & ~np.isclose(totals, 100, rtol=2e-3))
-    if len(odd):
-        more = f" (so are those of {len(odd) - 1:,} more cases)" if len(odd) > 1 else ""
-        warnings.warn(
-            f"{place(odd[0])}: routing sums to {totals[odd[0]]:g}, not to 1 or 100; its shares are scaled to fit{more}",
-            stacklevel=1,
-        )
+def check_shares(model: Any, place: Callable[[str, int], str]) -> None:
+    """Any weights are valid, but a person's shares sum to 1 or 100 unless one is mistyped.
+
+    `place(name, case)` says where a case's value of a parameter was written.
+    """
+    for name in model._shares:
+        if getattr(model, name) is None:
+            continue
+        with np.errstate(over="ignore"):
+            totals = np.ravel(getattr(model, name).sum(axis=-1))
+        odd = np.flatnonzero(~np.isclose(totals, 1, rtol=2e-3) & ~np.isclose(totals, 100, rtol=2e-3))
+        if len(odd):
+            more = f" (so are those of {len(odd) - 1:,} more cases)" if len(odd) > 1 else ""
+            fault = f"{name} sums to {totals[odd[0]]:g}, not to 1 or 100; its shares are scaled to fit{more}"
+            warnings.warn(f"{place(name, odd[0])}: {fault}", stacklevel=1)
 
 
 def channel_of(kind: type[Model[Any]], name: str) -> tuple[str, int | None] | None:
@@ -202,17 +199,17 @@ def _apply(setting: str, kind: type[Model[Any]], written: dict[str, dict[str, An
         table[entry] = text
     if section == "parameters":
         written["vary"].pop(name, None)
-        written[section].pop(ALTERNATIVES.get(name, ""), None)
+        written[section].pop(kind._rivals.get(name, ""), None)
 
 
 def _interpret(name: str, kind: Any, written: dict[str, dict[str, Any]]) -> Scenario:
     def parameter(name: str, value: Any) -> Any:
-        if name == "lead_time" and isinstance(value, dict):
+        if kind._parameters[name].may_be_random and isinstance(value, dict):
             return duration(name, value)
         if isinstance(value, dict) and "from" in map(key, value):
             raise ValueError(f"{name} is a range, and ranges belong under [vary]")
         value = values.numbers(name, value)
-        if np.size(kind._parameters[name].check(value)) == 0:
+        if np.size(check(name, value, kind._parameters[name])) == 0:
             raise ValueError(f"{name} is an empty list")
         return value
 
@@ -228,7 +225,7 @@ def _interpret(name: str, kind: Any, written: dict[str, dict[str, Any]]) -> Scen
         if not channel_of(kind, name):
             raise ValueError(unknown("parameter", name, kind._parameters))
 
-    amounts = kind._solution._measures | kind._parameters
+    amounts = kind._measures | kind._parameters
     rules: dict[str, tuple[Any, str, Callable[[str, Any], Any]]] = {
         "parameters": (kind._parameters, "parameter", parameter),
         "prices": (amounts, "measure or parameter", price),

@@ -13,7 +13,7 @@ from ctmc._limits import limits
 from ctmc._types import Floats
 from maint._core.events import Sampler
 from maint._core.model import Model
-from maint._core.parameters import Parameter, non_negative, positive, unknown
+from maint._core.parameters import Parameter, check, non_negative, positive, unknown
 from maint._simulation.estimates import SLICES, Simulation
 
 _BYTES_PER_CLOCK = {"compiled": 200, "python": 300}
@@ -32,10 +32,29 @@ def simulate(
 ) -> Simulation:
     """Estimate a model's measures from one long run.
 
-    The run is measured for a time of `horizon`, after a `warmup` that defaults to a tenth of that. `durations` replaces
-    exponential times, by name, with a constant, a frozen SciPy distribution or an `ExponentialMixture`. Each is used as
-    it is: the rate that it replaces no longer counts. The same `seed` gives the same run.
+    Parameters
+    ----------
+    model : Model
+        A single case of one of the four models in the table below.
+    horizon : float
+        The time over which the run is measured.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same run.
+    durations : dict, optional
+        Replaces exponential times, by name, with a constant, a frozen SciPy distribution or an `ExponentialMixture`.
+        Each is used as it is: the rate that it replaces no longer counts.
+    warmup : float, optional
+        The time to run first, by default a tenth of the horizon.
+    backend : {"compiled", "python"}, optional
+        As for the model's `solve`.
 
+    Returns
+    -------
+    Simulation
+        The estimates as attributes, with their confidence intervals.
+
+    Notes
+    -----
     | model          | durations                                    |
     | -------------- | -------------------------------------------- |
     | OnDemandFleet  | failure, repair, order, order_end            |
@@ -43,6 +62,8 @@ def simulate(
     | SparesNetwork  | failure, replacement, repair, spare_failure  |
     | MonitoredUnit  | lead                                         |
 
+    Examples
+    --------
     >>> import maint
     >>> fleet = maint.OnDemandFleet(units=9, regions=5, crews=3, failure_rate=1, repair_rate=1,
     ...                             order_rate=1, order_end_rate=1)
@@ -52,28 +73,28 @@ def simulate(
     """
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model, such as an OnDemandFleet, not a {type(model).__name__}")
+    if not model._simulation:
+        raise TypeError(f"a {type(model).__name__} cannot be simulated; solve gives its measures for exponential times")
     model._require_one_case("simulate()")
-    horizon = _length(positive(""), "horizon", horizon)
-    warmup = horizon / 10 if warmup is None else _length(non_negative(""), "warmup", warmup)
+    horizon = _length(positive(), "horizon", horizon)
+    warmup = horizon / 10 if warmup is None else _length(non_negative(), "warmup", warmup)
     if not (1e-300 < horizon < 1e300 and warmup < 1e9 * horizon):
         raise ValueError(f"a horizon of {horizon:g} after a warmup of {warmup:g} cannot be timed in double precision")
     seed, backend = _whole_seed(seed), choose(backend)
 
-    rules = importlib.import_module(f"{model._folder}._simulation")
+    rules = importlib.import_module(model._simulation)
     plan = rules.plan(model, _named(durations, rules.DURATIONS))
     limits.check("memory", _BYTES_PER_CLOCK[backend] * plan.clocks + _BYTES_PER_TALLY * plan.tallies)
-    engine = importlib.import_module(f"{model._folder}._events").events if backend == "compiled" else rules.Events
     streams = [_blocks(sampler, seed, stream) for stream, sampler in enumerate(plan.streams)]
     ends = warmup + np.linspace(0, horizon, SLICES + 1)
     totals = np.empty((len(ends), plan.tallies))
-    events = engine.run(np.array(plan.sizes, dtype=np.int64), streams, ends, totals)
+    events = rules.EVENTS.load(backend).run(np.array(plan.sizes, dtype=np.int64), streams, ends, totals)
     means = totals[1:] / np.diff(ends)[:, None]
     return Simulation(model, means, plan.measures, horizon=horizon, warmup=warmup, seed=seed, events=events)
 
 
 def _length(parameter: Parameter, name: str, value: Any) -> float:
-    parameter.name = name
-    length = parameter.check(value)
+    length = check(name, value, parameter)
     if type(length) is not float:
         raise ValueError(f"{name} must be a single number, not {value!r}")
     return length

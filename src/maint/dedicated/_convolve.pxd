@@ -8,7 +8,7 @@ from ctmc._kernels.runtime.work cimport Work, tick
 from ctmc._kernels.runtime.simd cimport broadcast, lanes, vec
 
 
-cdef struct Layout:
+cdef struct Shape:
     Work* work
     int width
     Py_ssize_t length  # of a product, in doubles
@@ -26,12 +26,12 @@ cdef inline void load(vec* v, const double* values, Py_ssize_t index, int width)
         v[0] = (<const vec*>values)[index]
 
 
-cdef inline int tick_within(Layout at, Weights station) except -1 nogil:
+cdef inline int tick_within(Shape at, Weights station) except -1 nogil:
     """A station with very many servers takes too long to look out for Ctrl-C only between stations."""
     return tick(at.work, station.servers) if station.servers > 256 else 0
 
 
-cdef inline void running_sums(Layout at, Weights station, const double* product, int direction, double* once,
+cdef inline void running_sums(Shape at, Weights station, const double* product, int direction, double* once,
                               double* twice, vec* kind) noexcept nogil:
     """once[n] = Σ a^i product[n - direction i] for the station's ratio a; `twice`, if wanted, is the same of `once`."""
     cdef Py_ssize_t _n, place = 0 if direction > 0 else at.length - at.width
@@ -54,13 +54,14 @@ cdef inline void running_sums(Layout at, Weights station, const double* product,
         place += direction * at.width
 
 
-cdef inline int join_backward(Layout at, Weights station, const double* later, double* sums, double* joined,
+cdef inline int join_backward(Shape at, Weights station, const double* later, double* sums, double* joined,
                               vec* kind) except -1 nogil:
     """later[n] weighs the ways for the later stations to hold all but n units. `joined` counts this one among them."""
     cdef Py_ssize_t place = 0, step = lanes(kind)
     cdef int j
     cdef vec weight, low, high
     running_sums(at, station, later, -1, sums, NULL, kind)
+    # joined[n] = Σ_{j < c} f(j) later[n + j] + f(c) sums[n + c]
     while place < at.length:  # Two vecs at a time, to share the weights.
         load(&weight, station.values, station.servers, at.width)
         low = weight * (<const vec*>(sums + place + station.servers * at.width))[0]
@@ -76,7 +77,7 @@ cdef inline int join_backward(Layout at, Weights station, const double* later, d
     return 0
 
 
-cdef inline int join_forward(Layout at, Weights station, double demand, const double* earlier, const double* later,
+cdef inline int join_forward(Shape at, Weights station, double demand, const double* earlier, const double* later,
                              double* once, double* twice, double* joined, vec* unserved, vec* standby) except -1 nogil:
     """earlier[n] weighs the ways for the earlier stations to hold n units. `joined` counts this one among them.
 
@@ -90,6 +91,7 @@ cdef inline int join_forward(Layout at, Weights station, double demand, const do
     load(&ratio, station.values, station.servers + 1, at.width)
     broadcast(&unserved_sum, 0)
     broadcast(&standby_sum, 0)
+    # joined[n] = Σ_{j < c} f(j) earlier[n - j] + f(c) once[n - c]
     while place < at.length:
         broadcast(&head, 0)
         broadcast(&lacking, 0)

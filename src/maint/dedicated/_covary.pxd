@@ -5,7 +5,7 @@
 # A station's surplus u(n) rises by `on_busy` a unit up to its c servers, and by `on_waiting` a unit beyond them.
 
 from ctmc._kernels.runtime.simd cimport broadcast, lanes, vec
-from maint.dedicated._convolve cimport Layout, Weights, load, tick_within
+from maint.dedicated._convolve cimport Shape, Weights, load, tick_within
 
 
 cdef enum:  # What follows f(0) u(0) .. f(c - 1) u(c - 1) in a station's `earnings`.
@@ -16,7 +16,7 @@ cdef struct Pair:
     double* earned
 
 
-cdef inline void sum_tails(Layout at, Weights station, const double* earnings, Pair product, int direction, Pair tails,
+cdef inline void sum_tails(Shape at, Weights station, const double* earnings, Pair product, int direction, Pair tails,
                            Pair changes, vec* kind) noexcept nogil:
     """The pair's product with the station's geometric part, f(c + i) / f(c) = a^i.
 
@@ -54,7 +54,7 @@ cdef inline void sum_tails(Layout at, Weights station, const double* earnings, P
         place += direction * at.width
 
 
-cdef inline int join_pair(Layout at, Weights station, const double* earnings, Pair product, int direction, Pair tails,
+cdef inline int join_pair(Shape at, Weights station, const double* earnings, Pair product, int direction, Pair tails,
                           Pair changes, Pair joined, Pair later, vec* slope) except -1 nogil:
     """Count one more station among the earlier ones (`direction` 1) or the later ones (-1).
 

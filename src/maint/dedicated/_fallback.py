@@ -1,7 +1,7 @@
 """The dedicated fleet in plain Python. Weights are kept as logarithms, which cannot overflow."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import gammaln, logsumexp, xlogy
 
 from ctmc._limits import limits
 from ctmc._types import Floats
-from maint._core.enumerate import Enumerated, tabulate
+from maint._core.status import OUT_OF_RANGE
 
 
 class Station(NamedTuple):
@@ -45,22 +45,22 @@ def _all_but_each(others: Floats, stations: Sequence[Station]) -> list[Floats]:
     return _all_but_each(_joined(others, right), left) + _all_but_each(_joined(others, left), right)
 
 
-def network(units: int, crews: int, repair_rate: float, *channels: Any) -> tuple[list[Station], Floats]:
+def network(fleet: Any) -> tuple[list[Station], Floats]:
     """The channels and then the shop, and each channel's share of repaired units."""
-    demand, failure_rate, routing = np.array(channels[0]), np.array(channels[1]), channels[2]
-    limits.check("states", units + 1)
-    limits.check("memory", 64 * (units + 1) * (len(demand) + 1))
+    demand, failure_rate, repair_rate, routing = fleet.demand, fleet.failure_rate, fleet.repair_rate, fleet.routing
+    limits.check("states", fleet.units + 1)
+    limits.check("memory", 64 * (fleet.units + 1) * (len(demand) + 1))
     if routing is None:
         weights = demand * failure_rate if failure_rate.any() else demand * 1.0
         shares, loads, shop = weights / weights.sum(), demand * 1.0, float(demand @ (failure_rate / repair_rate))
     else:
-        shares = np.array(routing) / max(routing)
+        shares = routing / routing.max()
         shares /= shares.sum()
         keeps_units = (failure_rate == 0) & (shares > 0)
         loads, shop = np.where(shares > 0, repair_rate / failure_rate * shares, 0), 1.0
         if keeps_units.any():
             loads, shop = shares * keeps_units, 0.0
-    stations = [*map(Station, channels[0], loads), Station(crews, shop)]
+    stations = [*map(Station, demand.tolist(), loads), Station(fleet.crews, shop)]
     busiest = max(load / servers for servers, load in stations)  # A common factor keeps the logarithms small.
     return [Station(servers, load / busiest) for servers, load in stations], shares
 
@@ -75,27 +75,28 @@ def _log_marginals(units: int, stations: list[Station]) -> tuple[Floats, Floats]
     return weights, joint - totals
 
 
-def log_weights(units: int, *rest: Any) -> Floats:
+def log_weights(fleet: Any) -> Floats:
+    """[station, n]: logarithms that sum to a state's log probability. The shop is the last station."""
     with np.errstate(all="ignore"):
-        return _log_marginals(units, network(units, *rest)[0])[0]
+        return _log_marginals(fleet.units, network(fleet)[0])[0]
 
 
-def marginals(units: int, *rest: Any) -> Floats:
+def marginals(fleet: Any) -> Floats:
     with np.errstate(all="ignore"):
-        return np.exp(_log_marginals(units, network(units, *rest)[0])[1][:-1])
+        return np.exp(_log_marginals(fleet.units, network(fleet)[0])[1][:-1])
 
 
-def solve_case(units: int, crews: int, repair_rate: float, *channels: Any) -> dict[str, Any] | None:
-    stations, shares = network(units, crews, repair_rate, *channels)
+def solve_case(fleet: Any) -> dict[str, Any]:
+    units, demand, failure_rate, repair_rate = fleet.units, fleet.demand, fleet.failure_rate, fleet.repair_rate
+    stations, shares = network(fleet)
     if not all(math.isfinite(station.load) for station in stations):
-        return None
+        return {"status": OUT_OF_RANGE}
     log_p = _log_marginals(units, stations)[1]
     p, n = np.exp(log_p), np.arange(units + 1)
     servers = np.array([station.servers for station in stations])[:, None]
     busy = (p * np.minimum(n, servers)).sum(axis=1)
     waiting = (p * np.maximum(n - servers, 0)).sum(axis=1)
     idle = (p * np.maximum(servers - n, 0)).sum(axis=1)
-    demand, failure_rate = np.array(channels[0]), np.array(channels[1])
     received = repair_rate * busy[-1] * shares
     standby_time = np.where(waiting[:-1] > 0, waiting[:-1] / received, 0)
     return {
@@ -116,23 +117,3 @@ def solve_case(units: int, crews: int, repair_rate: float, *channels: Any) -> di
         "standby_time": standby_time,
         "serviceable_time": standby_time + 1 / failure_rate,
     }
-
-
-def enumerate_chain(
-    units: int,
-    crews: int,
-    repair_rate: float,
-    demand: tuple[int, ...],
-    failure_rate: tuple[float, ...],
-    shares: tuple[float, ...],
-) -> Enumerated:
-    def moves(*held: int) -> Iterator[tuple[tuple[int, ...], float]]:
-        for k, n in enumerate(held):
-            yield (*held[:k], n - 1, *held[k + 1 :]), min(n, demand[k]) * failure_rate[k]
-            yield (*held[:k], n + 1, *held[k + 1 :]), min(crews, units - sum(held)) * repair_rate * shares[k]
-
-    limits.check("states", math.comb(units + len(demand), len(demand)))
-    states: list[tuple[int, ...]] = [()]
-    for _ in demand:
-        states = [(*held, n) for held in states for n in range(units - sum(held) + 1)]
-    return tabulate(states, moves)

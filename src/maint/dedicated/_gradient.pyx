@@ -4,25 +4,17 @@ Every measure is a function of the mean busy and waiting units at the stations. 
 each station, _covary.pxd finds the derivatives by the loads, and those are carried over to the rates.
 """
 
-from libc.math cimport NAN, isinf, isnan
+from libc.math cimport isinf
 from libc.string cimport memset
 
+from ctmc._kernels.runtime.simd cimport MAX_LANES, lane_sum, lanes, padded, vec
 from ctmc._kernels.runtime.work cimport Work, release, take, tick
-from ctmc._kernels.runtime.simd cimport lane_sum, lanes, padded, vec
-from maint._core.solver cimport Group, make_solver, report
-from maint.dedicated._convolve cimport Layout
+from maint._core.solver cimport OUT_OF_RANGE, Case, Group
+from maint.dedicated._convolve cimport Shape
 from maint.dedicated._covary cimport AT_SERVERS, EXTRAS, ON_BUSY, ON_WAITING, Pair, join_pair
-from maint.dedicated._kernel cimport CHANNEL_ROWS, FLEET_ROWS, Network, solve_lanes
-from maint.dedicated._stations cimport Fleet, Station
+from maint.dedicated._kernel cimport Network, fleet_solver, solve_lanes
+from maint.dedicated._stations cimport Channel, ChannelMeasures, Fleet, Measures, Station, channels_of, is_routed
 
-
-# Measures and their prices are both laid out as the rows of a solution.
-cdef struct Whole:
-    double availability, broken, in_repair, awaiting_repair, idle_crews, throughput, log_normalizer
-
-cdef enum:
-    SERVICEABLE, OPERATING, STANDBY, UNSERVED, CHANNEL_AVAILABILITY, IN_REPAIR_FOR, CHANNEL_THROUGHPUT, STANDBY_TIME
-    SERVICEABLE_TIME
 
 cdef struct Account:  # of one station
     double servers, busy, idle, waiting
@@ -38,45 +30,48 @@ cdef struct Job:
     Pair whole  # the product of all channels
 
 
-cdef bint open_accounts(const Fleet* fleet, const double* measures, const double* prices,
-                        Account* accounts) noexcept nogil:
-    """The channels and then the shop. Returns whether all that has a price is finite."""
-    cdef const Whole* mean = <const Whole*>measures
-    cdef const Whole* price = <const Whole*>prices
-    cdef Account* shop = &accounts[fleet.channels]
-    cdef Account* channel
-    cdef const double* own
-    cdef const double* cost
-    cdef int k, step = fleet.channels
+cdef bint open_accounts(const Case* case, int channels, Account* accounts) noexcept nogil:
+    """The channels and then the shop, for a case that has been solved. Returns whether all that is priced is finite."""
+    cdef const Fleet* fleet = <const Fleet*>case.parameters
+    cdef const Measures* mean = <const Measures*>case.out
+    cdef const Measures* price = <const Measures*>case.prices
+    cdef Account* shop = &accounts[channels]
+    cdef Account* account
+    cdef const ChannelMeasures* own
+    cdef const ChannelMeasures* cost
+    cdef int k
     cdef double rate, on_flow, on_time, demand = 0
-    shop[0] = Account(fleet.crews, mean.in_repair, mean.idle_crews, mean.awaiting_repair,
-                      price.broken + price.in_repair - price.idle_crews + price.throughput * fleet.repair_rate,
-                      price.broken + price.awaiting_repair, price.throughput * mean.in_repair, 0, 0)
-    for k in range(step):
-        demand += fleet.demand[k]
-    for k in range(step):
-        own, cost, channel = measures + FLEET_ROWS + k, prices + FLEET_ROWS + k, &accounts[k]
-        rate = fleet.failure_rate[k]
+    memset(accounts, 0, (channels + 1) * sizeof(Account))
+    shop.servers, shop.busy = fleet.crews, mean.in_repair
+    shop.idle, shop.waiting = mean.idle_crews, mean.awaiting_repair
+    shop.on_busy = price.broken + price.in_repair - price.idle_crews + price.throughput * fleet.repair_rate
+    shop.on_waiting = price.broken + price.awaiting_repair
+    shop.by_rate = price.throughput * mean.in_repair
+    for k in range(channels):
+        demand += channels_of(fleet)[k].demand
+    for k in range(channels):
+        own, cost = <const ChannelMeasures*>(mean + 1) + k, <const ChannelMeasures*>(price + 1) + k
+        account = &accounts[k]
+        rate, account.servers = channels_of(fleet)[k].failure_rate, channels_of(fleet)[k].demand
+        account.busy, account.idle, account.waiting = own.operating, own.unserved, own.standby
         # As many units reach a channel as fail in it.
-        on_flow = cost[CHANNEL_THROUGHPUT * step] + cost[IN_REPAIR_FOR * step] / fleet.repair_rate
-        channel[0] = Account(
-            fleet.demand[k], own[OPERATING * step], own[UNSERVED * step], own[STANDBY * step],
-            cost[SERVICEABLE * step] + cost[OPERATING * step] - cost[UNSERVED * step] + on_flow * rate
-            + cost[CHANNEL_AVAILABILITY * step] / fleet.demand[k] + price.availability / demand,
-            cost[SERVICEABLE * step] + cost[STANDBY * step], on_flow * own[OPERATING * step], 0, 0,
-        )
-        shop.by_rate -= cost[IN_REPAIR_FOR * step] * own[IN_REPAIR_FOR * step] / fleet.repair_rate
-        on_time = cost[STANDBY_TIME * step] + cost[SERVICEABLE_TIME * step]
+        on_flow = cost.channel_throughput + cost.in_repair_for / fleet.repair_rate
+        account.on_busy = (cost.serviceable + cost.operating - cost.unserved + on_flow * rate
+                           + cost.channel_availability / account.servers + price.availability / demand)
+        account.on_waiting = cost.serviceable + cost.standby
+        account.by_rate = on_flow * own.operating
+        shop.by_rate -= cost.in_repair_for * own.in_repair_for / fleet.repair_rate
+        on_time = cost.standby_time + cost.serviceable_time
         if rate == 0:
-            if cost[SERVICEABLE_TIME * step] or (on_time and isinf(own[STANDBY_TIME * step])):
+            if cost.serviceable_time or (on_time and isinf(own.standby_time)):
                 return False
-        elif on_time or cost[SERVICEABLE_TIME * step]:
-            channel.by_rate -= (on_time * own[STANDBY_TIME * step] + cost[SERVICEABLE_TIME * step] / rate) / rate
-            if channel.busy > 1e-100:
-                channel.on_waiting += on_time / rate / channel.busy
-                channel.on_busy -= on_time * own[STANDBY_TIME * step] / channel.busy
-            elif channel.servers == 1:
-                channel.on_first_wait = on_time / rate
+        elif on_time or cost.serviceable_time:
+            account.by_rate -= (on_time * own.standby_time + cost.serviceable_time / rate) / rate
+            if account.busy > 1e-100:
+                account.on_waiting += on_time / rate / account.busy
+                account.on_busy -= on_time * own.standby_time / account.busy
+            elif account.servers == 1:
+                account.on_first_wait = on_time / rate
     return not (price.log_normalizer and isinf(mean.log_normalizer))
 
 
@@ -102,13 +97,13 @@ cdef void fill_earnings(const Network* net, const Account* accounts, int k, doub
 
 
 cdef inline Pair pair_at(double* memory, Py_ssize_t stride, Py_ssize_t index) noexcept nogil:
-    return Pair(memory + 2 * index * stride, memory + (2 * index + 1) * stride)
+    return Pair(plain=memory + 2 * index * stride, earned=memory + (2 * index + 1) * stride)
 
 
 cdef inline int multiply_pairs(Job* job, int width, vec* kind) except -1 nogil:
     """Fills in the channels' part of `by_load`."""
     cdef const Network* net = job.net
-    cdef Layout at = Layout(job.work, width, net.at.length)
+    cdef Shape at = Shape(work=job.work, width=width, length=net.at.length)
     cdef int k, n, lane, reach = 0, channels = net.channels
     cdef Py_ssize_t entries = 0
     for k in range(channels):
@@ -198,18 +193,21 @@ cdef void close_accounts(const Job* job, int lane, double on_log_normalizer, Acc
         shop.by_load -= on_log_normalizer * serviceable / net.stations[lane * (net.channels + 1) + net.channels].load
 
 
-cdef void report_slopes(const Group* group, int case, const Fleet* fleet, const Station* stations,
-                        Account* accounts) noexcept nogil:
+cdef void report_gradient(const Case* case, int channels, const Station* stations, Account* accounts) noexcept nogil:
     """A channel's load goes with routing / failure_rate, and the shop's with the sum of the routing / repair_rate."""
-    cdef int k, channels = fleet.channels, fullest = channels
+    cdef const Fleet* fleet = <const Fleet*>case.parameters
+    cdef const Channel* channel = channels_of(fleet)
+    cdef Fleet* by = <Fleet*>case.out
+    cdef Channel* by_channel = <Channel*>(by + 1)
+    cdef int k, fullest = channels
     cdef Account* shop = &accounts[channels]
     cdef double rate, others = 0, weights = 0, per_share = 0, freed = 0
     for k in range(channels):
         if accounts[k].busy + accounts[k].waiting > accounts[fullest].busy + accounts[fullest].waiting:
             fullest = k
-        weights += fleet.routing[k] if fleet.routing != NULL else 0
-        if fleet.failure_rate[k] == 0:  # Such channels' loads are their shares times this.
-            if fleet.routing == NULL:
+        weights += channel[k].routing if is_routed(fleet) else 0
+        if channel[k].failure_rate == 0:  # Such channels' loads are their shares times this.
+            if not is_routed(fleet):
                 per_share += stations[k].load
             elif stations[k].share > 0:
                 per_share = stations[k].load / stations[k].share
@@ -219,61 +217,61 @@ cdef void report_slopes(const Group* group, int case, const Fleet* fleet, const 
     accounts[fullest].by_load = -others / stations[fullest].load
 
     cdef double at_shop = stations[channels].load * shop.by_load, flow = stations[channels].load * fleet.repair_rate
-    report(group, case, 0, shop.by_rate - at_shop / fleet.repair_rate)
+    by.repair_rate = shop.by_rate - at_shop / fleet.repair_rate
     for k in range(channels):
-        rate = fleet.failure_rate[k]
-        if fleet.routing == NULL:
+        rate = channel[k].failure_rate
+        if not is_routed(fleet):
             accounts[k].by_rate += shop.by_load * stations[k].load / fleet.repair_rate
         elif rate > 0:
             accounts[k].by_rate -= stations[k].load * accounts[k].by_load / rate
             freed += stations[k].share * accounts[k].by_load / rate
     for k in range(channels):
-        rate = fleet.failure_rate[k]
-        if fleet.routing != NULL and rate == 0 and stations[k].share > 0:
+        rate = channel[k].failure_rate
+        if is_routed(fleet) and rate == 0 and stations[k].share > 0:
             # This channel keeps all units. As it lets them go, every other station's load grows from 0.
             accounts[k].by_rate += (freed + shop.by_load / fleet.repair_rate) * per_share
-        report(group, case, 1 + k, accounts[k].by_rate)
+        by_channel[k].failure_rate = accounts[k].by_rate
         if rate > 0:
             others = accounts[k].by_load * (flow / rate) + at_shop
         else:
             others = accounts[k].by_load * per_share
-        report(group, case, 1 + channels + k, others / weights if weights else others)
+        by_channel[k].routing = others / weights if weights else others
 
 
 cdef int solve_group(void* data) except -1 nogil:
     cdef Group* group = <Group*>data
-    cdef Group solved = group[0]
-    cdef int lane, case, first = 0, channels = group.height // 2
-    cdef Py_ssize_t start = 3 + 2 * channels
-    start += 1 if isnan(group.cases[0][start]) else channels  # The prices follow the routing, or a NaN in its place.
+    cdef Group solved = group[0]  # the same cases, with room for their measures
+    cdef int lane, first = 0, channels = group.channels
+    cdef Py_ssize_t length = (sizeof(Measures) + channels * sizeof(ChannelMeasures)) // sizeof(double)
+    cdef double* measures = <double*>take(group.work, <double>group.count * length, sizeof(double))
     cdef Network net
+    cdef Job job
+    cdef Case* case
     cdef Account* accounts
-    cdef bint[8] finite
-    solved.height, solved.stride = FLEET_ROWS + CHANNEL_ROWS * channels, 1
-    cdef double* measures = <double*>take(group.work, <double>group.count * solved.height, sizeof(double))
-    cdef Job job = Job(group.work, &net, <Account*>take(group.work, group.count * (channels + 1.0), sizeof(Account)),
-                       Pair(NULL, NULL))
+    cdef bint[MAX_LANES] finite
+    job.work, job.net = group.work, &net
+    job.accounts = <Account*>take(group.work, group.count * (channels + 1.0), sizeof(Account))
     cdef size_t before = group.work.serial
-    for case in range(group.count):
-        solved.out[case] = measures + <Py_ssize_t>case * solved.height
+    for lane in range(group.count):
+        solved.cases[lane].out = measures + lane * length
     while first < group.count:
         solve_lanes(&solved, first, &net)
         for lane in range(net.count):
-            case, accounts = first + lane, job.accounts + lane * (channels + 1)
-            finite[lane] = open_accounts(&net.fleets[lane], solved.out[case], group.cases[case] + start, accounts)
+            accounts = job.accounts + lane * (channels + 1)
+            finite[lane] = open_accounts(&solved.cases[first + lane], channels, accounts)
             if not finite[lane]:
                 memset(accounts, 0, (channels + 1) * sizeof(Account))
         dispatch(&job)
         for lane in range(net.count):
-            case, accounts = first + lane, job.accounts + lane * (channels + 1)
+            case, accounts = &group.cases[first + lane], job.accounts + lane * (channels + 1)
             if finite[lane] and net.in_range[lane]:
-                close_accounts(&job, lane, (<const Whole*>(group.cases[case] + start)).log_normalizer, accounts)
-                report_slopes(group, case, &net.fleets[lane], net.stations + lane * (channels + 1), accounts)
+                close_accounts(&job, lane, (<const Measures*>case.prices).log_normalizer, accounts)
+                report_gradient(case, channels, net.stations + lane * (channels + 1), accounts)
             else:
-                report(group, case, 0, NAN)
+                case.status = OUT_OF_RANGE
         release(group.work, before)
         first += net.count
     return 0
 
 
-solver = make_solver(solve_group)
+solver = fleet_solver(solve_group, True)

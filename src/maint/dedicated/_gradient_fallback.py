@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctmc._types import Floats
+from maint._core.status import OUT_OF_RANGE
 from maint.dedicated import _fallback
-from maint.dedicated._model import DedicatedSolution
 
 
 class _Earner(NamedTuple):
@@ -68,24 +68,24 @@ def _by_load(units: int, earners: Sequence[_Earner]) -> tuple[Floats, Floats, fl
     """
     n, empty = np.arange(units + 1), np.full((3, units + 1), -np.inf)
     empty[0, 0] = 0
-    slopes, means = [], []
+    derivatives, means = [], []
     for (station, surplus, _), others in zip(earners, _all_but_each(empty, earners), strict=True):
         weights, others = station.log_weights(n), others[:, ::-1]
         totals = [np.logaddexp.reduce(weights[: units + 1 - fewer] + others[0, fewer:]) for fewer in range(3)]
         change = weights[:-1] + np.log(n[1:] / np.minimum(n[1:], station.servers)) - totals[0]
         plain, gains, losses = np.exp(change + others[:, 1:])
-        slopes.append(plain @ surplus[1:] + gains.sum() - losses.sum())
+        derivatives.append(plain @ surplus[1:] + gains.sum() - losses.sum())
         means.append(plain.sum())
-    return np.array(slopes), np.array(means), math.exp(totals[2] - totals[1])
+    return np.array(derivatives), np.array(means), math.exp(totals[2] - totals[1])
 
 
-def solve_case(units: int, crews: int, repair_rate: float, *rest: Any) -> dict[str, Any] | None:
-    demand, failure_rate, routing = np.array(rest[0]), np.array(rest[1]), rest[2]
-    price = dict(zip(DedicatedSolution._measures, map(np.array, rest[3:]), strict=True))
-    mean = _fallback.solve_case(units, crews, repair_rate, *rest[:3])
-    if mean is None or any((np.isinf(mean[name]) & (price[name] != 0)).any() for name in price):
-        return None
-    stations, shares = _fallback.network(units, crews, repair_rate, *rest[:3])
+def differentiate_case(fleet: Any, prices: dict[str, Any]) -> dict[str, Any]:
+    units, demand, routing = fleet.units, fleet.demand, fleet.routing
+    failure_rate, repair_rate = fleet.failure_rate, fleet.repair_rate
+    price, mean = {name: np.array(price) for name, price in prices.items()}, _fallback.solve_case(fleet)
+    if "status" in mean or any((np.isinf(mean[name]) & (price[name] != 0)).any() for name in price):
+        return {"status": OUT_OF_RANGE}
+    stations, shares = _fallback.network(fleet)
     loads = np.array([station.load for station in stations])
     stays = np.where(failure_rate > 0, 1 / failure_rate, 0)
 

@@ -1,18 +1,16 @@
-from maint._core.solver cimport Group
-from maint.dedicated._convolve cimport Layout, Weights
+from ctmc._kernels.runtime.simd cimport MAX_LANES
+from ctmc._kernels.runtime.work cimport Task
+from maint._core.solver cimport Group, Solver
+from maint.dedicated._convolve cimport Shape, Weights
 from maint.dedicated._stations cimport Fleet, Station
 
 
-cdef enum:
-    FLEET_ROWS = 7
-    CHANNEL_ROWS = 9
-
-# Up to a vec of cases on their way through the recursion. Arrays of doubles have the layout's width per entry.
+# Up to a vec of cases on their way through the recursion. Arrays of doubles have the shape's width per entry.
 cdef struct Network:
-    Layout at
+    Shape at
     int count, units, channels
-    Fleet[8] fleets
-    bint[8] in_range
+    const Fleet* fleets[MAX_LANES]
+    bint[MAX_LANES] in_range
     Station* stations  # [lane, station]
     Weights* weights  # [channel]
     double* shop  # the shop's weights
@@ -21,3 +19,4 @@ cdef struct Network:
     double* standby
 
 cdef int solve_lanes(Group* group, int first, Network* net) except -1 nogil
+cdef Solver fleet_solver(Task solve, bint gradient)

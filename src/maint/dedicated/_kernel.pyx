@@ -1,18 +1,20 @@
 """The dedicated fleet's compiled solver: the products of the stations after and before each channel."""
 
-from libc.math cimport INFINITY, NAN, log, log1p
+from libc.math cimport INFINITY, log, log1p
 from libc.string cimport memset
 
-from ctmc._kernels.runtime.work cimport Work, begin, check_size, end, release, take, take_zeros, tick
 from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, padded, vec
-from maint._core.solver cimport Group, make_solver, pack, report
-from maint.dedicated._convolve cimport Layout, Weights, join_backward, join_forward
-from maint.dedicated._stations cimport Fleet, Station, fill_weights, log_weight, place_stations, read_fleet
+from ctmc._kernels.runtime.work cimport Task, Work, begin, check_size, end, release, take, tick
+from maint._core.solver cimport OUT_OF_RANGE, SOLVED, Case, Group, Layout, Solver, enter, make_solver, positions
+from maint.dedicated._convolve cimport Shape, Weights, join_backward, join_forward
+from maint.dedicated._stations cimport (
+    Channel, ChannelMeasures, Fleet, Measures, Station, channels_of, fill_weights, is_routed, log_weight,
+    place_stations,
+)
 
 import numpy as np
 
 from ctmc._limits import limits
-from maint.dedicated._chain import enumerate_chain  # no-cython-lint
 
 
 cdef struct Job:
@@ -24,15 +26,15 @@ cdef struct Job:
     double* weights  # [station, n]; the shop's are divided by the sum over all states
 
 
-cdef int build_network(Work* work, Network* net, const double** cases, int count) except -1 nogil:
+cdef int build_network(Work* work, Network* net, const Case* cases, int count) except -1 nogil:
     """Stations and weights for each lane. Spare lanes repeat the last case."""
     cdef int k, lane, width = net.at.width, channels = net.channels
     cdef Py_ssize_t entries = 0
     cdef Station* stations
     net.stations = <Station*>take(work, width * (channels + 1.0), sizeof(Station))
     for lane in range(width):
-        net.fleets[lane] = read_fleet(cases[min(lane, count - 1)], channels)
-        net.in_range[lane] = place_stations(&net.fleets[lane], net.stations + lane * (channels + 1))
+        net.fleets[lane] = <const Fleet*>cases[min(lane, count - 1)].parameters
+        net.in_range[lane] = place_stations(net.fleets[lane], channels, net.stations + lane * (channels + 1))
     for k in range(channels):
         entries += net.stations[k].servers + 2
     net.shop = <double*>take(work, width * (net.units + 2.0 + entries + 2 * channels) + 2 * channels, sizeof(double))
@@ -41,7 +43,7 @@ cdef int build_network(Work* work, Network* net, const double** cases, int count
     cdef double* values = net.standby + width * channels
     net.weights = <Weights*>(values + width * entries)
     for k in range(channels):
-        net.weights[k] = Weights(values, net.stations[k].servers)
+        net.weights[k] = Weights(values=values, servers=net.stations[k].servers)
         values += width * (net.stations[k].servers + <Py_ssize_t>2)
     for lane in range(width):
         stations = net.stations + lane * (channels + 1)
@@ -75,7 +77,7 @@ cdef inline int fill_marginal(Work* work, const Network* net, int k, const doubl
 
 
 cdef inline int multiply_out(Work* work, Network* net, int width, double* marginals, vec* kind) except -1 nogil:
-    cdef Layout at = Layout(work, width, net.at.length)
+    cdef Shape at = Shape(work=work, width=width, length=net.at.length)
     cdef int k, n, i, reach = 0
     for k in range(net.channels):
         reach = max(reach, net.weights[k].servers + 1)
@@ -104,7 +106,7 @@ cdef inline int multiply_out(Work* work, Network* net, int width, double* margin
     for k in range(net.channels):
         if marginals != NULL:
             fill_marginal(work, net, k, earlier, later, marginals + k * at.length, kind)
-        join_forward(at, net.weights[k], net.fleets[0].demand[k], earlier, later, once, twice, joined,
+        join_forward(at, net.weights[k], channels_of(net.fleets[0])[k].demand, earlier, later, once, twice, joined,
                      &unserved, &standby)
         keep_sum(net.unserved, k, &unserved, width)
         keep_sum(net.standby, k, &standby, width)
@@ -126,15 +128,19 @@ cdef double log_all_broken(const Network* net, int lane) noexcept nogil:
     return total
 
 
-cdef double report_measures(const Group* group, int case, const Network* net, int lane) noexcept nogil:
+cdef double report_measures(const Network* net, int lane, Case* case) noexcept nogil:
     """Returns the sum of the weights over all states."""
-    cdef const Fleet* fleet = &net.fleets[lane]
+    cdef const Fleet* fleet = net.fleets[lane]
+    cdef const Channel* channel = channels_of(fleet)
+    cdef Measures* out = <Measures*>case.out
+    cdef ChannelMeasures* of = <ChannelMeasures*>(out + 1)
     cdef const Station* stations = net.stations + lane * (net.channels + 1)
     cdef Py_ssize_t width = net.at.width
     cdef const double* whole = net.whole + lane
     cdef const double* shop = net.shop + lane
     cdef double weight, some_serviceable = 0, one_fewer = 0, waiting = 0, idle = 0
-    cdef int k, row, broken, units = net.units
+    cdef int k, broken, units = net.units
+    # A state with so many broken units weighs shop[broken] whole[units - broken].
     for broken in range(units + 1):
         weight = shop[broken * width] * whole[(units - broken) * width]
         waiting += weight * max(broken - fleet.crews, 0)
@@ -154,27 +160,22 @@ cdef double report_measures(const Group* group, int case, const Network* net, in
         standby_time = standby / (throughput * stations[k].share) if standby > 0 else 0
         all_operating += operating
         all_unserved += unserved
-        row = FLEET_ROWS + k
-        report(group, case, row, operating + standby)
-        report(group, case, row + net.channels, operating)
-        report(group, case, row + 2 * net.channels, standby)
-        report(group, case, row + 3 * net.channels, unserved)
-        report(group, case, row + 4 * net.channels, operating / (operating + unserved))
-        report(group, case, row + 5 * net.channels, in_repair * stations[k].share)
-        report(group, case, row + 6 * net.channels, throughput * stations[k].share)
-        report(group, case, row + 7 * net.channels, standby_time)
-        report(group, case, row + 8 * net.channels,
-               standby_time + (1 / fleet.failure_rate[k] if fleet.failure_rate[k] > 0 else INFINITY))
-    report(group, case, 0, all_operating / (all_operating + all_unserved) if net.in_range[lane] else NAN)
-    report(group, case, 1, in_repair + waiting * each)
-    report(group, case, 2, in_repair)
-    report(group, case, 3, waiting * each)
-    report(group, case, 4, idle * each)
-    report(group, case, 5, throughput)
+        of[k].serviceable = operating + standby
+        of[k].operating, of[k].standby, of[k].unserved = operating, standby, unserved
+        of[k].channel_availability = operating / (operating + unserved)
+        of[k].in_repair_for = in_repair * stations[k].share
+        of[k].channel_throughput = throughput * stations[k].share
+        of[k].standby_time = standby_time
+        of[k].serviceable_time = standby_time + (1 / channel[k].failure_rate if channel[k].failure_rate else INFINITY)
+    out.availability = all_operating / (all_operating + all_unserved)
+    out.broken = in_repair + waiting * each
+    out.in_repair, out.awaiting_repair, out.idle_crews = in_repair, waiting * each, idle * each
+    out.throughput = throughput
     if all_broken > 1e-250:
-        report(group, case, 6, log1p(some_serviceable / all_broken))
+        out.log_normalizer = log1p(some_serviceable / all_broken)
     else:
-        report(group, case, 6, log(total) - log_all_broken(net, lane))
+        out.log_normalizer = log(total) - log_all_broken(net, lane)
+    case.status = SOLVED if net.in_range[lane] else OUT_OF_RANGE
     return total
 
 
@@ -195,8 +196,9 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef Group* group = job.group
     cdef Network* net = job.net
     cdef int lane
-    check_size(group.work, group.cases[0][0] + 1, 0)
-    net.units, net.channels = <int>group.cases[0][0], (group.height - FLEET_ROWS) // CHANNEL_ROWS
+    cdef const Fleet* fleet = <const Fleet*>group.cases[0].parameters
+    check_size(group.work, fleet.units + 1, 0)
+    net.units, net.channels = <int>fleet.units, group.channels
     net.count = min(group.count - job.first, lanes(kind))
     if 2 * net.count <= lanes(kind) or <double>net.units * net.channels > 1e4:  # Lanes would spill out of the cache.
         net.count = 1
@@ -208,7 +210,7 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     else:
         multiply_out(group.work, net, 1, job.marginals, kind)
     for lane in range(net.count):
-        fill_tables(job, net, report_measures(group, job.first + lane, net, lane))
+        fill_tables(job, net, report_measures(net, lane, &group.cases[job.first + lane]))
     return 0
 
 
@@ -217,7 +219,7 @@ include "dispatch.pxi"
 
 cdef int solve_lanes(Group* group, int first, Network* net) except -1 nogil:
     """Solve as many cases from `first` on as go side by side, and leave their network in the scratch."""
-    cdef Job job = Job(group, first, net, NULL, NULL)
+    cdef Job job = Job(group=group, first=first, net=net, marginals=NULL, weights=NULL)
     return dispatch(&job)
 
 
@@ -233,28 +235,52 @@ cdef int solve_group(void* data) except -1 nogil:
     return 0
 
 
-solver = make_solver(solve_group)
+cdef bint valid(const double* parameters, int channels) noexcept nogil:
+    """Repaired units must go to some channel."""
+    cdef const Fleet* fleet = <const Fleet*>parameters
+    cdef int k
+    for k in range(channels):
+        if channels_of(fleet)[k].routing > 0:
+            return True
+    return not is_routed(fleet)
 
 
-cdef object tabulate(tuple values, bint joint):
-    cdef int channels = len(values[3])
-    size = (channels + joint) * (values[0] + 1)
+cdef int entry(const double* parameters, int channels, double* measures) noexcept nogil:
+    return enter(&own.binding, parameters, channels, measures)
+
+
+cdef Solver fleet_solver(Task solve, bint gradient):
+    return make_solver(
+        solve, Layout((<Fleet*>positions())[0], (<Channel*>positions())[0]),
+        Layout((<Measures*>positions())[0], (<ChannelMeasures*>positions())[0]), gradient=gradient,
+        lanes_share=("units", "demand"), valid=valid, entry=entry,
+    )
+
+
+cdef Solver own = fleet_solver(solve_group, False)
+solver = own
+
+
+cdef object tabulate(model, bint joint):
+    cdef int channels = model._channels
+    size = (channels + joint) * (model.units + 1)
     limits.check("memory", 8 * size)
     table = np.empty(size + 1)
     cdef double[::1] out = table
+    cdef double[::1] parameters = np.empty(own.given.size(channels)), measures = np.empty(own.found.size(channels))
     cdef Group group
     cdef Network net
-    cdef Job job = Job(&group, 0, &net, &out[0], NULL)
     cdef Work work
-    cdef double* row
+    cdef Job job = Job(group=&group, first=0, net=&net, marginals=NULL, weights=NULL)
     if joint:
-        job = Job(&group, 0, &net, NULL, &out[0])
-    group.work, group.count, group.height, group.stride = &work, 1, FLEET_ROWS + CHANNEL_ROWS * channels, 1
+        job.weights = &out[0]
+    else:
+        job.marginals = &out[0]
+    own.given.fill(model._values, channels, &parameters[0])
+    group.work, group.count, group.channels = &work, 1, channels
+    group.cases[0] = Case(parameters=&parameters[0], prices=NULL, out=&measures[0], status=SOLVED)
     begin(&work)
     try:
-        row = <double*>take_zeros(&work, pack(values, NULL) + group.height, sizeof(double))
-        pack(values, row + group.height)
-        group.cases[0], group.out[0] = row + group.height, row
         with nogil:
             dispatch(&job)
     finally:
@@ -262,10 +288,12 @@ cdef object tabulate(tuple values, bint joint):
     return table[:size].reshape(channels + joint, -1)
 
 
-def marginals(*values):
-    return tabulate(values, False)
+def marginals(model):
+    """[channel, n] for a single case."""
+    return tabulate(model, False)
 
 
-def log_weights(*values):
+def log_weights(model):
+    """[station, n]: logarithms that sum to a state's log probability. The shop is the last station."""
     with np.errstate(divide="ignore"):
-        return np.log(tabulate(values, True))
+        return np.log(tabulate(model, True))

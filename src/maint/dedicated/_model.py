@@ -1,36 +1,34 @@
-"""The parameters and measures of the dedicated fleet.
+"""The dedicated fleet: its parameters, moves and measures. The state is the serviceable units in each channel.
 
-The state is (n_1, ..., n_r), the serviceable units in each channel.
-
-    n_k + 1  at min(crews, units - Σn) repair_rate routing_k
-    n_k - 1  at min(n_k, demand_k) failure_rate_k
-
-This is a closed network with a product form. Its stations are the channels and the repair shop.
+In the long run this is a closed network with a product form, whose stations are the channels and the repair shop. Only
+the questions about time need the chain.
 """
 
 import math
 import warnings
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc import Chain
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers, Mask
-from maint._core.over_time import ChainModel, Course, Transient
-from maint._core.parameters import count, first, in_case, non_negative, positive, subscript
-from maint._core.solution import Measure, Solution
-from maint.dedicated import _over_time, _routing
+from maint._core.cases import How, Routine, for_each_case, read_how
+from maint._core.chain_model import ChainModel
+from maint._core.chain_solution import ChainSolution, Course
+from maint._core.model import Picture
+from maint._core.moves import Move
+from maint._core.parameters import POSITIVE, Count, Rate, check, first, in_case, non_negative, per_channel, subscript
+from maint._core.solution import Measure
+from maint.dedicated import _routing
 
-_STATE = count("serviceable units in each channel", least=0, per_channel=True)
-_STATE.name = "state"
-_PRICES = non_negative("cost of a unit of unserved demand", per_channel=True)
-_PRICES.name = "prices"
+_MARGINALS = Routine(compiled="maint.dedicated._kernel:marginals", python="maint.dedicated._fallback:marginals")
+_LOG_WEIGHTS = Routine(compiled="maint.dedicated._kernel:log_weights", python="maint.dedicated._fallback:log_weights")
 
 
-class DedicatedSolution(Solution):
+class DedicatedSolution(ChainSolution):
     """The measures of a `DedicatedFleet`. Those per channel have the channel as their last axis."""
 
     availability = Measure("share of all demand that is served")
@@ -52,53 +50,78 @@ class DedicatedSolution(Solution):
 
     @cached_property
     def marginals(self) -> Floats:
-        """[k, n] is the chance that channel k has n serviceable units. Worked out on first use."""
-        engine = self._model._engine(self._backend)
-        return self._model._stack(lambda fleet: engine.marginals(*fleet._values), axes=2)
+        """[k, n] is the chance that channel k has n serviceable units, after any times. Worked out on first use."""
+        return self._tabulate(_MARGINALS.load(self._backend), _marginals_over_time, axes=2)
 
     def probability(self, state: ArrayLike) -> Any:
-        """The chance that the channels hold exactly these numbers of serviceable units."""
-        held = _STATE.check(state)
+        """The chance that the channels hold exactly these numbers of serviceable units.
+
+        Parameters
+        ----------
+        state : array_like
+            The serviceable units in each channel.
+
+        Returns
+        -------
+        float or ndarray
+            The chance, in the shape of a measure.
+        """
+        held = check("state", state, per_channel(Count("")))
         if type(held) is not tuple or len(held) != self._model._channels:
             raise ValueError(
                 f"state must list the units in each of the {self._model._channels} channels, not {state!r}"
             )
-        chance = self._chance(held)
+        chance = self._long_run_chance(held) if self._times is None else self._chance_over_time(held)
         return chance if chance.shape else float(chance)
 
-    def _chance(self, held: tuple[int, ...]) -> Floats:
-        weights = self._weights
-        broken = np.broadcast_to(np.asarray(self.model.units) - sum(held), self._model.shape)
+    def _chance_over_time(self, held: tuple[int, ...]) -> Floats:
+        return self._over_time(lambda course: course.chances @ (course.states == held).all(axis=1), axes=0)
+
+    def _long_run_chance(self, held: tuple[int, ...]) -> Floats:
+        weights, solved = self._weights, np.equal(self._statuses, 0)
+        broken = np.where(solved, np.asarray(self.model.units) - sum(held), np.full(self._model.shape, -1))
         if (broken < 0).all():
-            return np.zeros(broken.shape)
+            return np.where(solved, np.zeros(broken.shape), np.nan)
         in_shop = np.take_along_axis(weights[..., -1, :], np.maximum(broken, 0)[..., None], axis=-1)[..., 0]
-        return np.where(broken < 0, 0, np.exp(weights[..., range(len(held)), held].sum(axis=-1) + in_shop))
+        chance = np.exp(weights[..., range(len(held)), held].sum(axis=-1) + in_shop)
+        return np.where(solved, np.where(broken < 0, 0, chance), np.nan)
 
     @cached_property
     def _weights(self) -> Floats:
         """[station, n]: logarithms that sum to a state's log probability. The shop is the last station."""
-        engine = self._model._engine(self._backend)
-        return self._model._stack(lambda fleet: engine.log_weights(*fleet._values), axes=2)
+        return self._in_the_long_run(_LOG_WEIGHTS.load(self._backend), axes=2)
 
 
-class DedicatedTransient(Transient, DedicatedSolution):
-    """The measures of a `DedicatedFleet` at given times."""
-
-    @cached_property
-    def marginals(self) -> Floats:
-        """[time, k, n] is the chance that channel k has n serviceable units. Worked out on first use."""
-        return self._tabulate(_over_time.marginals, axes=2)
-
-    def _chance(self, held: tuple[int, ...]) -> Floats:
-        return self._tabulate(lambda course: course.chances @ (course.states == held).all(axis=1), axes=0)
+def _marginals_over_time(course: Course) -> Floats:
+    size = int(course.states.max()) + 1
+    chances = [[np.bincount(held, p, size) for held in course.states.T] for p in course.chances]
+    return np.reshape(chances, (len(course.chances), course.states.shape[1], size))
 
 
-class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
+class DedicatedFleet(ChainModel[DedicatedSolution]):
     """Channels that need cover all the time. A repaired unit is fitted out for one and stays there until it fails.
 
-    Any parameter may be an array; those per channel have the channel as their last axis. The model is from Ianovsky
-    and Kreimer (2015), whose symbols are N, K, λ, r_k, μ_k and p_k.
+    Any parameter may be an array. Those per channel have the channel as their last axis.
 
+    Parameters
+    ----------
+    units, crews : int
+        The size of the fleet (N), and the repairs that can run at once (K).
+    repair_rate : float
+        Repairs per busy crew (λ).
+    demand : array_like of int
+        The units that each channel can keep busy (r_k).
+    failure_rate : array_like
+        Failures per operating unit in each channel (μ_k).
+    routing : array_like, optional
+        The weights by which repaired units are shared out (p_k). By default they are demand × failure_rate.
+
+    References
+    ----------
+    The model and its symbols are from Ianovsky and Kreimer (2015).
+
+    Examples
+    --------
     >>> fleet = DedicatedFleet(units=8, crews=3, repair_rate=1, demand=[1, 2, 3],
     ...                        failure_rate=[0.5, 0.3, 0.2], routing=[0.3, 0.3, 0.4])
     >>> fleet.solve().channel_availability.round(4)
@@ -106,33 +129,96 @@ class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
     """
 
     __slots__ = ()
-    _name = "dedicated-fleet"
+    _name, _title = "dedicated-fleet", "dedicated fleet"
     _solution = DedicatedSolution
-    _transient = DedicatedTransient
-    _rates = ("repair_rate", "failure_rate", "routing")
+    _solver = Routine(compiled="maint.dedicated._kernel:solver", python="maint.dedicated._fallback:solve_case")
+    _differentiator = Routine(
+        compiled="maint.dedicated._gradient:solver", python="maint.dedicated._gradient_fallback:differentiate_case"
+    )
+    _simulation = "maint.dedicated._simulation"
+    _shares = ("routing",)
+    _picture = Picture(
+        headline="availability",
+        over_time=("availability", "channel_availability"),
+        fresh_start="all units in working order",
+        marginals=("serviceable", "demand"),
+    )
 
-    units = count("size of the fleet", sets_size=True)
-    crews = count("repairs that can run at once")
-    repair_rate = positive("repairs per busy crew")
-    demand = count("units that the channel can keep busy", per_channel=True, sets_size=True)
-    failure_rate = non_negative("failures per operating unit", per_channel=True)
-    routing = non_negative("weights by which repaired units are shared out", per_channel=True, optional=True)
+    units = Count("size of the fleet", least=1)
+    crews = Count("repairs that can run at once", least=1)
+    repair_rate = Rate("repairs per busy crew", least=POSITIVE)
+    demand = per_channel(Count("units that the channel can keep busy", least=1))
+    failure_rate = per_channel(Rate("failures per operating unit"))
+    routing = per_channel(non_negative("weights by which repaired units are shared out", default=None))
 
-    def __init__(
-        self,
-        *,
-        units: ArrayLike,
-        crews: ArrayLike,
-        repair_rate: ArrayLike,
-        demand: ArrayLike,
-        failure_rate: ArrayLike,
-        routing: ArrayLike | None = None,
-    ) -> None:
-        self._set(units, crews, repair_rate, demand, failure_rate, routing)
-        self._validate()
+    def start(self) -> dict[str, int]:
+        """All units are serviceable, and shared in proportion to demand among the channels that get any."""
+        claims = (self.demand if self.routing is None else self.demand * (self.routing > 0)).tolist()
+        held, remainders = zip(*(divmod(self.units * claim, sum(claims)) for claim in claims), strict=True)
+        rounded_up = sorted(range(len(claims)), key=lambda k: -remainders[k])[: self.units - sum(held)]
+        return {f"serviceable_{k + 1}": count + (k in rounded_up) for k, count in enumerate(held)}
+
+    def moves(self, **serviceable: Integers) -> Iterator[Move]:
+        """Units fail in their channel. A crew repairs for each channel at `repair_rate` times that one's share."""
+        in_repair = np.minimum(self.units - sum(serviceable.values()), self.crews)
+        for k, (channel, held) in enumerate(serviceable.items()):
+            yield Move(f"failure_rate_{k + 1}", np.minimum(held, self.demand[k]), **{channel: -1})
+            yield Move(f"repair_rate_{k + 1}", in_repair, **{channel: +1})
+
+    def measures(self, **serviceable: Integers) -> dict[str, Any]:
+        """The amounts of which the measures are made."""
+        held = np.column_stack(list(serviceable.values()))
+        operating, broken = np.minimum(held, self.demand), self.units - held.sum(axis=1)
+        in_repair = np.minimum(broken, self.crews)
+        return {
+            "broken": broken,
+            "in_repair": in_repair,
+            "awaiting_repair": broken - in_repair,
+            "idle_crews": self.crews - in_repair,
+            "serviceable": held,
+            "operating": operating,
+            "standby": held - operating,
+            "unserved": self.demand - operating,
+            "all_broken": broken == self.units,
+            "some_serviceable": broken < self.units,
+        }
+
+    def _derive(self, mean: dict[str, Floats]) -> dict[str, Floats]:
+        operating, standby, unserved = mean["operating"], mean["standby"], mean["unserved"]
+        in_repair_for = np.outer(mean["in_repair"], self.shares)
+        standby_time = np.where(standby > 0, standby / (self.repair_rate * in_repair_for), 0)
+        return mean | {
+            "availability": operating.sum(axis=1) / (operating + unserved).sum(axis=1),
+            "throughput": self.repair_rate * mean["in_repair"],
+            "log_normalizer": np.log1p(mean["some_serviceable"] / mean["all_broken"]),
+            "channel_availability": operating / (operating + unserved),
+            "in_repair_for": in_repair_for,
+            "channel_throughput": self.repair_rate * in_repair_for,
+            "standby_time": standby_time,
+            "serviceable_time": standby_time + 1 / self.failure_rate,
+        }
+
+    def _move_rates(self) -> dict[str, Any]:
+        rates = {"failure_rate": self.failure_rate, "repair_rate": self.repair_rate * self.shares}
+        return {f"{name}_{k}": rate for name in rates for k, rate in enumerate(rates[name].tolist(), 1)}
+
+    def _count_states(self) -> int:
+        return math.comb(self.units + self._channels, self._channels)
+
+    def _list_all_states(self) -> Integers:
+        """Every way to hold at most `units`, built up a channel at a time."""
+        states = np.empty((0, 1), np.int64)
+        for _ in range(self._channels):
+            choices = self.units + 1 - states.sum(axis=0)
+            held = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices, choices)
+            states = np.vstack([np.repeat(states, choices, axis=1), held])
+        return states
+
+    def _is_short(self, states: Integers) -> Mask:
+        return (states < self.demand).any(axis=1)
 
     def _validate(self) -> None:
-        routing = self._values[-1]
+        routing = self._values["routing"]
         if routing is not None and not (any(routing) if type(routing) is tuple else routing.any(axis=-1).all()):
             index = first(~np.any(routing, axis=-1))
             raise ValueError(f"routing{subscript(index)} is all zeros, but repaired units must go to some channel")
@@ -146,22 +232,30 @@ class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
         weights = weights / weights.max(axis=-1, keepdims=True)
         return weights / weights.sum(axis=-1, keepdims=True)
 
-    def chain(self, *, backend: str | None = None) -> Chain:
-        """The Markov chain. Its states are (n_1, ..., n_r) in lexicographic order; solving does not need it."""
-        return self._whole_chain(backend)
-
     def best_routing(
         self, prices: ArrayLike | None = None, *, backend: str | None = None, workers: int | None = None
     ) -> Self:
-        """This fleet with the routing that has the highest availability. Its `routing` sums to 1, and may hold zeros.
+        """This fleet with the routing that has the highest availability.
 
-        With `prices`, one for each channel, the routing has the least sum of price × `unserved` instead.
+        Parameters
+        ----------
+        prices : array_like, optional
+            A price for each channel. The routing then has the least sum of price × `unserved` instead.
+        backend, workers
+            As for `solve`.
 
+        Returns
+        -------
+        DedicatedFleet
+            Its `routing` sums to 1, and may hold zeros.
+
+        Examples
+        --------
         >>> fleet = DedicatedFleet(units=8, crews=3, repair_rate=1, demand=[1, 2, 3], failure_rate=[0.5, 0.3, 0.2])
         >>> fleet.best_routing().routing.round(4)
         array([0.2068, 0.3631, 0.4301])
         """
-        checked = np.asarray(_PRICES.check(1.0 if prices is None else prices))
+        checked = np.asarray(check("prices", 1.0 if prices is None else prices, per_channel(non_negative())))
         try:
             shape = np.broadcast_shapes((*self._shape, self._channels), checked.shape)
         except ValueError:
@@ -171,27 +265,25 @@ class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
         limits.check("memory", 8 * math.prod(shape))
         best = np.ones(shape)
 
-        def route(index: tuple[int, ...], case: Self, _threads: int | None) -> None:
+        def route(index: tuple[int, ...], case: Self, _how: How) -> None:
             best[index] = _routing.best_shares(case, np.broadcast_to(checked, shape)[index], backend)
 
-        self.replace(routing=best)._for_each_case(route, backend, workers)
+        for_each_case(self.replace(routing=best), route, read_how(backend, workers))
         return self.replace(routing=best)
 
-    def _gradient(
-        self, prices: tuple[Any, ...], backend: str | None, workers: int | None, solver: Any = None
-    ) -> dict[str, Any]:
-        slopes = super()._gradient(prices, backend, workers, solver)
-        failure_rate = self._values[4]
+    def _gradient(self, prices: dict[str, Any], how: How) -> dict[str, Any]:
+        derivatives = super()._gradient(prices, how)
+        failure_rate = self._values["failure_rate"]
         if not (all(failure_rate) if type(failure_rate) is tuple else failure_rate.all()):
             for name, jumps in self._jumps().items():
                 if jumps.any():
-                    slopes[name] = np.where(jumps, np.nan, slopes[name])
+                    derivatives[name] = np.where(jumps, np.nan, derivatives[name])
                     warnings.warn(
                         f"some derivatives by {name} are NaN: with a failure_rate of 0, the long run jumps there",
                         RuntimeWarning,
                         stacklevel=4,
                     )
-        return slopes
+        return derivatives
 
     def _jumps(self) -> dict[str, Mask]:
         """Where the least change decides which channel keeps the units that never fail."""
@@ -202,23 +294,11 @@ class DedicatedFleet(ChainModel[DedicatedSolution, DedicatedTransient]):
         keepers = keeping.sum(axis=-1, keepdims=True)
         return {"failure_rate": keeping & (keepers > 1), "routing": lasting & (keepers == 0)}
 
-    def _no_gradient(self, prices: tuple[Any, ...], index: tuple[int, ...], backend: str | None) -> Exception:
-        for (name, value), price in zip(self.solve(backend).to_dict().items(), prices, strict=True):
-            if (np.isinf(value) & np.not_equal(price, 0)).any():
+    def _no_gradient(self, status: int, prices: dict[str, Any], index: tuple[int, ...], how: How) -> Exception:
+        for name, value in self.solve(how.backend).to_dict().items():
+            if (np.isinf(value) & np.not_equal(prices.get(name, 0), 0)).any():
                 return ValueError(f"{name}{in_case(index)} has no derivative: a failure_rate of 0 makes it infinite")
-        return super()._no_gradient(prices, index, backend)
-
-    def _whole_chain(self, backend: str | None) -> Chain:
-        return self.replace(routing=self.shares)._chain(backend)
-
-    def _all_serviceable(self) -> tuple[int, ...]:
-        return _over_time.deal(self)
-
-    def _measure(self, course: Course) -> dict[str, Floats]:
-        return _over_time.measures(self, course)
-
-    def _is_short(self, states: Integers) -> Mask:
-        return (states < self.demand).any(axis=1)
+        return super()._no_gradient(status, prices, index, how)
 
     def _effort(self) -> float:
         units = float(np.max(self.units))

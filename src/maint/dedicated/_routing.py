@@ -7,15 +7,12 @@ negative, so a channel may drop out or come back. The model gets BFGS updates wh
 measured anew by a batch of gradients. SciPy's general optimisers take several times as many steps on this problem.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctmc import ConvergenceError
 from ctmc._types import Floats
-
-if TYPE_CHECKING:
-    from maint.dedicated._model import DedicatedFleet
 
 _STEPS = np.array([[1.5], [2.5], [0.75], [0.55], [0.4], [0.25], [0.12], [0.05]])  # to try if the whole step is poor
 _NUDGE = 1e-7  # of a share, to find the curvature from exact gradients
@@ -32,7 +29,7 @@ class _Point(NamedTuple):
 
 
 class _Problem(NamedTuple):
-    fleet: "DedicatedFleet"
+    fleet: Any
     prices: Floats
     backend: str | None
 
@@ -46,27 +43,27 @@ class _Problem(NamedTuple):
         best = objectives.argmin() if routings.ndim > 1 else ...
         return _Point(routings[best], unserved[best], served[best], objectives[best])
 
-    def slopes(self, routings: Floats, point: _Point) -> Floats:
+    def gradient(self, routings: Floats, point: _Point) -> Floats:
         """The gradient of the unserved demand, scaled so that at `point` it is that of the objective."""
         found = self.fleet.replace(routing=routings).gradient(
             {"unserved": self.prices}, backend=self.backend, workers=1
         )
         return found["routing"] / point.unserved + found["routing"] / point.served
 
-    def curvature(self, point: _Point, slopes: Floats, sizes: Floats) -> Floats:
+    def curvature(self, point: _Point, gradient: Floats, sizes: Floats) -> Floats:
         """For shares measured in their `sizes`; made positive definite, and stiff against a change of their sum."""
-        nudged = self.slopes(point.shares + np.diag(_NUDGE * sizes), point)
-        hessian = (nudged - slopes) * sizes / _NUDGE
-        slopes, normal = slopes * sizes, sizes / np.linalg.norm(sizes)
-        hessian += np.outer(slopes, slopes) * (point.unserved - point.served) / (point.unserved + point.served)
+        nudged = self.gradient(point.shares + np.diag(_NUDGE * sizes), point)
+        hessian = (nudged - gradient) * sizes / _NUDGE
+        gradient, normal = gradient * sizes, sizes / np.linalg.norm(sizes)
+        hessian += np.outer(gradient, gradient) * (point.unserved - point.served) / (point.unserved + point.served)
         along = np.eye(len(sizes)) - np.outer(normal, normal)
         bends, axes = np.linalg.eigh(along @ (hessian + hessian.T) @ along / 2)
-        loosest = 1e-4 * np.abs(slopes[(point.shares > 0) | (slopes < 0)]).max()
+        loosest = 1e-4 * np.abs(gradient[(point.shares > 0) | (gradient < 0)]).max()
         bends = np.maximum(np.abs(bends), max(1e-8 * np.abs(bends).max(), loosest, _NOTHING))
         return (axes * bends) @ axes.T + 100 * bends.max() * np.outer(normal, normal)
 
 
-def best_shares(fleet: "DedicatedFleet", prices: Floats, backend: str | None) -> Floats:
+def best_shares(fleet: Any, prices: Floats, backend: str | None) -> Floats:
     """For one case. Channels whose units never fail keep all that they get, so it is either they or the others."""
     prices = prices / prices.max() if prices.any() else prices + 1
     lasting = fleet.failure_rate == 0
@@ -85,20 +82,20 @@ def _search(problem: _Problem) -> Floats:
     needs, worth = np.maximum(problem.fleet.shares, _NOTHING), problem.prices * problem.fleet.demand
     ranks = np.argsort(np.argsort(-worth / needs, kind="stable"))
     point = problem.best_of(needs * (ranks <= np.arange(len(needs))[:, None]))
-    slopes, curvature = problem.slopes(point.shares, point), None
+    gradient, curvature = problem.gradient(point.shares, point), None
     objectives = []
     for _ in range(_ROUNDS):
         objectives.append(point.objective)
         if len(objectives) > 30 and objectives[-30] - point.objective < 1e-9:
             return point.shares  # Only channels that hardly matter beside the others are still moving.
-        if min(point.unserved, point.served) <= _NOTHING or (point.shares.max() == 1 and slopes.min() >= 0):
+        if min(point.unserved, point.served) <= _NOTHING or (point.shares.max() == 1 and gradient.min() >= 0):
             return point.shares
         fresh = curvature is None
         if curvature is None:
             sizes = np.maximum(point.shares, needs * point.served / worth.sum() / 10)
-            curvature = problem.curvature(point, slopes, sizes)
-        move = _best_move(point.shares / sizes, slopes * sizes, curvature)
-        step, promise = move * sizes, -slopes @ (move * sizes)
+            curvature = problem.curvature(point, gradient, sizes)
+        move = _best_move(point.shares / sizes, gradient * sizes, curvature)
+        step, promise = move * sizes, -gradient @ (move * sizes)
         after = problem.best_of(point.shares + step)
         if promise < _SETTLED:
             return (after if after.objective < point.objective + _SETTLED else point).shares
@@ -108,24 +105,24 @@ def _search(problem: _Problem) -> Floats:
         if after is point and fresh:
             return point.shares
 
-        new_slopes = problem.slopes(after.shares, after)
-        move, turn = (after.shares - point.shares) / sizes, (new_slopes - slopes) * sizes
+        new_gradient = problem.gradient(after.shares, after)
+        move, turn = (after.shares - point.shares) / sizes, (new_gradient - gradient) * sizes
         if (fresh or 0.35 < gain < 0.7) and move @ turn > 0:
             expected = curvature @ move
             curvature += np.outer(turn, turn / (move @ turn)) - np.outer(expected, expected / (move @ expected))
         else:
             curvature = None
-        point, slopes = after, new_slopes
+        point, gradient = after, new_gradient
     raise ConvergenceError(f"the best routing was not found in {_ROUNDS} steps")
 
 
-def _best_move(here: Floats, slopes: Floats, curvature: Floats) -> Floats:
-    """The move d that minimises slopes·d + d·curvature·d / 2, and leaves here + d not negative."""
+def _best_move(here: Floats, gradient: Floats, curvature: Floats) -> Floats:
+    """The move d that minimises gradient·d + d·curvature·d / 2, and leaves here + d not negative."""
     from scipy.optimize import nnls
 
     scale = curvature.max()
     root = np.linalg.cholesky(curvature / scale + 1e-13 * np.eye(len(here)))
-    return nnls(root.T, here @ root - np.linalg.solve(root, slopes / scale), maxiter=50 * len(here))[0] - here
+    return nnls(root.T, here @ root - np.linalg.solve(root, gradient / scale), maxiter=50 * len(here))[0] - here
 
 
 def _along_line(problem: _Problem, point: _Point, whole: _Point, step: Floats, promise: float) -> _Point:

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
+from maint._core.cases import Routine
 from maint._core.durations import Duration, at_rate, duration
 from maint._core.events import Plan
 from maint._core.events.fallback import Clock, Engine, Shop
-from maint.dedicated._model import DedicatedFleet
 
 DURATIONS = ("repair", "failure")
+EVENTS = Routine(compiled="maint.dedicated._events:events", python="maint.dedicated._simulation:Events")
 REPAIR, ROUTING, FAILURE = range(3)  # Channel k fails on clocks of kind FAILURE + k.
 
 
-def plan(fleet: DedicatedFleet, durations: dict[str, Any]) -> Plan:
+def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
     shares, channels = fleet.shares, len(fleet.demand)
     repair = duration("repair", durations.get("repair", at_rate(fleet.repair_rate)))
     lives = _lives(durations.get("failure", [None] * channels), fleet.failure_rate.tolist())

@@ -4,19 +4,35 @@
 #
 # A state weighs the product over the stations, so all loads may be multiplied by one factor.
 
+from libc.math cimport isnan
+
+
 cdef struct Fleet:
-    int units, channels
-    double crews, repair_rate
-    const double* demand
-    const double* failure_rate
-    const double* routing  # NULL for the default
+    double units, crews, repair_rate
+
+cdef struct Channel:
+    double demand, failure_rate, routing
+
+cdef struct Measures:
+    double availability, broken, in_repair, awaiting_repair, idle_crews, throughput, log_normalizer
+
+cdef struct ChannelMeasures:
+    double serviceable, operating, standby, unserved, channel_availability, in_repair_for, channel_throughput
+    double standby_time, serviceable_time
 
 cdef struct Station:
     int servers  # at most units + 1: more would never be busy
     double load
     double share  # of the repaired units
 
-cdef Fleet read_fleet(const double* case, int channels) noexcept nogil
-cdef bint place_stations(const Fleet* fleet, Station* stations) noexcept nogil
+cdef bint place_stations(const Fleet* fleet, int channels, Station* stations) noexcept nogil
 cdef void fill_weights(const Station* station, int last, double* weights, Py_ssize_t step) noexcept nogil
 cdef double log_weight(const Station* station, int held) noexcept nogil
+
+
+cdef inline const Channel* channels_of(const Fleet* fleet) noexcept nogil:
+    return <const Channel*>(fleet + 1)
+
+
+cdef inline bint is_routed(const Fleet* fleet) noexcept nogil:
+    return not isnan(channels_of(fleet).routing)

@@ -5,49 +5,44 @@ probability distribution. The loads are scaled so that these queues hold about `
 the states is then the chance of a typical total, and whatever underflows beside it is truly negligible.
 """
 
-from libc.math cimport INFINITY, isnan, lgamma, log, sqrt
+from libc.math cimport INFINITY, lgamma, log, sqrt
 
 
-cdef Fleet read_fleet(const double* case, int channels) noexcept nogil:
-    cdef const double* routing = case + 3 + 2 * channels
-    if isnan(routing[0]):
-        routing = NULL
-    return Fleet(<int>case[0], channels, case[1], case[2], case + 3, case + 3 + channels, routing)
-
-
-cdef void default_loads(const Fleet* fleet, Station* stations) noexcept nogil:
+cdef void default_loads(const Fleet* fleet, int channels, Station* stations) noexcept nogil:
     """With shares in proportion to demand x failure rate, the failure rate cancels from a channel's load."""
+    cdef const Channel* channel = channels_of(fleet)
     cdef int k
     cdef double shop = 0
-    for k in range(fleet.channels):
-        stations[k].load = fleet.demand[k]
-        stations[k].share = fleet.demand[k] * (fleet.failure_rate[k] / fleet.repair_rate)
+    for k in range(channels):
+        stations[k].load = channel[k].demand
+        stations[k].share = channel[k].demand * (channel[k].failure_rate / fleet.repair_rate)
         shop += stations[k].share
-    for k in range(fleet.channels):
+    for k in range(channels):
         stations[k].share = stations[k].share / shop if shop > 0 else 0
-    stations[fleet.channels].load = shop
+    stations[channels].load = shop
 
 
-cdef void routed_loads(const Fleet* fleet, Station* stations) noexcept nogil:
+cdef void routed_loads(const Fleet* fleet, int channels, Station* stations) noexcept nogil:
     """Channels whose units never fail end up with all of them: the limit as those rates fall to 0 together."""
+    cdef const Channel* channel = channels_of(fleet)
     cdef int k
     cdef double largest = 0, total = 0
     cdef bint absorbed = False
-    for k in range(fleet.channels):
-        largest = max(largest, fleet.routing[k])
-        absorbed |= fleet.routing[k] > 0 and fleet.failure_rate[k] == 0
-    for k in range(fleet.channels):
-        stations[k].share = fleet.routing[k] / largest
+    for k in range(channels):
+        largest = max(largest, channel[k].routing)
+        absorbed |= channel[k].routing > 0 and channel[k].failure_rate == 0
+    for k in range(channels):
+        stations[k].share = channel[k].routing / largest
         total += stations[k].share
-    for k in range(fleet.channels):
+    for k in range(channels):
         stations[k].share /= total
-        if fleet.failure_rate[k] == 0:
+        if channel[k].failure_rate == 0:
             stations[k].load = stations[k].share
         elif absorbed or stations[k].share == 0:
             stations[k].load = 0
         else:
-            stations[k].load = fleet.repair_rate / fleet.failure_rate[k] * stations[k].share
-    stations[fleet.channels].load = not absorbed
+            stations[k].load = fleet.repair_rate / channel[k].failure_rate * stations[k].share
+    stations[channels].load = not absorbed
 
 
 cdef inline double idle_odds(double load, int servers) noexcept nogil:
@@ -95,21 +90,22 @@ cdef double typical_scale(const Station* stations, int count, int units) noexcep
     return scale
 
 
-cdef bint place_stations(const Fleet* fleet, Station* stations) noexcept nogil:
+cdef bint place_stations(const Fleet* fleet, int channels, Station* stations) noexcept nogil:
     """The channels and then the shop. Returns whether the loads are within the range of a double."""
-    cdef int k, count = fleet.channels + 1
+    cdef const Channel* channel = channels_of(fleet)
+    cdef int k, count = channels + 1
     cdef double busiest = 0
-    if fleet.routing == NULL:
-        default_loads(fleet, stations)
+    if not is_routed(fleet):
+        default_loads(fleet, channels, stations)
     else:
-        routed_loads(fleet, stations)
+        routed_loads(fleet, channels, stations)
     for k in range(count):
-        stations[k].servers = <int>min(fleet.demand[k] if k < fleet.channels else fleet.crews, fleet.units + 1.0)
+        stations[k].servers = <int>min(channel[k].demand if k < channels else fleet.crews, fleet.units + 1.0)
         busiest = max(busiest, stations[k].load / stations[k].servers)
     cdef bint in_range = 1e-290 < busiest < 1e290
     for k in range(count):
         stations[k].load = stations[k].load / busiest if in_range else 1
-    cdef double scale = typical_scale(stations, count, fleet.units)
+    cdef double scale = typical_scale(stations, count, <int>fleet.units)
     for k in range(count):
         stations[k].load *= scale
     return in_range

@@ -156,23 +156,25 @@ def _passage_time(a: Any, distance: Any, drift: Any, volatility: Any) -> Any:
     return np.where(a.real > 0, (root + volatility * a) / (2 * drift), 2 * distance / (root - volatility * a)) ** 2
 
 
-def _prepare(*values: Any) -> tuple[_Unit, float, float]:
+def _prepare(model: Any) -> tuple[_Unit, float, float]:
     """The unit on the scale from 0 to 1, its limit, and the limit's distance from the threshold."""
-    drift, volatility, lead_rate, lead_time, repair_cost, downtime_cost, action_limit, start, threshold = values
+    lead_time, action_limit = model._values["lead_time"], model.action_limit
+    start, threshold = model.start, model.threshold
     span = np.float64(threshold - start)
     if lead_time is None:
-        mean_lead, lead = 1 / lead_rate, np.ones((1, 2))
+        mean_lead, lead = 1 / model.lead_rate, np.ones((1, 2))
     else:
         mean_lead, lead = float(lead_time), getattr(lead_time, "rows", table.FIXED)
-    unit = _Unit(drift / span, volatility / abs(span), np.float64(mean_lead), repair_cost, downtime_cost, lead)
+    drift, volatility = model.drift / span, model.volatility / abs(span)
+    unit = _Unit(drift, volatility, np.float64(mean_lead), model.repair_cost, model.downtime_cost, lead)
     if action_limit is not None:
         return unit, (action_limit - start) / span, (threshold - action_limit) / span
     return unit, *(unit.best() if mean_lead else (1.0, 0.0))
 
 
-def solve_case(*values: Any) -> dict[str, Any]:
-    unit, limit, distance = _prepare(*values)
-    reading, start, threshold = values[-3:]
+def solve_case(model: Any) -> dict[str, Any]:
+    unit, limit, distance = _prepare(model)
+    reading, start, threshold = model.action_limit, model.start, model.threshold
     if reading is None:
         reading = start + limit * (threshold - start) if limit < 0.5 else threshold - distance * (threshold - start)
     if unit.mean_lead == 0:
@@ -184,24 +186,24 @@ def solve_case(*values: Any) -> dict[str, Any]:
     return {"action_limit": reading, **measures, **shares}
 
 
-def differentiate_case(*values: Any) -> dict[str, Any]:
-    """The derivatives of the priced measures. `values` are the parameters, then a price for each measure."""
-    unit, limit, distance = _prepare(*values[:9])
-    reading, start, threshold, limit_price, cost_price, *prices = values[6:]
-    span, follows = threshold - start, reading is None and limit > 0 and distance > 0
+def differentiate_case(model: Any, prices: dict[str, float]) -> dict[str, Any]:
+    unit, limit, distance = _prepare(model)
+    limit_price, cost_price = prices["action_limit"], prices["cost"]
+    span, follows = model.threshold - model.start, model.action_limit is None and limit > 0 and distance > 0
 
-    def slopes(changed: _Unit, shift: complex, step: float) -> Floats:
+    def derivatives(changed: _Unit, shift: complex, step: float) -> Floats:
         """Of the cost, of the other measures' priced sum, and of the gain."""
-        cost, *others = changed.measures(limit + shift, distance - shift).values()
-        return np.imag([cost, np.dot(prices, others), changed.gain(distance - shift)]) / step
+        measures = changed.measures(limit + shift, distance - shift)
+        cost, others = measures.pop("cost"), sum(prices[name] * value for name, value in measures.items())
+        return np.imag([cost, others, changed.gain(distance - shift)]) / step
 
     step = _STEP * (distance or unit.drift * unit.mean_lead)
-    cost_by_limit, rest_by_limit, gain_by_limit = slopes(unit, 1j * step, step)
+    cost_by_limit, rest_by_limit, gain_by_limit = derivatives(unit, 1j * step, step)
     rest_by_limit += limit_price * span
     found = {}
     for name in unit._fields[:-1]:
         step = _STEP * (getattr(unit, name) or 1)
-        cost, rest, gain = slopes(unit._replace(**{name: getattr(unit, name) + 1j * step}), 0, step)
+        cost, rest, gain = derivatives(unit._replace(**{name: getattr(unit, name) + 1j * step}), 0, step)
         # The best limit moves so as to keep the gain at 0, which does not change the cost.
         moved = -rest_by_limit * gain / gain_by_limit if follows and rest_by_limit else 0
         found[name] = cost_price * cost + rest + moved

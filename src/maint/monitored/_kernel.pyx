@@ -1,24 +1,19 @@
-"""The monitored unit's compiled measures and their derivatives. `_lateness.pxd` sets out the units and symbols."""
+"""The monitored unit's compiled measures and their derivatives. `_lateness.pyx` sets out the units and symbols."""
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isnan, log, sqrt
 
-from ctmc._kernels.runtime.work cimport Work, begin, end, tick
-from maint._core.solver cimport Group, make_solver, pack, report
+from ctmc._kernels.runtime.work cimport tick
+from maint._core.solver cimport Group, Layout, Solver, enter, make_solver, positions
 from maint.monitored._lateness cimport Lateness, Lead, Phase, Piece, decay, race, uptime
 from maint.monitored._limit cimport Search, Split, best_exponential, best_slack
 
 from maint.monitored._survival import FIXED, GAUSS
 
 
-cdef enum:
-    PARAMETERS = 9
-    MEASURES = 6
-    RATES = 7
-
 cdef struct Unit:
     double drift, volatility, lead_rate, lead_time, repair_cost, downtime_cost, action_limit, start, threshold
 
-cdef struct Prices:
+cdef struct Measures:
     double action_limit, cost, cycle_time, downtime, late_probability, availability
 
 cdef struct Policy:
@@ -27,17 +22,18 @@ cdef struct Policy:
 
 
 cdef const double[:, ::1] gauss = GAUSS
+cdef const double[:, ::1] fixed = FIXED
+cdef Phase only_phase = Phase(rate=1, weight=1)
+cdef Lead exponential = Lead(count=1, pieces=NULL, phases=&only_phase, gauss=NULL)
 
 
-cdef Lead view_lead(const double[:, ::1] rows):
-    if rows.shape[1] == 2:
-        return Lead(rows.shape[0], NULL, <const Phase*>&rows[0, 0], NULL)
-    return Lead(rows.shape[0], <const Piece*>&rows[0, 0], NULL, &gauss[0, 0])
-
-
-cdef Phase only_phase = Phase(1, 1)
-cdef Lead exponential = Lead(1, NULL, &only_phase, NULL)
-cdef Lead fixed = view_lead(FIXED)
+cdef inline Lead other_lead(const Group* group) noexcept nogil:
+    """A lead time that is not exponential. A random one has its table, whose rows are phases or pieces."""
+    if group.table == NULL:
+        return Lead(count=fixed.shape[0], pieces=<const Piece*>&fixed[0, 0], phases=NULL, gauss=&gauss[0, 0])
+    if group.columns == 2:
+        return Lead(count=group.rows, pieces=NULL, phases=<const Phase*>group.table, gauss=NULL)
+    return Lead(count=group.rows, pieces=<const Piece*>group.table, phases=NULL, gauss=&gauss[0, 0])
 
 
 cdef inline double log_cost_ratio(const Unit* unit, double mean_lead) noexcept nogil:
@@ -55,13 +51,16 @@ cdef inline Policy choose_policy(const Unit* unit, const Lead* lead) noexcept no
     policy.life = (unit.threshold - unit.start) * pace
     policy.noise = unit.volatility * fabs(pace) * sqrt(policy.mean_lead)
     if not (0 < policy.life < INFINITY and policy.noise < INFINITY):
-        policy.split = Split(NAN, NAN)
+        policy.split = Split(wearing=NAN, slack=NAN)
     elif not isnan(unit.action_limit):
-        policy.split = Split((unit.action_limit - unit.start) * pace, (unit.threshold - unit.action_limit) * pace)
+        policy.split.wearing = (unit.action_limit - unit.start) * pace
+        policy.split.slack = (unit.threshold - unit.action_limit) * pace
     elif unit.downtime_cost == 0:
-        policy.split = Split(policy.life, 0)
+        policy.split = Split(wearing=policy.life, slack=0)
     else:
-        search = Search(lead, policy.life, policy.noise, log_cost_ratio(unit, policy.mean_lead))
+        search = Search(
+            lead=lead, life=policy.life, noise=policy.noise, log_ratio=log_cost_ratio(unit, policy.mean_lead)
+        )
         if lead == &exponential:
             policy.split = best_exponential(&search)
         else:
@@ -70,12 +69,13 @@ cdef inline Policy choose_policy(const Unit* unit, const Lead* lead) noexcept no
     return policy
 
 
-cdef inline void measure(const Unit* unit, const Lead* lead, double* rows) noexcept nogil:
+cdef inline void measure(const Unit* unit, const Lead* lead, Measures* out) noexcept nogil:
     cdef double exponent, reading = unit.action_limit
     if unit.lead_time == 0:  # The repair is never late, so it may as well wait for the threshold.
-        rows[0] = unit.threshold if isnan(reading) else reading
-        rows[2] = (rows[0] - unit.start) / unit.drift
-        rows[1], rows[3], rows[4], rows[5] = unit.repair_cost / rows[2], 0, 0, 1
+        out.action_limit = unit.threshold if isnan(reading) else reading
+        out.cycle_time = (out.action_limit - unit.start) / unit.drift
+        out.cost = unit.repair_cost / out.cycle_time
+        out.downtime, out.late_probability, out.availability = 0, 0, 1
         return
     cdef Policy policy = choose_policy(unit, lead)
     cdef double wearing = policy.split.wearing, slack = policy.split.slack
@@ -91,18 +91,16 @@ cdef inline void measure(const Unit* unit, const Lead* lead, double* rows) noexc
         reading = unit.threshold - slack * policy.mean_lead * unit.drift
     elif isnan(reading):
         reading = unit.start + wearing * policy.mean_lead * unit.drift
-    cdef double cycle_time = (wearing + 1) * policy.mean_lead, downtime = at.scale * at.D * policy.mean_lead
-    rows[0] = reading
-    rows[1] = (unit.repair_cost + unit.downtime_cost * downtime) / cycle_time
-    rows[2] = cycle_time
-    rows[3] = downtime
-    rows[4] = min(at.scale * at.L, 1)
-    rows[5] = (wearing + min(at.H, 1)) / (wearing + 1)
+    out.action_limit = reading
+    out.cycle_time = (wearing + 1) * policy.mean_lead
+    out.downtime = at.scale * at.D * policy.mean_lead
+    out.cost = (unit.repair_cost + unit.downtime_cost * out.downtime) / out.cycle_time
+    out.late_probability = min(at.scale * at.L, 1)
+    out.availability = (wearing + min(at.H, 1)) / (wearing + 1)
 
 
-cdef void differentiate(const Unit* unit, const Lead* lead, double* rows) noexcept nogil:
+cdef void differentiate(const Unit* unit, const Lead* lead, const Measures* price, Unit* by) noexcept nogil:
     """The priced sum's derivatives, by the chain rule run backward. `by_q` is its derivative by the quantity q."""
-    cdef const Prices* price = <const Prices*>(unit + 1)
     cdef Policy policy = choose_policy(unit, lead)
     cdef double y = policy.split.wearing, x = policy.split.slack, m = policy.mean_lead, cycle = y + 1
     cdef Lateness at = race(lead, x, policy.noise, True)
@@ -137,83 +135,50 @@ cdef void differentiate(const Unit* unit, const Lead* lead, double* rows) noexce
             by_log_m -= by_ratio * (repairs / unit.downtime_cost)
 
     by_log_m -= by_log_pace + by_noise * policy.noise / 2
-    rows[0] = -(by_log_pace + by_noise * policy.noise) / unit.drift
-    rows[1] = by_noise / (fabs(unit.drift) * sqrt(m))
-    rows[2], rows[3] = -by_log_m * m, by_log_m / m
-    rows[4], rows[5], rows[6] = by_repair_cost, by_downtime_cost, by_limit
+    by.drift = -(by_log_pace + by_noise * policy.noise) / unit.drift
+    by.volatility = by_noise / (fabs(unit.drift) * sqrt(m))
+    by.lead_rate, by.lead_time = -by_log_m * m, by_log_m / m
+    by.repair_cost, by.downtime_cost, by.action_limit = by_repair_cost, by_downtime_cost, by_limit
 
 
-cdef inline int run_group(const Group* group, bint slopes) except -1 nogil:
-    cdef double rows[RATES]
-    cdef const Unit* unit
-    cdef int case, row
-    for case in range(group.count):
-        unit = <const Unit*>group.cases[case]
-        if slopes:
-            differentiate(unit, &exponential if isnan(unit.lead_time) else &fixed, rows)
-        elif isnan(unit.lead_time):
-            measure(unit, &exponential, rows)
-        else:
-            measure(unit, &fixed, rows)
-        for row in range(RATES if slopes else MEASURES):
-            report(group, case, row, rows[row])
-    return 0
+cdef int solve_case(void* data) except -1 nogil:
+    cdef const Group* group = <const Group*>data
+    cdef const Unit* unit = <const Unit*>group.cases[0].parameters
+    if isnan(unit.lead_time):
+        measure(unit, &exponential, <Measures*>group.cases[0].out)
+        return 0
+    cdef Lead lead = other_lead(group)
+    measure(unit, &lead, <Measures*>group.cases[0].out)
+    return tick(group.work, 2000.0 * lead.count)
 
 
-cdef int solve_group(void* group) except -1 nogil:
-    return run_group(<Group*>group, False)
+cdef int differentiate_case(void* data) except -1 nogil:
+    cdef const Group* group = <const Group*>data
+    cdef const Unit* unit = <const Unit*>group.cases[0].parameters
+    cdef Lead lead = other_lead(group)
+    differentiate(unit, &exponential if isnan(unit.lead_time) else &lead, <const Measures*>group.cases[0].prices,
+                  <Unit*>group.cases[0].out)
+    return 0 if isnan(unit.lead_time) else tick(group.work, 2000.0 * lead.count)
 
 
-cdef int differentiate_group(void* group) except -1 nogil:
-    return run_group(<Group*>group, True)
+cdef bint valid(const double* parameters, int channels) noexcept nogil:
+    """The checks of `MonitoredUnit._validate`."""
+    cdef const Unit* unit = <const Unit*>parameters
+    cdef double limit = unit.action_limit, low = min(unit.start, unit.threshold), high = max(unit.start, unit.threshold)
+    return (
+        (isnan(unit.lead_rate) != 0) != (isnan(unit.lead_time) != 0)
+        and ((unit.threshold > unit.start and unit.drift > 0) or (unit.threshold < unit.start and unit.drift < 0))
+        and (isnan(limit) or (low <= limit <= high and (limit != unit.start or unit.lead_time != 0)))
+    )
 
 
-solver = make_solver(solve_group)
-slopes = make_solver(differentiate_group)
+cdef int entry(const double* parameters, int channels, double* measures) noexcept nogil:
+    return enter(&own.binding, parameters, channels, measures)
 
 
-cdef class LeadSolver:
-    """Stands in for `solver` or `slopes` where the lead time is random, and given by the rows of a `RandomLead`."""
-
-    cdef object rows
-    cdef Lead lead
-    cdef bint slopes
-
-    def __init__(self, rows, bint slopes):
-        self.rows, self.lead, self.slopes = rows, view_lead(rows), slopes
-
-    cdef void solve_case(self, const double* case, double* rows) noexcept nogil:
-        cdef int row
-        if self.slopes:
-            differentiate(<const Unit*>case, &self.lead, rows)
-        else:
-            measure(<const Unit*>case, &self.lead, rows)
-        for row in range(RATES if self.slopes else MEASURES):
-            if isnan(rows[row]):
-                rows[0] = NAN
-
-    def one(self, tuple values, int height):
-        cdef Work work
-        cdef double case[PARAMETERS + MEASURES]
-        cdef double rows[RATES]
-        pack(values, case)
-        with nogil:
-            begin(&work)
-            self.solve_case(case, rows)
-            end(&work)
-        return [value for value in rows[:height]]
-
-    def many(self, const double[:, ::1] cases, _size_columns, double[:, ::1] out, Py_ssize_t start):
-        cdef Work work
-        cdef double rows[RATES]
-        cdef Py_ssize_t case, row
-        begin(&work)
-        try:
-            with nogil:
-                for case in range(cases.shape[0]):
-                    self.solve_case(&cases[case, 0], rows)
-                    for row in range(out.shape[0]):
-                        out[row, start + case] = rows[row]
-                    tick(&work, 2000.0 * self.lead.count)
-        finally:
-            end(&work)
+cdef Solver own = make_solver(
+    solve_case, Layout((<Unit*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
+    lanes_share=None, valid=valid, entry=entry,
+)
+solver = own
+differentiator = make_solver(differentiate_case, own.given, own.found, gradient=True)

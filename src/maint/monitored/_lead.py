@@ -1,6 +1,5 @@
 """The `lead_time` parameter, which holds numbers like any other, or else one random time for the whole batch."""
 
-import sys
 from functools import lru_cache
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 
 from ctmc._types import Floats
 from maint._core.durations import Distribution, Duration, duration, is_random
-from maint._core.parameters import Parameter
+from maint._core.parameters import Parameter, Wrapped
 from maint.monitored._survival import JUMP, tabulate
 
 
-class RandomLead:
+class RandomLead(Wrapped):
     """A lead time with what the solvers need of it, in units of its `mean`.
 
     `rows` is the table of `_survival.py`, or for a mixture of exponentials has a rate and a weight in each row.
@@ -34,8 +33,11 @@ class RandomLead:
         """Whether some single length has a chance of its own."""
         return isinstance(self.time, Distribution) and bool(self.rows[1:, JUMP].max() > 1e-6)
 
+    def shown(self, parameter: Parameter) -> Any:
+        return self.time.given
+
     def __float__(self) -> float:
-        """What stands for it in a kernel's row of parameters."""
+        """What stands for it among a kernel's parameters."""
         return self.mean
 
     def __eq__(self, other: object) -> bool:
@@ -57,17 +59,12 @@ _check_frozen = lru_cache(maxsize=8)(_check_random)  # A loop that builds many u
 
 
 class LeadTime(Parameter):
+    may_be_random = True
+
     def __init__(self, meaning: str) -> None:
-        super().__init__(meaning, "finite and not negative", 0.0, sys.float_info.max, optional=True)
+        super().__init__(meaning, "finite and not negative", 0.0, default=None)
 
-    def __get__(self, model: Any, owner: type | None = None) -> Any:
-        value = super().__get__(model, owner)
-        return value.time.given if type(value) is RandomLead else value
-
-    def _check_array(self, value: Any) -> Any:
-        """`check` comes here with all but plain numbers."""
-        if type(value) is RandomLead:
-            return value
+    def _check_array(self, name: str, value: Any) -> Any:
         if not is_random(value):
-            return super()._check_array(value)
+            return super()._check_array(name, value)
         return _check_frozen(value) if hasattr(value, "dist") else _check_random(value)

@@ -7,21 +7,18 @@ So the search solves a wide grid of rates as one batch, and then refines each di
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ctmc._types import Floats
-
-if TYPE_CHECKING:
-    from maint.monitored._model import MonitoredUnit
 
 _REACH = 1e12  # how far the rate may be from one over the unit's life, either way
 _POINTS = 400
 _DIPS = 4
 
 
-def cheapest_rate(unit: "MonitoredUnit", price: Any, within: Any) -> float:
+def cheapest_rate(unit: Any, price: Any, within: Any) -> float:
     charge = _charge(price)
     pace = unit.drift / (unit.threshold - unit.start)
     low, high = (pace / _REACH, pace * _REACH) if within is None else _bounds(within)

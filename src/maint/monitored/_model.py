@@ -7,19 +7,19 @@ The signal needs a time T from p to 1, so the unit is down for τ = max(R - T, 0
 """
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc._backend import choose
+from ctmc._types import Floats
+from maint._core.cases import How, Routine
 from maint._core.durations import Constant, Duration, Mixture, at_rate
-from maint._core.model import Model, PythonSolver
+from maint._core.model import Model, Picture
 from maint._core.parameters import finite, first, in_case, non_negative, positive
 from maint._core.solution import Measure, Solution
 from maint.monitored._lead import LeadTime, RandomLead
-
-_LEAD_TIME = 3  # its place among the parameters
+from maint.monitored._lead_rate import cheapest_rate
 
 
 class MonitoredSolution(Solution):
@@ -32,19 +32,33 @@ class MonitoredSolution(Solution):
     late_probability = Measure("chance that the unit goes down before the repair is done")
     availability = Measure("share of time that the unit is up")
 
-    def _priceable(self, name: str) -> tuple[Any, bool]:
-        if name == "lead_time" and type(self._model._values[_LEAD_TIME]) is RandomLead:
-            raise ValueError("lead_time is a distribution, which cannot be priced")
-        return super()._priceable(name)
-
 
 class MonitoredUnit(Model[MonitoredSolution]):
     """A wear signal that follows Brownian motion with drift. At the action limit a repair is ordered.
 
-    The repair takes an exponential time at `lead_rate`, or else a `lead_time`: a fixed number, an `ExponentialMixture`
-    or a frozen SciPy distribution. Any number may be an array. Without an `action_limit`, `solve()` finds the cheapest.
-    The model is from Kubat and Lam (1989), whose symbols are μ, σ, λ, F, c1, c2, p and U.
+    Any number may be an array.
 
+    Parameters
+    ----------
+    drift, volatility : float
+        The mean change of the signal per unit of time (μ), and its standard deviation over one unit of time (σ).
+    lead_rate : float, optional
+        One over the mean time from ordering a repair to its end, if that time is exponential (λ).
+    lead_time : float, ExponentialMixture or frozen SciPy distribution, optional
+        That time, in place of `lead_rate` (F).
+    repair_cost, downtime_cost : float
+        The cost of one repair (c1), and the cost per unit of time down (c2).
+    action_limit : float, optional
+        The reading at which a repair is ordered (p). Without it, `solve` finds the cheapest.
+    start, threshold : float, optional
+        The reading just after a repair, and the one at which the unit goes down (U).
+
+    References
+    ----------
+    The model and its symbols are from Kubat and Lam (1989).
+
+    Examples
+    --------
     >>> unit = MonitoredUnit(drift=0.01, volatility=0.05, lead_rate=1, repair_cost=100, downtime_cost=2000)
     >>> round(unit.solve().action_limit, 4)
     0.7606
@@ -54,40 +68,31 @@ class MonitoredUnit(Model[MonitoredSolution]):
     """
 
     __slots__ = ()
-    _name = "monitored-unit"
+    _name, _title = "monitored-unit", "monitored unit"
     _solution = MonitoredSolution
-    _rates = ("drift", "volatility", "lead_rate", "lead_time", "repair_cost", "downtime_cost", "action_limit")
+    _solver = Routine(compiled="maint.monitored._kernel:solver", python="maint.monitored._fallback:solve_case")
+    _differentiator = Routine(
+        compiled="maint.monitored._kernel:differentiator", python="maint.monitored._fallback:differentiate_case"
+    )
+    _simulation = "maint.monitored._simulation"
+    _rivals: ClassVar[dict[str, str]] = {"lead_rate": "lead_time", "lead_time": "lead_rate"}
+    _chosen = ("action_limit",)
+    _no_derivative = ("start", "threshold")
+    _picture = Picture(headline="cost", of_one_case="action_limit")
 
     drift = finite("mean change of the signal per unit of time; negative if it falls toward its threshold")
     volatility = non_negative("standard deviation of the signal's change over one unit of time")
-    lead_rate = positive(
-        "one over the mean time from ordering a repair to its end, if it is exponential", optional=True
-    )
+    lead_rate = positive("one over the mean time from ordering a repair to its end, if it is exponential", default=None)
     lead_time = LeadTime("time from ordering a repair to its end: fixed, or a distribution")
     repair_cost = non_negative("cost of one repair")
     downtime_cost = non_negative("cost per unit of time down")
-    action_limit = finite("reading at which a repair is ordered; left out, the cheapest is found", optional=True)
-    start = finite("reading just after a repair")
-    threshold = finite("reading at which the unit goes down")
-
-    def __init__(
-        self,
-        *,
-        drift: ArrayLike,
-        volatility: ArrayLike,
-        lead_rate: ArrayLike | None = None,
-        lead_time: Any = None,
-        repair_cost: ArrayLike,
-        downtime_cost: ArrayLike,
-        action_limit: ArrayLike | None = None,
-        start: ArrayLike = 0.0,
-        threshold: ArrayLike = 1.0,
-    ) -> None:
-        self._set(drift, volatility, lead_rate, lead_time, repair_cost, downtime_cost, action_limit, start, threshold)
-        self._validate()
+    action_limit = finite("reading at which a repair is ordered; left out, the cheapest is found", default=None)
+    start = finite("reading just after a repair", default=0.0)
+    threshold = finite("reading at which the unit goes down", default=1.0)
 
     def _validate(self) -> None:
-        drift, _, lead_rate, lead_time, _, _, limit, start, threshold = self._values
+        drift, lead_rate, lead_time = self.drift, self.lead_rate, self._values["lead_time"]
+        limit, start, threshold = self.action_limit, self.start, self.threshold
         if (lead_rate is None) == (lead_time is None):
             raise TypeError(f"give either lead_rate or lead_time{'' if lead_rate is None else ', but not both'}")
         rising, falling = threshold > start, threshold < start
@@ -108,71 +113,56 @@ class MonitoredUnit(Model[MonitoredSolution]):
                 f"but it is {getattr(case, name)} with start={case.start} and threshold={case.threshold}"
             )
 
-    def to_dict(self) -> dict[str, Any]:
-        """The parameters that are set, by name. `MonitoredUnit(**unit.to_dict())` is an equal model."""
-        return {name: getattr(self, name) for name in super().to_dict()}
+    def _table(self) -> Floats | None:
+        return None if self.lead_rate is not None else getattr(self._values["lead_time"], "rows", None)
 
-    def replace(self, **changes: Any) -> Self:
-        """A unit like this one, with the given parameters changed. A `lead_rate` or a `lead_time` ousts the other."""
-        if "lead_rate" in changes or "lead_time" in changes:
-            changes = {"lead_rate": None, "lead_time": None, **changes}
-        return Model.replace(self, **changes)
-
-    def solve(self, backend: str | None = None, workers: int | None = None) -> MonitoredSolution:
-        """The long-run measures, at the cheapest action limit unless one is given.
-
-        `backend` is "compiled" or "python". `workers` is the number of threads for a batch; None uses the available
-        cores on large work. The results do not depend on it.
-        """
-        random = type(self._values[_LEAD_TIME]) is RandomLead
-        return self._solve(backend, workers, (), False, 0, self._lead_solver(backend, False) if random else None)
-
-    def _lead_solver(self, backend: str | None, slopes: bool) -> Any:
-        """A kernel sees only numbers, so it takes a solver of its own to bring it a random lead time."""
-        if choose(backend) == "python":
-            return None
-        return self._engine(backend).LeadSolver(self._values[_LEAD_TIME].rows, slopes)
-
-    def _gradient(
-        self, prices: tuple[Any, ...], backend: str | None, workers: int | None, solver: Any = None
-    ) -> dict[str, Any]:
-        lead = self._values[_LEAD_TIME]
-        if lead is None:
-            return Model._gradient(self, prices, backend, workers)
+    def _gradient(self, prices: dict[str, Any], how: How) -> dict[str, Any]:
+        if self.lead_rate is not None:
+            return Model._gradient(self, prices, how)
+        lead = self._values["lead_time"]
         random = type(lead) is RandomLead
-        if not random and np.any(lead == 0):
-            raise ValueError(f"there is no gradient{in_case(first(lead == 0))} at a lead_time of 0")
-        if self.action_limit is None and (not random or lead.has_jumps) and np.any(self.volatility == 0):
+        instant = not random and lead == 0
+        cornered = self.action_limit is None and (not random or lead.has_jumps) and self.volatility == 0
+        if not how.lenient and np.any(instant):
+            raise ValueError(f"there is no gradient{in_case(first(instant))} at a lead_time of 0")
+        if not how.lenient and np.any(cornered):
             raise ValueError(
-                f"there is no gradient{in_case(first(self.volatility == 0))} at a volatility of 0 with a fixed or "
+                f"there is no gradient{in_case(first(cornered))} at a volatility of 0 with a fixed or "
                 "discrete lead_time: the best action limit lies on a corner of the cost"
             )
-        slopes = Model._gradient(self, prices, backend, workers, self._lead_solver(backend, True) if random else None)
+        derivatives = super()._gradient(prices, how)
         if random:
-            del slopes["lead_time"]
-        return slopes
-
-    @classmethod
-    def _load_slopes(cls, backend: str | None) -> Any:
-        engine = cls._engine(backend)
-        return engine.slopes if choose(backend) == "compiled" else PythonSolver(engine.differentiate_case, cls._rates)
+            del derivatives["lead_time"]
+        if np.any(instant | cornered):
+            blanks = np.where(instant | cornered, np.nan, 0)
+            blanks = blanks if blanks.ndim else blanks.item()
+            return {name: derivative + blanks for name, derivative in derivatives.items()}
+        return derivatives
 
     def best_lead_rate(
         self, price: float | Callable[[float], float], within: tuple[float, float] | None = None
     ) -> "MonitoredUnit":
         """This unit with the `lead_rate` that makes its cost, plus the cost of that rate, the least.
 
-        `price` is per unit of rate and per unit of time, or is a function that gives a rate's cost per unit of time.
-        `within` holds the lowest and highest rate on offer. The action limit is chosen along with the rate, unless
-        the unit has one.
+        Parameters
+        ----------
+        price : float or callable
+            The price per unit of rate and per unit of time, or a function that gives a rate's cost per unit of time.
+        within : (float, float), optional
+            The lowest and the highest rate on offer.
 
+        Returns
+        -------
+        MonitoredUnit
+            Its action limit is chosen along with the rate, unless this unit has one.
+
+        Examples
+        --------
         >>> unit = MonitoredUnit(drift=0.01, volatility=0.05, lead_rate=1, repair_cost=100, downtime_cost=2000)
         >>> best = unit.best_lead_rate(0.8)
         >>> round(best.lead_rate, 4), round(best.solve().priced(cost=1, lead_rate=0.8), 4)
         (0.6247, 2.0519)
         """
-        from maint.monitored._lead_rate import cheapest_rate
-
         if self.lead_rate is None:
             raise ValueError("best_lead_rate() chooses an exponential lead time, but this unit has a lead_time")
         self._require_one_case("best_lead_rate()")
@@ -180,9 +170,9 @@ class MonitoredUnit(Model[MonitoredSolution]):
 
     def _lead(self) -> Duration:
         """The lead time of a single case."""
-        lead = self._values[_LEAD_TIME]
+        lead = self._values["lead_time"]
         return at_rate(self.lead_rate) if lead is None else lead.time if type(lead) is RandomLead else Constant(lead)
 
     def _effort(self) -> float:
-        lead = self._values[_LEAD_TIME]
+        lead = self._values["lead_time"]
         return 200 if lead is None else 2e3 if type(getattr(lead, "time", None)) is Mixture else 2e5

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
+from maint._core.cases import Routine
 from maint._core.durations import duration
 from maint._core.events import Plan
 from maint._core.events.fallback import Clock, Engine
-from maint.monitored._model import MonitoredUnit
 
 DURATIONS = ("lead",)
+EVENTS = Routine(compiled="maint.monitored._events:events", python="maint.monitored._simulation:Events")
 LEAD, TO_LIMIT, TO_THRESHOLD = range(3)
 REPAIRS, LATE = 2, 3
 
 
-def plan(unit: MonitoredUnit, durations: dict[str, Any]) -> Plan:
+def plan(unit: Any, durations: dict[str, Any]) -> Plan:
     lead = duration("lead", durations.get("lead", unit._lead()))
     limit = unit.solve().action_limit if unit.action_limit is None else unit.action_limit
     passages = [

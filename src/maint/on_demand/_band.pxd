@@ -32,6 +32,7 @@ cdef inline void censor_across(Band* band, int slot, const vec* up, const vec* d
     cdef vec* row = <vec*>band.front + slot * slots
     cdef vec* other
     cdef vec stay, rate, other_rate
+    # The mean stay is 1 / Σ_j q[slot, j], and exits[j] = q[slot, j] stay.
     row[slot] = up[0]
     broadcast(&stay, 0)
     for j in range(slots):
@@ -42,6 +43,7 @@ cdef inline void censor_across(Band* band, int slot, const vec* up, const vec* d
         exits[j] = row[j] * stay
         broadcast(&row[j], 0)
     row[slot] = down[0]
+    # q[i, j] += q[i, slot] exits[j], and shares[i] = q[i, slot] stay.
     for i in range(0, slots, 2):  # Two rows share each load. An odd front has a spare row of zeros.
         row = <vec*>band.front + i * slots
         other = row + slots
@@ -101,7 +103,7 @@ cdef inline void recover_slot(const Band* band, bint across, int slot, const dou
     cdef const vec* unit = <vec*>(band.unit + band.vectors * lanes(mass) - slot)
     cdef vec total
     broadcast(&total, 0)
-    for j in range(band.vectors):
+    for j in range(band.vectors):  # p[state] = Σ_i p[i] shares[i]
         total += (<const vec*>shares)[j] * mass[j]
     if across:
         mass[slot] = total

@@ -1,76 +1,59 @@
-"""The on-demand fleet in plain Python."""
+"""The on-demand fleet in plain Python, on the chain of its declaration."""
 
-from collections.abc import Iterator
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ctmc._limits import limits
-from ctmc._types import Floats, Integers
-from maint._core.enumerate import Enumerated, long_run, tabulate
+from ctmc._types import Floats
+from maint._core.adjoint_fallback import reward_derivatives
+from maint._core.chain_solution import as_grid
+from maint._core.moves import read_amounts
+from maint._core.status import OUT_OF_RANGE
+from maint._core.structure import structure_of
 
 
-def enumerate_chain(
-    units: int,
-    regions: int,
-    crews: int,
-    failure_rate: float,
-    repair_rate: float,
-    order_rate: float,
-    order_end_rate: float,
-) -> Enumerated:
-    def moves(m: int, n: int) -> Iterator[tuple[tuple[int, int], float]]:
-        yield (m - 1, n), m * order_end_rate
-        yield (m, n - 1), min(m, n) * failure_rate
-        yield (m, n + 1), min(crews, units - n) * repair_rate
-        yield (m + 1, n), (regions - m) * order_rate
-
-    limits.check("states", (regions + 1) * (units + 1))
-    return tabulate(list(product(range(regions + 1), range(units + 1))), moves)
+def _in_range(fleet: Any) -> bool:
+    others = fleet.repair_rate, fleet.order_rate, fleet.order_end_rate
+    return min(others) / max(fleet.failure_rate, *others) >= 1e-100
 
 
-def probabilities(units: int, regions: int, crews: int, *rates: float) -> Floats:
-    relative = [rate / max(rates) for rate in rates]
-    return long_run(enumerate_chain(units, regions, crews, *relative)).reshape(regions + 1, units + 1)
+def probabilities(fleet: Any) -> Floats:
+    return as_grid(fleet._settle("python"))[0]
 
 
-def solve_case(units: int, regions: int, crews: int, *rates: float) -> dict[str, Any] | None:
-    if min(rates[1:]) / max(rates) < 1e-100:
-        return None
-    p = probabilities(units, regions, crews, *rates)
-    return measures(units, regions, crews, np.indices(p.shape).reshape(2, -1).T, p.ravel())
+def solve_case(fleet: Any) -> dict[str, Any]:
+    return fleet._measure(fleet._settle("python")) if _in_range(fleet) else {"status": OUT_OF_RANGE}
 
 
-def amounts(units: int, regions: int, crews: int, states: Integers) -> dict[str, Any]:
-    """What each state adds to each measure that is a mean, and the shares of its orders that are served and lost."""
-    m, n = states.T.astype(np.int64)
-    operating = np.minimum(m, n)
-    in_repair = np.minimum(units - n, crews)
-    return {
-        "serviceable": n,
-        "operating": operating,
-        "standby": n - operating,
-        "broken": units - n,
-        "in_repair": in_repair,
-        "awaiting_repair": units - n - in_repair,
-        "idle_crews": crews - in_repair,
-        "orders": m,
-        "unserved": m - operating,
-        "quiet_regions": regions - m,
-        "quiet": m == 0,
-        "served": operating / np.maximum(m, 1),
-        "lost": (m - operating) / np.maximum(m, 1),
-    }
+def differentiate_case(fleet: Any, price: dict[str, float]) -> dict[str, Any]:
+    if not _in_range(fleet):
+        return {"status": OUT_OF_RANGE}
+    family = structure_of(fleet, "python").family
+    amount, rates = read_amounts(fleet, family.variables, family.states), fleet._rates_of(family)
+    largest = rates.max()
+    p = family.long_run(rates, None, "python")
 
+    # Each of these measures is a / (a + b). In this form its differential is right however small a or b is.
+    reward = np.zeros(len(p))
+    for name, a, b in [
+        ("pei1", amount["served"], amount["lost"]),
+        ("pei2", amount["served"] + amount["quiet"], amount["lost"]),
+        ("pei3", amount["operating"], amount["unserved"]),
+    ]:
+        total = p @ (a + b)
+        reward += price.pop(name) * (a * (p @ b / total) - b * (p @ a / total)) / total
 
-def measures(units: int, regions: int, crews: int, states: Integers, p: Floats) -> dict[str, Any]:
-    """The measures under the distribution p[..., state]."""
-    mean = {name: p @ amount / p.sum(axis=-1) for name, amount in amounts(units, regions, crews, states).items()}
-    quiet, served, lost = mean.pop("quiet"), mean.pop("served"), mean.pop("lost")
-    return {
-        "pei1": served / (served + lost),
-        "pei2": (quiet + served) / (quiet + served + lost),
-        "pei3": mean["operating"] / (mean["operating"] + mean["unserved"]),
-        **mean,
-    }
+    # Orders are binomial whatever the units do. Going through them keeps the digits of a small `unserved`.
+    on_orders = price.pop("orders") - price.pop("quiet_regions")
+    if p @ amount["unserved"] < p @ amount["operating"]:
+        on_orders += price["operating"]
+        price["unserved"] -= price.pop("operating")
+    for name in price:
+        reward += price[name] * (amount[name] - amount[name][p.argmax()])
+
+    found = reward_derivatives(family, rates / largest, p, reward)
+    rising, falling = fleet.order_rate / largest, fleet.order_end_rate / largest
+    by_chance = on_orders * fleet.regions / (rising + falling) ** 2
+    found["order_rate"] += by_chance * falling
+    found["order_end_rate"] -= by_chance * rising
+    return {name: derivative / largest for name, derivative in found.items()}

@@ -1,20 +1,19 @@
 """Derivatives of a priced sum of the on-demand fleet's measures, by the adjoint of its elimination.
 
-maint/_core/adjoint.pxd defines h and the gains, and finds them on a wide grid. On a narrow one they come from going
+maint/_core/adjoint.pyx defines h and the gains, and finds them on a wide grid. On a narrow one they come from going
 back through the band. That keeps the differences of h between the states of the front and never h itself, so it needs
 no likely state to measure from, and loses nothing where some moves are much faster than others.
 """
 
-from libc.math cimport NAN
 from libc.string cimport memset
 
 from ctmc._kernels.elimination.dissection cimport Order
+from ctmc._kernels.runtime.simd cimport MAX_LANES, broadcast, lane_sum, lanes, vec
 from ctmc._kernels.runtime.work cimport Csr, Work, release, take, take_zeros, tick
-from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, vec
-from maint._core.adjoint cimport KINDS, Adjoint, Move, factor_chain, find_slopes
-from maint._core.solver cimport Group, make_solver, report
+from maint._core.adjoint cimport KINDS, Adjoint, Move, factor_chain, find_gradient
+from maint._core.solver cimport OUT_OF_RANGE, Case, Group, Layout, make_solver, positions
 from maint.on_demand._band cimport Band, recover_slot
-from maint.on_demand._chain cimport Fleet, dissect_chain
+from maint.on_demand._chain cimport Fleet, Measures, dissect_chain
 from maint.on_demand._grid cimport (
     FAILURE, ORDER, ORDER_END, PARAMETERS, REPAIR, WIDEST_ALONG, Grid, Sweep, cases_at_once, censor_grid,
     crews_at_work, fall, find_grid, load_cases, rise,
@@ -134,7 +133,7 @@ cdef inline void restore_slot(const Band* band, bint across, int slot, const vec
 
 
 cdef inline void add_pair(Grid grid, const vec* busy, bint of_units, int index, int other, const vec* lower,
-                          const vec* upper, const vec* gap, vec* slopes) noexcept nogil:
+                          const vec* upper, const vec* gap, vec* gradient) noexcept nogil:
     """Count the two moves between states at `index` and `index` + 1, given their masses and the first's lead in h."""
     cdef vec[<int>PARAMETERS] ones
     cdef vec up, down
@@ -144,15 +143,15 @@ cdef inline void add_pair(Grid grid, const vec* busy, bint of_units, int index, 
     rise(grid, ones, busy, of_units, index, &up)
     fall(ones, of_units, index + 1, other, &down)
     if of_units:
-        slopes[REPAIR] -= up * lower[0] * gap[0]
-        slopes[FAILURE] += down * upper[0] * gap[0]
+        gradient[REPAIR] -= up * lower[0] * gap[0]
+        gradient[FAILURE] += down * upper[0] * gap[0]
     else:
-        slopes[ORDER] -= up * lower[0] * gap[0]
-        slopes[ORDER_END] += down * upper[0] * gap[0]
+        gradient[ORDER] -= up * lower[0] * gap[0]
+        gradient[ORDER_END] += down * upper[0] * gap[0]
 
 
-cdef inline int slopes_by_band(Work* work, Grid grid, const double** cases, int count, const vec* given, bint across,
-                               Reward* rewards, vec* slopes) except -1 nogil:
+cdef inline int gradient_by_band(Work* work, Grid grid, const Case* cases, int count, const vec* given, bint across,
+                                 Reward* rewards, vec* gradient) except -1 nogil:
     cdef Sweep sweep
     censor_grid(work, grid, given, across, True, &sweep)
     cdef int level, slot, slots = sweep.band.slots, vectors = sweep.band.vectors
@@ -177,17 +176,17 @@ cdef inline int slopes_by_band(Work* work, Grid grid, const double** cases, int 
             if level < sweep.levels - 1:
                 load(&upper, mass, index_of(grid, level + 1, slot), across)
                 load(&gap, <double*>row, slot, across)
-                add_pair(grid, busy, grid.by_units, level, slot, &lower, &upper, &gap, slopes)
+                add_pair(grid, busy, grid.by_units, level, slot, &lower, &upper, &gap, gradient)
             if slot < slots - 1:
                 load(&upper, mass, index_of(grid, level, slot + 1), across)
                 load(&gap, <double*>row, slot + 1, across)
-                add_pair(grid, busy, not grid.by_units, slot, level, &lower, &upper, &gap, slopes)
+                add_pair(grid, busy, not grid.by_units, slot, level, &lower, &upper, &gap, gradient)
         tick(work, slots * slots * vectors)
     return 0
 
 
-cdef inline int slopes_by_dissection(Work* work, Grid grid, const double** cases, const Fleet* fleet,
-                                     const vec* given, Reward* rewards, vec* slopes) except -1 nogil:
+cdef inline int gradient_by_dissection(Work* work, Grid grid, const Case* cases, const Fleet* fleet,
+                                       const vec* given, Reward* rewards, vec* gradient) except -1 nogil:
     cdef Csr chain
     cdef Order order
     cdef Adjoint adjoint
@@ -203,36 +202,37 @@ cdef inline int slopes_by_dissection(Work* work, Grid grid, const double** cases
         crews_at_work(given, grid.units - n, &busy[n])
     for m in range(grid.regions + 1):
         for n in range(line):
-            moves[0] = Move(here - (n > 0), min(m, n), 0)
-            moves[1] = Move(here + (n < grid.units), min(fleet.crews, grid.units - n), 0)
-            moves[2] = Move(here + line * (m < grid.regions), grid.regions - m, 0)
-            moves[3] = Move(here - line * (m > 0), m, 0)
+            moves[FAILURE - FAILURE] = Move(target=here - (n > 0), count=min(m, n), gain=0)
+            moves[REPAIR - FAILURE] = Move(target=here + (n < grid.units), count=(<double*>&busy[n])[0], gain=0)
+            moves[ORDER - FAILURE] = Move(target=here + line * (m < grid.regions), count=grid.regions - m, gain=0)
+            moves[ORDER_END - FAILURE] = Move(target=here - line * (m > 0), count=m, gain=0)
             moves += KINDS
             here += 1
     find_surplus(work, grid, cases, 1, busy, False, adjoint.mass, surplus, rewards)
-    find_slopes(work, &adjoint, surplus, found)
+    find_gradient(work, &adjoint, surplus, found)
     for kind in range(KINDS):
-        broadcast(&slopes[FAILURE + kind], found[kind])
+        broadcast(&gradient[FAILURE + kind], found[kind])
     return 0
 
 
-cdef void report_slopes(const Group* group, int case, Reward reward, const double* slopes, int step) noexcept nogil:
+cdef void report_gradient(const Case* case, Reward reward, const double* gradient, int step) noexcept nogil:
     """Back to the user's prices and time unit."""
-    cdef const Fleet* fleet = <const Fleet*>group.cases[case]
+    cdef const Fleet* fleet = <const Fleet*>case.parameters
+    cdef Fleet* by = <Fleet*>case.out
     cdef double largest = max(fleet.failure_rate, fleet.repair_rate, fleet.order_rate, fleet.order_end_rate)
     cdef double rising = fleet.order_rate / largest, falling = fleet.order_end_rate / largest
     cdef double by_chance = reward.by_chance / (rising + falling) / (rising + falling)
-    report(group, case, 0, slopes[FAILURE * step] * reward.scale / largest)
-    report(group, case, 1, slopes[REPAIR * step] * reward.scale / largest)
-    report(group, case, 2, (slopes[ORDER * step] * reward.scale + by_chance * falling) / largest)
-    report(group, case, 3, (slopes[ORDER_END * step] * reward.scale - by_chance * rising) / largest)
+    by.failure_rate = gradient[FAILURE * step] * reward.scale / largest
+    by.repair_rate = gradient[REPAIR * step] * reward.scale / largest
+    by.order_rate = (gradient[ORDER * step] * reward.scale + by_chance * falling) / largest
+    by.order_end_rate = (gradient[ORDER_END * step] * reward.scale - by_chance * rising) / largest
 
 
 cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef Group* group = <Group*>data
-    cdef vec[<int>PARAMETERS] given, slopes
-    cdef Reward[8] rewards
-    cdef bint[8] in_range
+    cdef vec[<int>PARAMETERS] given, gradient
+    cdef Reward[MAX_LANES] rewards
+    cdef bint[MAX_LANES] in_range
     cdef Fleet fleet
     cdef Grid grid
     cdef size_t before = group.work.serial
@@ -241,23 +241,26 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     while first < group.count:
         count = cases_at_once(grid, group.count - first, lanes(kind))
         load_cases(group, first, count, given, &fleet, in_range)
-        memset(slopes, 0, sizeof(slopes))
+        memset(gradient, 0, sizeof(gradient))
         if count > 1:
-            slopes_by_band(group.work, grid, &group.cases[first], count, given, True, rewards, slopes)
+            gradient_by_band(group.work, grid, &group.cases[first], count, given, True, rewards, gradient)
         elif min(grid.units, grid.regions) < WIDEST_ALONG:
-            slopes_by_band(group.work, grid, &group.cases[first], 1, given, False, rewards, slopes)
+            gradient_by_band(group.work, grid, &group.cases[first], 1, given, False, rewards, gradient)
         elif in_range[0]:
-            slopes_by_dissection(group.work, grid, &group.cases[first], &fleet, given, rewards, slopes)
+            gradient_by_dissection(group.work, grid, &group.cases[first], &fleet, given, rewards, gradient)
         release(group.work, before)
         for lane in range(count):
             if in_range[lane]:
-                report_slopes(group, first + lane, rewards[lane], <double*>slopes + lane, lanes(kind))
+                report_gradient(&group.cases[first + lane], rewards[lane], <double*>gradient + lane, lanes(kind))
             else:
-                report(group, first + lane, 0, NAN)
+                group.cases[first + lane].status = OUT_OF_RANGE
         first += count
     return 0
 
 
 include "dispatch.pxi"
 
-solver = make_solver(dispatch)
+solver = make_solver(
+    dispatch, Layout((<Fleet*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=True,
+    lanes_share=("units", "regions"),
+)

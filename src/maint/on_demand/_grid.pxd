@@ -32,10 +32,10 @@ cdef struct Sweep:
 
 
 cdef inline int find_grid(const Group* group, Grid* grid) except -1 nogil:
-    cdef const Fleet* fleet = <const Fleet*>group.cases[0]
+    cdef const Fleet* fleet = <const Fleet*>group.cases[0].parameters
     cdef double states = (fleet.units + 1) * (fleet.regions + 1)
     check_size(group.work, states, 4 * states)
-    grid[0] = Grid(<int>fleet.units, <int>fleet.regions, fleet.units >= fleet.regions)
+    grid[0] = Grid(units=<int>fleet.units, regions=<int>fleet.regions, by_units=fleet.units >= fleet.regions)
     return 0
 
 
@@ -50,7 +50,7 @@ cdef inline void load_cases(const Group* group, int first, int count, vec* given
     cdef int i
     for i in range(lanes(given)):
         if i < count:
-            fleet[0] = (<const Fleet*>group.cases[first + i])[0]
+            fleet[0] = (<const Fleet*>group.cases[first + i].parameters)[0]
             in_range[i] = rescale(fleet)
         (<double*>&given[CREWS])[i] = fleet.crews
         (<double*>&given[FAILURE])[i] = fleet.failure_rate
@@ -93,23 +93,36 @@ cdef inline void link_slots(Grid grid, const vec* given, const vec* busy, Band* 
         add_rate(band, across, slot, slot - 1, &rate)
 
 
+cdef inline double* carve(vec** arena, Py_ssize_t count) noexcept nogil:
+    """The next `count` vecs of the arena."""
+    arena[0] += count
+    return <double*>(arena[0] - count)
+
+
 cdef inline int censor_grid(Work* work, Grid grid, const vec* given, bint across, bint keep_exits,
                             Sweep* sweep) except -1 nogil:
     """Every state but the last, (regions, units), has a move to a later one, so no pivot can vanish."""
     cdef int level, slot, i, levels = max(grid.units, grid.regions) + 1, slots = min(grid.units, grid.regions) + 1
     cdef int vectors = slots if across else (slots + lanes(given) - 1) // lanes(given)
+    cdef Py_ssize_t states = <Py_ssize_t>levels * slots
+    # One block is quicker to get than several, and this runs for every case.
     cdef int cleared = (slots + 5) * vectors + 2
-    cdef double kept = <double>levels * slots * (2 * vectors + 1 if keep_exits else vectors)
-    cdef vec* memory = <vec*>take(work, cleared + grid.units + 2 + kept, sizeof(vec))
-    memset(memory, 0, cleared * sizeof(vec))
-    cdef Band band = Band(slots, vectors, <double*>(memory + 4 * vectors + 2), <double*>(memory + vectors),
-                          <double*>(memory + 2 * vectors + 1))
-    cdef vec* busy = memory + cleared
-    cdef vec* shares = busy + grid.units + 1
+    cdef double kept = <double>states * (2 * vectors + 1 if keep_exits else vectors)
+    cdef vec* arena = <vec*>take(work, cleared + grid.units + 2 + kept, sizeof(vec))
+    cdef Band band
     cdef vec up, down
-    band.unit[vectors * lanes(given)] = 1
+    memset(arena, 0, cleared * sizeof(vec))
+    band.slots, band.vectors = slots, vectors
+    sweep.mass = carve(&arena, vectors)
+    band.pivot_row = carve(&arena, vectors + 1)
+    band.unit = carve(&arena, 2 * vectors + 1)
+    band.front = carve(&arena, (slots + 1) * vectors)
+    sweep.busy = carve(&arena, grid.units + 1)
+    cdef vec* busy = <vec*>sweep.busy
+    cdef vec* shares = <vec*>carve(&arena, states * vectors + 1)
     if keep_exits:
-        band.pivot_row = <double*>(shares + <Py_ssize_t>levels * slots * vectors + 1)
+        band.pivot_row = carve(&arena, states * (vectors + 1))
+    band.unit[vectors * lanes(given)] = 1
     for i in range(grid.units + 1):
         crews_at_work(given, grid.units - i, &busy[i])
 
@@ -129,5 +142,5 @@ cdef inline int censor_grid(Work* work, Grid grid, const vec* given, bint across
             if level < levels - 1:
                 link_slots(grid, given, busy, &band, across, level + 1, slot)
         tick(work, slots * slots * vectors)
-    sweep[0] = Sweep(band, levels, <double*>memory, <double*>busy, <double*>shares, band.pivot_row)
+    sweep.band, sweep.levels, sweep.shares, sweep.exits = band, levels, <double*>shares, band.pivot_row
     return 0

@@ -1,13 +1,12 @@
 """The on-demand fleet's compiled solver: banded elimination for a narrow grid, nested dissection for a wide one."""
 
-from libc.math cimport NAN
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, export_csr, release, take
-from ctmc._kernels.runtime.simd cimport broadcast, invert, lane_sum, lanes, vec
-from maint._core.solver cimport Group, make_solver, pack, report
+from ctmc._kernels.runtime.simd cimport MAX_LANES, broadcast, invert, lane_sum, lanes, vec
+from ctmc._kernels.runtime.work cimport Work, begin, end, release
+from maint._core.solver cimport OUT_OF_RANGE, Group, Layout, Solver, enter, make_solver, positions
 from maint.on_demand._band cimport Band, recover_slot
-from maint.on_demand._chain cimport Fleet, dissected_mass, fill_chain, rescale
+from maint.on_demand._chain cimport Fleet, Measures, dissected_mass, rescale
 from maint.on_demand._grid cimport (
     CREWS, PARAMETERS, WIDEST_ALONG, Grid, Sweep, cases_at_once, censor_grid, crews_at_work, find_grid, load_cases,
 )
@@ -37,23 +36,23 @@ cdef inline void tally(Grid grid, const vec* crews, const vec* busy, int m, int 
     sums[IDLE_CREWS] += x * (crews[0] - busy[0])
 
 
-cdef inline void report_measures(const Group* group, int case, const double* sums, int step) noexcept nogil:
+cdef inline void report_measures(const double* sums, int step, Measures* out) noexcept nogil:
     """Each measure is a ratio of sums of positive terms, so that small ones keep their digits."""
     cdef double total = sums[QUIET * step] + sums[BUSY * step], each = 1 / total
     cdef double operating = sums[OPERATING * step], orders = operating + sums[UNSERVED * step]
-    report(group, case, 0, sums[SERVED * step] / sums[BUSY * step])
-    report(group, case, 1, (sums[SERVED * step] + sums[QUIET * step]) / total)
-    report(group, case, 2, operating / orders)
-    report(group, case, 3, (operating + sums[STANDBY * step]) * each)
-    report(group, case, 4, operating * each)
-    report(group, case, 5, sums[STANDBY * step] * each)
-    report(group, case, 6, (sums[IN_REPAIR * step] + sums[AWAITING_REPAIR * step]) * each)
-    report(group, case, 7, sums[IN_REPAIR * step] * each)
-    report(group, case, 8, sums[AWAITING_REPAIR * step] * each)
-    report(group, case, 9, sums[IDLE_CREWS * step] * each)
-    report(group, case, 10, orders * each)
-    report(group, case, 11, sums[UNSERVED * step] * each)
-    report(group, case, 12, sums[QUIET_REGIONS * step] * each)
+    out.pei1 = sums[SERVED * step] / sums[BUSY * step]
+    out.pei2 = (sums[SERVED * step] + sums[QUIET * step]) / total
+    out.pei3 = operating / orders
+    out.serviceable = (operating + sums[STANDBY * step]) * each
+    out.operating = operating * each
+    out.standby = sums[STANDBY * step] * each
+    out.broken = (sums[IN_REPAIR * step] + sums[AWAITING_REPAIR * step]) * each
+    out.in_repair = sums[IN_REPAIR * step] * each
+    out.awaiting_repair = sums[AWAITING_REPAIR * step] * each
+    out.idle_crews = sums[IDLE_CREWS * step] * each
+    out.orders = orders * each
+    out.unserved = sums[UNSERVED * step] * each
+    out.quiet_regions = sums[QUIET_REGIONS * step] * each
 
 
 cdef inline int sum_by_band(Work* work, Grid grid, const vec* given, bint across, vec* sums) except -1 nogil:
@@ -115,7 +114,7 @@ cdef inline int solve_cases(Group* group, Grid grid, int first, int count, vec* 
     """Solve `count` cases side by side. Spare lanes repeat the last one."""
     cdef vec[<int>PARAMETERS] given
     cdef vec[<int>SUMS] sums
-    cdef bint[8] in_range
+    cdef bint[MAX_LANES] in_range
     cdef Fleet fleet
     cdef int i, step = lanes(kind)
     cdef size_t before = group.work.serial
@@ -129,9 +128,9 @@ cdef inline int solve_cases(Group* group, Grid grid, int first, int count, vec* 
         sum_by_dissection(group.work, grid, &fleet, given, sums)
     release(group.work, before)
     for i in range(count):
-        report_measures(group, first + i, <double*>sums + i, step)
+        report_measures(<double*>sums + i, step, <Measures*>group.cases[first + i].out)
         if not in_range[i]:
-            report(group, first + i, 0, NAN)
+            group.cases[first + i].status = OUT_OF_RANGE
     return 0
 
 
@@ -149,15 +148,24 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
 
 include "dispatch.pxi"
 
-solver = make_solver(dispatch)
+
+cdef int entry(const double* parameters, int channels, double* measures) noexcept nogil:
+    return enter(&own.binding, parameters, channels, measures)
 
 
-def probabilities(*values):
-    cdef Fleet fleet
+cdef Solver own = make_solver(
+    dispatch, Layout((<Fleet*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
+    lanes_share=("units", "regions"), valid=NULL, entry=entry,
+)
+solver = own
+
+
+def probabilities(model):
+    """[m, n] for a single case."""
+    cdef Fleet fleet = model._values
     cdef Work work
     cdef double* mass
     cdef double[:, ::1] out
-    pack(values, <double*>&fleet)
     rescale(&fleet)
     begin(&work)
     try:
@@ -166,25 +174,5 @@ def probabilities(*values):
         out = array = np.empty((<int>fleet.regions + 1, <int>fleet.units + 1))
         memcpy(&out[0, 0], mass, array.nbytes)
         return array
-    finally:
-        end(&work)
-
-
-def enumerate_chain(*values):
-    cdef Fleet fleet
-    cdef Csr chain
-    cdef Work work
-    cdef int* states
-    cdef Py_ssize_t state
-    pack(values, <double*>&fleet)
-    begin(&work)
-    try:
-        with nogil:
-            fill_chain(&work, &fleet, &chain)
-            states = <int*>take(&work, 2.0 * chain.size, sizeof(int))
-            for state in range(chain.size):
-                states[2 * state] = state // (<int>fleet.units + 1)
-                states[2 * state + 1] = state % (<int>fleet.units + 1)
-        return export_csr(&chain, states, 2)
     finally:
         end(&work)

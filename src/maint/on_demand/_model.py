@@ -1,24 +1,26 @@
-"""The parameters and measures of the on-demand fleet.
+"""The on-demand fleet: its parameters, moves and measures. In the paper the state is (m, n)."""
 
-The state is (m, n): m open orders and n serviceable units, of which k = min(m, n) operate.
-
-    m + 1  at (regions - m) order_rate          n + 1  at min(crews, units - n) repair_rate
-    m - 1  at m order_end_rate                  n - 1  at k failure_rate
-"""
-
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ctmc import Chain
 from ctmc._types import Floats, Integers, Mask
-from maint._core.over_time import ChainModel, Course, Transient, as_grid
-from maint._core.parameters import count, non_negative, positive
-from maint._core.solution import Measure, Solution
+from maint._core.cases import Routine
+from maint._core.chain_model import ChainModel
+from maint._core.chain_solution import ChainSolution, as_grid
+from maint._core.model import Picture
+from maint._core.moves import Move
+from maint._core.parameters import POSITIVE, Count, Rate
+from maint._core.solution import Measure
+
+_PROBABILITIES = Routine(
+    compiled="maint.on_demand._kernel:probabilities", python="maint.on_demand._fallback:probabilities"
+)
 
 
-class OnDemandSolution(Solution):
+class OnDemandSolution(ChainSolution):
     """The measures of an `OnDemandFleet`."""
 
     pei1 = Measure("mean share of open orders that are served, while there are any")
@@ -37,25 +39,30 @@ class OnDemandSolution(Solution):
 
     @cached_property
     def probabilities(self) -> Floats:
-        """[m, n] is the chance of m open orders and n serviceable units. Worked out on first use."""
-        engine = self._model._engine(self._backend)
-        return self._model._stack(lambda fleet: engine.probabilities(*fleet._values), axes=2)
+        """[m, n] is the chance of m open orders and n serviceable units, after any times. Worked out on first use."""
+        return self._tabulate(_PROBABILITIES.load(self._backend), as_grid, axes=2)
 
 
-class OnDemandTransient(Transient, OnDemandSolution):
-    """The measures of an `OnDemandFleet` at given times."""
-
-    @cached_property
-    def probabilities(self) -> Floats:
-        """[time, m, n] is the chance of m open orders and n serviceable units. Worked out on first use."""
-        return self._tabulate(as_grid, axes=2)
-
-
-class OnDemandFleet(ChainModel[OnDemandSolution, OnDemandTransient]):
+class OnDemandFleet(ChainModel[OnDemandSolution]):
     """A fleet that covers regions which ask for cover at random. Cover that is not given at once is lost.
 
-    Any parameter may be an array. The model is from Kreimer (2016), whose symbols are N, r, K, μ, λ, ξ and η.
+    Any parameter may be an array.
 
+    Parameters
+    ----------
+    units, regions, crews : int
+        The size of the fleet (N), the regions (r), and the repairs that can run at once (K).
+    failure_rate, repair_rate : float
+        Failures per operating unit (μ), and repairs per busy crew (λ). Units on stand-by do not fail.
+    order_rate, order_end_rate : float
+        New orders per region that has none (ξ), and endings per open order (η).
+
+    References
+    ----------
+    The model and its symbols are from Kreimer (2016).
+
+    Examples
+    --------
     >>> fleet = OnDemandFleet(units=9, regions=5, crews=9, failure_rate=1, repair_rate=1,
     ...                       order_rate=1, order_end_rate=1)
     >>> round(fleet.solve().pei3, 4)
@@ -67,46 +74,75 @@ class OnDemandFleet(ChainModel[OnDemandSolution, OnDemandTransient]):
     """
 
     __slots__ = ()
-    _name = "on-demand-fleet"
+    _name, _title = "on-demand-fleet", "on-demand fleet"
     _solution = OnDemandSolution
-    _transient = OnDemandTransient
-    _rates = ("failure_rate", "repair_rate", "order_rate", "order_end_rate")
+    _solver = Routine(compiled="maint.on_demand._kernel:solver", python="maint.on_demand._fallback:solve_case")
+    _differentiator = Routine(
+        compiled="maint.on_demand._gradient:solver", python="maint.on_demand._fallback:differentiate_case"
+    )
+    _simulation = "maint.on_demand._simulation"
+    _picture = Picture(
+        headline="pei3",
+        over_time=("operating", "standby", "broken", "unserved"),
+        over_time_label="Expected number of units",
+        fresh_start="all units in working order",
+    )
 
-    units = count("size of the fleet", sets_size=True)
-    regions = count("regions, each with at most one open order", sets_size=True)
-    crews = count("repairs that can run at once")
-    failure_rate = non_negative("failures per operating unit; stand-by units do not fail")
-    repair_rate = positive("repairs per busy crew")
-    order_rate = positive("new orders per region that has none")
-    order_end_rate = positive("endings per open order, served or not")
+    units = Count("size of the fleet", least=1)
+    regions = Count("regions, each with at most one open order", least=1)
+    crews = Count("repairs that can run at once", least=1)
+    failure_rate = Rate("failures per operating unit; stand-by units do not fail")
+    repair_rate = Rate("repairs per busy crew", least=POSITIVE)
+    order_rate = Rate("new orders per region that has none", least=POSITIVE)
+    order_end_rate = Rate("endings per open order, served or not", least=POSITIVE)
 
-    def __init__(
-        self,
-        *,
-        units: ArrayLike,
-        regions: ArrayLike,
-        crews: ArrayLike,
-        failure_rate: ArrayLike,
-        repair_rate: ArrayLike,
-        order_rate: ArrayLike,
-        order_end_rate: ArrayLike,
-    ) -> None:
-        self._set(units, regions, crews, failure_rate, repair_rate, order_rate, order_end_rate)
+    def start(self) -> dict[str, int]:
+        """No order is open, and every unit is serviceable."""
+        return {"orders": 0, "serviceable": self.units}
 
-    def chain(self, *, backend: str | None = None) -> Chain:
-        """The Markov chain. Its states are (m, n), in the order of `probabilities.ravel()`."""
-        return self._chain(backend)
+    def moves(self, orders: Integers, serviceable: Integers) -> Iterator[Move]:
+        """Orders come and go. Units fail while they serve one, and crews repair them."""
+        yield Move("order_end_rate", orders, orders=-1)
+        yield Move("failure_rate", np.minimum(orders, serviceable), serviceable=-1)
+        yield Move("repair_rate", np.minimum(self.units - serviceable, self.crews), serviceable=+1)
+        yield Move("order_rate", self.regions - orders, orders=+1)
 
-    def _all_serviceable(self) -> tuple[int, ...]:
-        return 0, self.units
+    def measures(self, orders: Integers, serviceable: Integers) -> dict[str, Any]:
+        """The amounts of the measures that are means, and then those of which the shares served are made."""
+        operating, broken = np.minimum(orders, serviceable), self.units - serviceable
+        in_repair = np.minimum(broken, self.crews)
+        return {
+            "serviceable": serviceable,
+            "operating": operating,
+            "standby": serviceable - operating,
+            "broken": broken,
+            "in_repair": in_repair,
+            "awaiting_repair": broken - in_repair,
+            "idle_crews": self.crews - in_repair,
+            "orders": orders,
+            "unserved": orders - operating,
+            "quiet_regions": self.regions - orders,
+            "served": operating / np.maximum(orders, 1),
+            "lost": (orders - operating) / np.maximum(orders, 1),
+            "quiet": orders == 0,
+            "ready": serviceable > 0,
+        }
 
-    def _measure(self, course: Course) -> dict[str, Floats]:
-        from maint.on_demand._fallback import measures
-
-        found = measures(self.units, self.regions, self.crews, course.states, course.chances)
+    def _derive(self, mean: dict[str, Floats]) -> dict[str, Floats]:
+        served, lost, quiet, operating = mean["served"], mean["lost"], mean["quiet"], mean["operating"]
         # Before any order has come, the shares served are those of the first one.
-        ready = np.minimum(course.chances @ (course.states[:, 1] > 0), 1)
-        return found | {name: np.where(found["orders"] > 0, found[name], ready) for name in ("pei1", "pei3")}
+        begun, ready = mean["orders"] > 0, np.minimum(mean["ready"], 1)
+        return mean | {
+            "pei1": np.where(begun, served / (served + lost), ready),
+            "pei2": (quiet + served) / (quiet + served + lost),
+            "pei3": np.where(begun, operating / (operating + mean["unserved"]), ready),
+        }
+
+    def _count_states(self) -> int:
+        return (self.regions + 1) * (self.units + 1)
+
+    def _list_all_states(self) -> Integers:
+        return np.indices((self.regions + 1, self.units + 1), np.int64).reshape(2, -1)
 
     def _is_short(self, states: Integers) -> Mask:
         return states[:, 0] > states[:, 1]

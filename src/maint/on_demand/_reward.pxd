@@ -7,17 +7,10 @@ from libc.string cimport memset
 
 from ctmc._kernels.runtime.work cimport Work, tick
 from ctmc._kernels.runtime.simd cimport broadcast, invert, lanes, vec
-from maint.on_demand._chain cimport Fleet
+from maint._core.solver cimport Case
+from maint.on_demand._chain cimport Fleet, Measures
 from maint.on_demand._grid cimport Grid
 
-
-cdef struct Prices:
-    double pei1, pei2, pei3, serviceable, operating, standby, broken, in_repair, awaiting_repair, idle_crews
-    double orders, unserved, quiet_regions
-
-cdef struct Case:
-    Fleet fleet
-    Prices prices
 
 cdef enum:  # What a state earns on. SERVED and LOST are shares of its orders.
     SERVICEABLE, OPERATING, STANDBY, UNSERVED, IN_REPAIR, AWAITING_REPAIR, SERVED, LOST, AMOUNTS
@@ -46,9 +39,10 @@ cdef inline Reward price_amounts(const Case* case, const double* means, double* 
 
     Orders are binomial whatever the units do, so what depends on them alone is differentiated in closed form.
     """
-    cdef const Prices* prices = &case.prices
+    cdef const Fleet* fleet = <const Fleet*>case.parameters
+    cdef const Measures* prices = <const Measures*>case.prices
     cdef double[<int>AMOUNTS] price
-    cdef double regions = case.fleet.regions, odds = case.fleet.order_rate / case.fleet.order_end_rate
+    cdef double regions = fleet.regions, odds = fleet.order_rate / fleet.order_end_rate
     cdef double operating = means[OPERATING * step], unserved = means[UNSERVED * step], orders = operating + unserved
     cdef double served = means[SERVED * step], lost = means[LOST * step], busy = served + lost
     cdef double on_operating = prices.operating + prices.pei3 / orders, on_orders = prices.orders - prices.quiet_regions
@@ -77,7 +71,7 @@ cdef inline Reward price_amounts(const Case* case, const double* means, double* 
         scale = max(scale, fabs(price[k]))
     for k in range(AMOUNTS):
         out[k * step] = price[k] / scale if price[k] else 0
-    return Reward(scale, on_orders * regions)
+    return Reward(scale=scale, by_chance=on_orders * regions)
 
 
 cdef inline void find_amounts(Grid grid, const vec* busy, int m, int n, double per_order, vec* amounts) noexcept nogil:
@@ -92,7 +86,7 @@ cdef inline void find_amounts(Grid grid, const vec* busy, int m, int n, double p
     amounts[AWAITING_REPAIR] = <double>(grid.units - n) - busy[n]
 
 
-cdef inline int find_surplus(Work* work, Grid grid, const double** cases, int count, const vec* busy, bint across,
+cdef inline int find_surplus(Work* work, Grid grid, const Case* cases, int count, const vec* busy, bint across,
                              double* mass, double* surplus, Reward* rewards) except -1 nogil:
     """Scale the mass to 1, and give each state its reward less the mean.
 
@@ -118,7 +112,7 @@ cdef inline int find_surplus(Work* work, Grid grid, const double** cases, int co
     for k in range(AMOUNTS):
         means[k] *= total
     for lane in range(count):
-        rewards[lane] = price_amounts(<const Case*>cases[lane], <double*>means + lane, <double*>prices + lane, step)
+        rewards[lane] = price_amounts(&cases[lane], <double*>means + lane, <double*>prices + lane, step)
     for k in range(AMOUNTS * step):
         (<double*>means)[k] = rint((<double*>means)[k])
 

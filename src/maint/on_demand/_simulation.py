@@ -8,16 +8,17 @@ from collections import deque
 from typing import Any
 
 from ctmc._types import Floats
+from maint._core.cases import Routine
 from maint._core.durations import at_rate, duration
 from maint._core.events import Plan
 from maint._core.events.fallback import Clock, Engine, Shop
-from maint.on_demand._model import OnDemandFleet
 
 DURATIONS = ("repair", "failure", "order", "order_end")
+EVENTS = Routine(compiled="maint.on_demand._events:events", python="maint.on_demand._simulation:Events")
 REPAIR, FAILURE, ORDER, ORDER_END = range(4)
 
 
-def plan(fleet: OnDemandFleet, durations: dict[str, Any]) -> Plan:
+def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
     times = [duration(name, durations.get(name, at_rate(getattr(fleet, f"{name}_rate")))) for name in DURATIONS]
     sizes = (fleet.units, fleet.regions, fleet.crews)
     return Plan(sizes, [time.draw for time in times], 10, fleet.units + fleet.regions, measures)

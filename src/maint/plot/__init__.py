@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._output import atomic_write
+from maint._core.chain_model import ChainModel
 from maint._core.extras import need
 from maint._core.model import Model
 from maint._core.parameters import as_numbers, unknown
@@ -21,33 +22,17 @@ from maint._designs.goals import Prices, Require
 from maint._designs.grid import Vary, describe, read_axes
 from maint._designs.optimize import InfeasibleError, find_optimum
 from maint._designs.study import Study
-from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
-from maint.on_demand import OnDemandFleet
 from maint.plot import _drawing
+from maint.plot._distribution import draw_distribution
 from maint.plot._drawing import Canvas
 from maint.plot._profile import profile
-from maint.spares import SparesNetwork
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 __all__ = ["action_limit", "cost", "distribution", "measure", "save", "transient"]
-
-# What the two axes of `probabilities` count; then the measures that are drawn unless others are named.
-_STATE = {OnDemandFleet: ("orders", "serviceable"), SparesNetwork: ("missing", "broken")}
-_HEADLINE = {
-    OnDemandFleet: ("pei3",),
-    DedicatedFleet: ("availability",),
-    SparesNetwork: ("missing",),
-    MonitoredUnit: ("cost",),
-}
-_OVER_TIME = {
-    OnDemandFleet: ("operating", "standby", "broken", "unserved"),
-    DedicatedFleet: ("availability", "channel_availability"),
-    SparesNetwork: ("in_stock", "broken", "missing"),
-}
 
 
 def distribution(
@@ -56,26 +41,16 @@ def distribution(
     """The long-run chance of each state of a model, or of its solution. For a dedicated fleet, of each channel's."""
     solved = model if isinstance(model, Solution) else None
     model = _one_case(solved.model if solved else model)
-    if not isinstance(model, (DedicatedFleet, *_STATE)):
-        raise TypeError(f"a {type(model).__name__} has no distribution over states; try maint.plot.action_limit")
+    if not isinstance(model, ChainModel):
+        raise TypeError(f"a {type(model).__name__} has no distribution over states; try {_own_picture(model)}")
     need("matplotlib")
-    solution: Any = solved or model.solve()
-    chances = solution.marginals if isinstance(model, DedicatedFleet) else solution.probabilities
-    if np.isnan(chances).any():
-        raise ValueError("the network is overloaded, so it has no long-run distribution")
-
+    solution = solved or model.solve()
+    if np.ndim(solution.status):
+        raise ValueError("a distribution is drawn for the long run, but this solution is for given times")
+    if solution.status != "solved":
+        raise ValueError(f"the model is {solution.status}, so it has no long-run distribution")
     canvas = Canvas(model, ax, labels)
-    if isinstance(model, DedicatedFleet):
-        held = _drawing.likely(chances.max(axis=0))
-        names = [f"Channel {k} (demand {demand})" for k, demand in enumerate(model.demand, 1)]
-        canvas.curves(held, 100 * chances[:, held], names, "Channel", np.arange(1, len(names) + 1), dots=True)
-        canvas.ax.set_ylim(bottom=0)
-        canvas.finish("Long-run distribution in each channel", canvas.label("serviceable"), "Share of time (%)")
-    else:
-        up, across = _for(model, _STATE)
-        rows, columns = _drawing.likely(chances.sum(axis=1)), _drawing.likely(chances.sum(axis=0))
-        canvas.cells(columns, rows, 100 * chances[np.ix_(rows, columns)], "Share of time (%)", cmap="Blues", vmin=0)
-        canvas.finish("Long-run distribution", canvas.label(across), canvas.label(up))
+    draw_distribution(canvas, solution)
     return canvas.figure
 
 
@@ -137,7 +112,7 @@ def measure(
     A measure that is per channel has a curve for each channel, or is named with its channel, as in "unserved_2".
     """
     axes = read_axes(model, vary)
-    name = name or _for(model, _HEADLINE)[0]
+    name = name or model._picture.headline or next(iter(model._measures))
     need("matplotlib")
     drawn = profile(Study(model, None, None, options=options), axes, name)
 
@@ -168,7 +143,7 @@ def transient(
     """Measures over time, from `start` as in `model.transient`. One number for `times` is the end of the picture."""
     source: Any = _one_case(model)
     if not hasattr(source, "transient"):
-        raise TypeError(f"a {type(model).__name__} has no curves over time; try maint.plot.action_limit")
+        raise TypeError(f"a {type(model).__name__} has no curves over time; try {_own_picture(model)}")
     moments = as_numbers("times", times)
     if moments.ndim == 0 and 0 < moments < np.inf:
         moments = moments * np.linspace(0, 1, 201) ** 2  # Most happens early.
@@ -177,7 +152,8 @@ def transient(
     need("matplotlib")
     moments = np.sort(moments)
     known = source.transient(moments, start=start).to_dict()
-    chosen = [measures] if isinstance(measures, str) else list(measures or _for(model, _OVER_TIME))
+    usual = model._picture.over_time or list(known)[: _drawing.MOST_NAMED]
+    chosen = [measures] if isinstance(measures, str) else list(measures or usual)
     for name in chosen:
         if name not in known:
             raise ValueError(unknown("measure", name, known))
@@ -197,8 +173,8 @@ def transient(
     if len(chosen) == 1 or (measures is None and model._channels):
         upright = canvas.label(chosen[0])
     else:
-        upright = "Expected value" if measures else "Expected number of units"
-    title = "Over time, from " + ("all units in working order" if start is None else "the given start")
+        upright = "Expected value" if measures else model._picture.over_time_label
+    title = "Over time, from " + (model._picture.fresh_start if start is None else "the given start")
     canvas.finish(title, canvas.label("time"), upright)
     return canvas.figure
 
@@ -255,7 +231,5 @@ def _one_case(model: Any) -> Model[Any]:
     return model
 
 
-def _for(model: Model[Any], names: Mapping[Any, tuple[str, ...]]) -> tuple[str, ...]:
-    """A model that is not listed is shown by its first measure."""
-    listed = (chosen for kind, chosen in names.items() if isinstance(model, kind))
-    return next(listed, tuple(model._solution._measures)[:1])
+def _own_picture(model: Model[Any]) -> str:
+    return f"maint.plot.{model._picture.of_one_case}"

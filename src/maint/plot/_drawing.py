@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._types import Floats
+from maint._core.chain_model import ChainModel
 from maint._core.extras import need
 from maint._core.model import Model
 from maint._core.parameters import unknown
@@ -35,10 +36,12 @@ class Canvas:
     """One pair of axes, and the words for a model's names."""
 
     def __init__(self, model: Model[Any], ax: Any, labels: Mapping[str, str] | None) -> None:
-        declared = {**model._parameters, **model._solution._measures}
+        declared: dict[str, Any] = {**model._parameters, **model._measures}
+        self.has_channels = model._channels > 0
         self.meanings = {name: re.split("[;,] (?:left|stand|neg|inf)", it.meaning)[0] for name, it in declared.items()}
-        self.parameters = model._parameters
-        self.labels = dict(labels or {})
+        self.unusable = "Overloaded" if model._load else "Ruled out"
+        self.labels, variables = dict(labels or {}), model._variables() if isinstance(model, ChainModel) else []
+        declared |= dict.fromkeys([] if self.has_channels else variables)
         for name in self.labels:
             if self._split(name)[0] not in (known := [*declared, "time", "cost", "total_cost"]):
                 raise ValueError(unknown("name in labels", name, known))
@@ -71,7 +74,7 @@ class Canvas:
 
     def _split(self, name: str) -> tuple[str, str | None]:
         match = re.fullmatch(r"(\w+)_(\d+)", str(name))
-        return (match[1], match[2]) if match else (name, None)
+        return (match[1], match[2]) if match and self.has_channels else (name, None)
 
     def curves(
         self, x: Any, curves: Floats, names: Sequence[str], scale: str = "", places: Any = None, *, dots: bool = False
@@ -100,7 +103,7 @@ class Canvas:
         if unusable.any():
             spans = np.repeat(_borders(x), 2)[1:-1], 0, 1, np.repeat(unusable, 2)
             across = self.ax.get_xaxis_transform()
-            self.ax.fill_between(*spans, transform=across, color="0.88", linewidth=0, label=self._unusable())
+            self.ax.fill_between(*spans, transform=across, color="0.88", linewidth=0, label=self.unusable)
 
     def cost_curve(self, drawn: Profile) -> None:
         feasible = drawn.shortfall == 0
@@ -126,7 +129,7 @@ class Canvas:
             top = low + 3 * (quartile - low)
             top = top if low < top < (low + high) / 2 else high
             self.cells(x, y, shown, name, "max" if top < high else "neither", cmap="viridis_r", vmin=low, vmax=top)
-        veils = [(missing & feasible.any(), "0.8", _MISSES), (np.isnan(values), "0.45", self._unusable())]
+        veils = [(missing & feasible.any(), "0.8", _MISSES), (np.isnan(values), "0.45", self.unusable)]
         for mask, grey, label in veils:
             if mask.any():
                 self.cells(x, y, np.where(mask, 0.0, np.nan), None, cmap=colours.ListedColormap([grey]))
@@ -162,9 +165,6 @@ class Canvas:
     def _bar(self, colours: Any, name: str, extend: str = "neither") -> Any:
         self.has_bar = True
         return self.figure.colorbar(colours, ax=self.ax, label=_wrapped(name, 45), extend=extend)
-
-    def _unusable(self) -> str:
-        return "Overloaded" if "total_failure_rate" in self.parameters else "Ruled out"
 
     def _ticks(self, side: Any, values: Any) -> None:
         if values.dtype.kind == "i":

@@ -8,10 +8,10 @@ import numpy as np
 
 from ctmc._types import Floats
 from maint._core.parameters import unknown
+from maint._core.table_files import flatten
 from maint._designs.grid import Axis, Grid
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
-from maint._designs.tables import flatten
 
 _POINTS = {1: 201, 2: 61}  # along a continuous range, by the number of axes; 21 if there are more
 _MOST = {1: 2000, 2: 400}  # values drawn along an axis; a picture has no room for more

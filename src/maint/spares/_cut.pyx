@@ -10,8 +10,7 @@ from ctmc._kernels.runtime.work cimport (
     Work, add_move, check_size, give_back, new_csr, open_row, release, take, take_zeros, tick,
 )
 from maint.spares._network cimport (
-    ALL_ACTIVE, AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, GAUSS_SEIDEL, SUMS, TOTAL, Moves, Network, moves,
-    tail_error, tally,
+    ALL_ACTIVE, AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, SUMS, TOTAL, Moves, Network, moves, tail_error, tally,
 )
 
 
@@ -117,7 +116,7 @@ cdef double solve_cut(Work* work, const Network* network, const Cut* smaller, Cu
     cdef Order order
     cdef Factor factor
     cdef Readings readings
-    if network.method == GAUSS_SEIDEL and network.failure_rate > 0:
+    if network.iterate and network.total_failure_rate > 0:
         start_from(network, smaller, cut)
         memset(&readings, 0, sizeof(Readings))
         readings.network, readings.cut = network, cut

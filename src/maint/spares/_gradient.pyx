@@ -10,18 +10,18 @@ from libc.string cimport memcpy, memset
 
 from ctmc._kernels.elimination.dense cimport Front, fold_reward, recover_mass
 from ctmc._kernels.elimination.product cimport Matrix, moved
-from ctmc._kernels.runtime.work cimport Work, release, take, take_zeros, tick
+from ctmc._kernels.runtime.work cimport Work, take, take_zeros, tick
 from ctmc._kernels.runtime.simd cimport padded, vec
 from ctmc._kernels.elimination.uncensor cimport Uncensoring, uncensor, uncensor_scratch_size
 from maint._core.adjoint cimport KINDS
-from maint._core.solver cimport Group, make_solver, report
-from maint.spares._cut_gradient cimport slopes_on_cut, slopes_without_failures
+from maint._core.solver cimport SOLVED, Case, Group, Layout, make_solver, positions
+from maint.spares._cut_gradient cimport gradient_on_cut, gradient_without_failures
 from maint.spares._geometric cimport Process, phases_at
-from maint.spares._kernel cimport FULL, Solved, sum_states
-from maint.spares._line_gradient cimport slopes_along_line
-from maint.spares._network cimport AUTO, SUMS, Moves, Network, capacity, moves, prepare
+from maint.spares._kernel cimport Solved, open_case, sum_states
+from maint.spares._line_gradient cimport gradient_along_line
+from maint.spares._network cimport SUMS, Measures, Moves, Network, moves
 from maint.spares._reward cimport (
-    FAILURE, REPAIR, REPLACEMENT, SPARE_FAILURE, Prices, Reward, at_unit_rates, backlog_price, earned, set_reward,
+    FAILURE, REPAIR, REPLACEMENT, SPARE_FAILURE, Reward, at_unit_rates, backlog_price, earned, set_reward,
 )
 
 cdef double TOLERANCE = 1e-11  # for the cut: derivatives weigh its far end more than the measures do
@@ -95,7 +95,7 @@ cdef double recover_fronts(const Process* process, Vectors mass, double* tail, d
     return total
 
 
-cdef void find_surplus(const Process* process, const Reward* reward, Vectors mass, const double* tail, double excess,
+cdef void find_surplus(const Process* process, const Reward* reward, Vectors mass, double* tail, double excess,
                        double* surplus, double* total) noexcept nogil:
     """surplus[level, phase] for the levels up to the first above the top, and the `total` of the mass."""
     cdef int index, i, level, n = process.phases
@@ -152,7 +152,7 @@ cdef int fold_fronts(const Process* process, double* surplus, double rise, Vecto
     return 0
 
 
-cdef void count_moves(const Process* process, int level, int change, Matrix block, double* slopes) noexcept nogil:
+cdef void count_moves(const Process* process, int level, int change, Matrix block, double* gradient) noexcept nogil:
     """The adjoint of add_moves(): from derivatives by the entries of a block to those by the rates."""
     cdef Network unit = at_unit_rates(process.network)
     cdef const double* diagonal
@@ -162,13 +162,13 @@ cdef void count_moves(const Process* process, int level, int change, Matrix bloc
         counts = moves(&unit, process.cap - index + level - unit.spares, level)
         diagonal = block.at + index * (block.stride + 1)
         if change > 0:
-            slopes[FAILURE] += counts.failure * diagonal[0]
+            gradient[FAILURE] += counts.failure * diagonal[0]
         if change > 0 and index + 1 < phases_at(process, level + 1):
-            slopes[SPARE_FAILURE] += counts.spare_failure * diagonal[1]
+            gradient[SPARE_FAILURE] += counts.spare_failure * diagonal[1]
         if change == 0 and index + 1 < phases_at(process, level):
-            slopes[REPLACEMENT] += counts.replacement * diagonal[1]
+            gradient[REPLACEMENT] += counts.replacement * diagonal[1]
         if change < 0 and index > 0:
-            slopes[REPAIR] += counts.repair * diagonal[-1]
+            gradient[REPAIR] += counts.repair * (diagonal - 1)[0]
 
 
 cdef void add_block(Matrix target, Matrix source, int size) noexcept nogil:
@@ -182,7 +182,7 @@ cdef Matrix clear(double* memory, int size) noexcept nogil:
     return Matrix(<double*>memset(memory, 0, size * padded(size) * sizeof(double)), padded(size))
 
 
-cdef int uncensor_fronts(const Process* process, Vectors mass, Vectors folded, double* slopes) except -1 nogil:
+cdef int uncensor_fronts(const Process* process, Vectors mass, Vectors folded, double* gradient) except -1 nogil:
     cdef int index, level, here, stage, n = process.phases
     cdef Py_ssize_t area = n * padded(n)
     cdef double* memory = <double*>take_zeros(process.work, 4.0 * area, sizeof(double))
@@ -200,9 +200,9 @@ cdef int uncensor_fronts(const Process* process, Vectors mass, Vectors folded, d
         job.front, job.slopes, job.mass, job.earned = front, x, at_level(mass, index), at_level(folded, index)
         dispatch(&job)
         if index:
-            count_moves(process, level, -1, moved(x, 0, here), slopes)
-            count_moves(process, level - 1, 1, moved(x, here, 0), slopes)
-            count_moves(process, level - 1, 0, moved(x, here, here), slopes)
+            count_moves(process, level, -1, moved(x, 0, here), gradient)
+            count_moves(process, level - 1, 1, moved(x, here, 0), gradient)
+            count_moves(process, level - 1, 0, moved(x, here, here), gradient)
         lowest = clear(lowest.at, here)
         add_block(lowest, x, here)
 
@@ -222,50 +222,52 @@ cdef int uncensor_fronts(const Process* process, Vectors mass, Vectors folded, d
         add_block(up, moved(x, n, 0), n)
         add_block(clear(down.at, n), moved(x, 0, n), n)
         add_block(down, moved(x, 2 * n, 0), n)
-    count_moves(process, process.top, 0, lowest, slopes)
-    count_moves(process, process.top + 1, 0, within, slopes)
-    count_moves(process, process.top + 1, 1, up, slopes)
-    count_moves(process, process.top + 1, -1, down, slopes)
+    count_moves(process, process.top, 0, lowest, gradient)
+    count_moves(process, process.top + 1, 0, within, gradient)
+    count_moves(process, process.top + 1, 1, up, gradient)
+    count_moves(process, process.top + 1, -1, down, gradient)
     return 0
 
 
-cdef int slopes_of_process(const Process* process, const Reward* reward, double* slopes) except -1 nogil:
+cdef int gradient_of_process(const Process* process, const Reward* reward, double* gradient) except -1 nogil:
     cdef int kind, n = process.phases, levels = process.top - process.bottom + 1
     cdef double length = 2.0 * n * (levels + 3 * process.stages), total
-    cdef Vectors mass = Vectors(<double*>take_zeros(process.work, length, sizeof(double)), n, levels)
-    cdef Vectors folded = Vectors(<double*>take_zeros(process.work, length, sizeof(double)), n, levels)
+    cdef Vectors mass = Vectors(at=<double*>take_zeros(process.work, length, sizeof(double)), phases=n, levels=levels)
+    cdef Vectors folded = mass
+    folded.at = <double*>take_zeros(process.work, length, sizeof(double))
     cdef double* tail = <double*>take_zeros(process.work, 2.0 * n + levels, sizeof(double))
     cdef double* surplus = <double*>take_zeros(process.work, (levels + 2.0) * n, sizeof(double))
     cdef double excess = recover_fronts(process, mass, tail, tail + 2 * n)
     find_surplus(process, reward, mass, tail, excess, surplus, &total)
     fold_fronts(process, surplus, backlog_price(reward), folded)
-    memset(slopes, 0, KINDS * sizeof(double))
-    uncensor_fronts(process, mass, folded, slopes)
+    memset(gradient, 0, KINDS * sizeof(double))
+    uncensor_fronts(process, mass, folded, gradient)
     for kind in range(KINDS):
-        slopes[kind] = slopes[kind] / total if excess == excess else NAN
+        gradient[kind] = gradient[kind] / total if excess == excess else NAN
     return 0
 
 
-cdef int solve_case(const Group* group, int case) except -1 nogil:
-    cdef Work* work = group.work
-    cdef Network network = (<const Network*>group.cases[case])[0]
-    cdef Prices prices = (<const Prices*>&(<const Network*>group.cases[case]).method)[0]
+cdef int solve_case(void* data) except -1 nogil:
+    cdef Work* work = (<Group*>data).work
+    cdef Case* case = (<Group*>data).cases
+    cdef Measures prices = (<const Measures*>case.prices)[0]
+    cdef Network* by = <Network*>case.out
     cdef double[<int>SUMS] sums
-    cdef double[<int>KINDS] slopes
+    cdef double[<int>KINDS] gradient
+    cdef double time_unit, limit
+    cdef Network network
     cdef Reward reward
     cdef Solved solved
     cdef int kind
-    network.method, network.tol = AUTO, TOLERANCE
-    cdef double time_unit = prepare(&network), limit = capacity(work, &network) if time_unit else NAN
-    prices.mean_downtime *= time_unit
-    if not network.failure_rate < FULL * limit:
-        report(group, case, 0, NAN)
+    if open_case(work, case, &network, &time_unit, &limit) != SOLVED:
         return 0
+    network.tol = TOLERANCE
+    prices.mean_downtime *= time_unit
 
-    if network.failure_rate == 0:
-        slopes_without_failures(work, &network, &prices, &reward, slopes)
+    if network.total_failure_rate == 0:
+        gradient_without_failures(work, &network, &prices, &reward, gradient)
     elif isinf(network.replacement_rate):
-        slopes_along_line(work, &network, &prices, &reward, slopes)
+        gradient_along_line(work, &network, &prices, &reward, gradient)
     else:
         solved.process.keep_rows = True
         # Spares that fail very fast cost the gains digits, and only a cut can win those back by refinement.
@@ -273,22 +275,14 @@ cdef int solve_case(const Group* group, int case) except -1 nogil:
         sum_states(work, &network, limit, &solved, sums)
         set_reward(&network, &prices, sums, &reward)
         if solved.by_cut:
-            slopes_on_cut(work, &network, &solved.cut, &reward, slopes)
+            gradient_on_cut(work, &network, &solved.cut, &reward, gradient)
         else:
-            slopes_of_process(&solved.process, &reward, slopes)
+            gradient_of_process(&solved.process, &reward, gradient)
     for kind in range(KINDS):
-        report(group, case, kind, (slopes[kind] * reward.scale + reward.direct[kind]) * time_unit)
+        gradient[kind] = (gradient[kind] * reward.scale + reward.direct[kind]) * time_unit
+    by.total_failure_rate, by.replacement_rate = gradient[FAILURE], gradient[REPLACEMENT]
+    by.repair_rate, by.spare_failure_rate = gradient[REPAIR], gradient[SPARE_FAILURE]
     return 0
 
 
-cdef int solve_group(void* data) except -1 nogil:
-    cdef Group* group = <Group*>data
-    cdef size_t before = group.work.serial
-    cdef int case
-    for case in range(group.count):
-        solve_case(group, case)
-        release(group.work, before)
-    return 0
-
-
-solver = make_solver(solve_group)
+solver = make_solver(solve_case, Layout((<Network*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=True)

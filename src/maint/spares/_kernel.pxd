@@ -1,4 +1,5 @@
 from ctmc._kernels.runtime.work cimport Work
+from maint._core.solver cimport Case
 from maint.spares._cut cimport Cut
 from maint.spares._geometric cimport Process
 from maint.spares._network cimport Network
@@ -10,6 +11,5 @@ cdef struct Solved:
     Cut cut
     Process process
 
-cdef double FULL
-
+cdef int open_case(Work* work, Case* case, Network* network, double* time_unit, double* limit) except -1 nogil
 cdef double sum_states(Work* work, const Network* network, double limit, Solved* solved, double* sums) except -1 nogil

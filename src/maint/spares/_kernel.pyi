@@ -1,8 +1,9 @@
+from typing import Any
+
 from ctmc._types import Floats
-from maint._core.enumerate import Enumerated
 from maint._core.solver import Solver
 
 solver: Solver
+capacity_solver: Solver
 
-def probabilities(*values: float | None) -> Floats: ...
-def enumerate_chain(*values: float | None) -> Enumerated: ...
+def probabilities(model: Any, **options: Any) -> Floats: ...

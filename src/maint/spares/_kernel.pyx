@@ -1,23 +1,30 @@
 """The spares network's compiled solver: it picks the method, and turns sums over the states into measures."""
 
 from libc.math cimport INFINITY, NAN, isinf
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from ctmc._kernels.runtime.work cimport Work, begin, end, export_csr, release, take
-from maint._core.solver cimport Group, make_solver, pack, report
-from maint.spares._cut cimport Cut, build_cut, solve_growing
+from ctmc._kernels.runtime.work cimport Work, begin, end
+from maint._core.solver cimport (
+    NOT_CONVERGED, OUT_OF_RANGE, OVERLOADED, SOLVED, Case, Group, Layout, Solver, enter, make_solver, positions,
+)
+from maint.spares._cut cimport Cut, solve_growing
 from maint.spares._geometric cimport solve_geometric, top_level
 from maint.spares._network cimport (
-    AUTO, AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, CAPACITY, IN_PLACE, MISSING, STOCKOUT, SUMS, TOTAL, Moves,
-    Network, capacity, count_step, guess_reach, moves, prepare, scale_sums, tally, tally_backlog,
+    ALL_ACTIVE, AWAITING_CREW, AWAITING_REPAIR, AWAITING_SPARE, AXES, BROKEN, BY_BROKEN, BY_MISSING, BY_SERVICEABLE,
+    IN_PLACE, IN_REPAIR, IN_REPLACEMENT, IN_STOCK, MISSING, STOCKOUT, SUMS, TOTAL, Measures, Moves, Network, capacity,
+    count_step, guess_reach, moves, prepare, scale_sums, tally, tally_backlog,
 )
 
 import numpy as np
 
 from ctmc._limits import limits
+from maint.spares import _cuts
 
 cdef double ROUNDING = 4e-16
-FULL = 1 - 1e-12  # as in _model.py
+cdef double FULL = _cuts.FULL
+
+cdef struct Capacity:
+    double capacity
 
 
 cdef int sum_along_line(Work* work, const Network* network, double* sums) except -1 nogil:
@@ -74,13 +81,13 @@ cdef bint geometric_is_faster(const Network* network, const double* last) noexce
 
 cdef double sum_states(Work* work, const Network* network, double limit, Solved* solved, double* sums) except -1 nogil:
     """Returns the estimated error."""
-    cdef double slack = 1 - network.failure_rate / limit, error = INFINITY
+    cdef double slack = 1 - network.total_failure_rate / limit, error = INFINITY
     cdef double[<int>AXES] last
-    if network.failure_rate == 0 or (network.method == AUTO and isinf(network.replacement_rate)):
+    if network.total_failure_rate == 0 or (not network.iterate and isinf(network.replacement_rate)):
         sum_along_line(work, network, sums)
         return ROUNDING / slack
     guess_cut(work, network, limit, last)
-    cdef bint repeats = network.method == AUTO and isinf(network.active_units)
+    cdef bint repeats = not network.iterate and isinf(network.active_units)
     if repeats and not solved.by_cut and geometric_is_faster(network, last):
         error = solve_geometric(work, network, last[BY_SERVICEABLE], slack, &solved.process, sums)
     solved.by_cut = isinf(error)
@@ -89,47 +96,72 @@ cdef double sum_states(Work* work, const Network* network, double limit, Solved*
     return error + 4 * ROUNDING / slack
 
 
-cdef int solve_case(const Group* group, int case) except -1 nogil:
-    cdef Network network = (<const Network*>group.cases[case])[0]
-    cdef double[<int>SUMS] sums
-    cdef int row
-    cdef double downtime, time_unit = prepare(&network)
-    cdef double limit = capacity(group.work, &network) if time_unit else NAN
-    if network.method == CAPACITY or not network.failure_rate < FULL * limit:
-        for row in range(group.height):
-            report(group, case, row, limit / time_unit if network.method == CAPACITY else NAN)
-        return 0
-
-    cdef Solved solved
-    solved.by_cut = solved.process.keep_rows = False
-    cdef double error = sum_states(group.work, &network, limit, &solved, sums)
-    for row in range(IN_PLACE):
-        report(group, case, row, sums[row] / sums[TOTAL])
-    if network.failure_rate > 0:
-        downtime = sums[MISSING] / sums[IN_PLACE] / network.failure_rate
-    else:  # A lone failure waits for its replacement, and for one repair if it finds the stock empty.
-        downtime = sums[STOCKOUT] / sums[TOTAL] / (min(network.spares + 1, network.repair_crews) * network.repair_rate)
-        downtime += 1 / network.replacement_rate
-    report(group, case, 10, downtime * time_unit)
-    report(group, case, 11, sums[IN_PLACE] / sums[TOTAL])
-    report(group, case, 12, error)
-    return 0
+cdef int open_case(Work* work, Case* case, Network* network, double* time_unit, double* limit) except -1 nogil:
+    """Copy the network in a time unit that suits it, and find its capacity. Returns the status so far."""
+    network[0] = (<const Network*>case.parameters)[0]
+    time_unit[0] = prepare(network)
+    limit[0] = capacity(work, network) if time_unit[0] else NAN
+    if not time_unit[0]:
+        case.status = OUT_OF_RANGE
+    elif not network.total_failure_rate < FULL * limit[0]:
+        case.status = OVERLOADED
+    return case.status
 
 
-cdef int solve_group(void* data) except -1 nogil:
+cdef int find_capacity(void* data) except -1 nogil:
     cdef Group* group = <Group*>data
-    cdef size_t before = group.work.serial
-    cdef int case
-    for case in range(group.count):
-        solve_case(group, case)
-        release(group.work, before)
+    cdef Case* case = group.cases
+    cdef Network network
+    cdef double time_unit, limit
+    if open_case(group.work, case, &network, &time_unit, &limit) != OUT_OF_RANGE:
+        (<Capacity*>case.out).capacity, case.status = limit / time_unit, SOLVED
     return 0
 
 
-solver = make_solver(solve_group)
+cdef int solve_case(void* data) except -1 nogil:
+    cdef Group* group = <Group*>data
+    cdef Measures* out = <Measures*>group.cases[0].out
+    cdef Network network
+    cdef Solved solved
+    cdef double[<int>SUMS] sums
+    cdef double downtime, time_unit, limit
+    if open_case(group.work, group.cases, &network, &time_unit, &limit) != SOLVED:
+        return 0
+    solved.by_cut = solved.process.keep_rows = False
+    out.error = sum_states(group.work, &network, limit, &solved, sums)
+    if out.error > network.tol:
+        group.cases[0].status = NOT_CONVERGED
+
+    cdef double total = sums[TOTAL]
+    out.missing, out.broken = sums[MISSING] / total, sums[BROKEN] / total
+    out.in_replacement, out.in_repair = sums[IN_REPLACEMENT] / total, sums[IN_REPAIR] / total
+    out.awaiting_repair, out.in_stock = sums[AWAITING_REPAIR] / total, sums[IN_STOCK] / total
+    out.awaiting_spare, out.awaiting_crew = sums[AWAITING_SPARE] / total, sums[AWAITING_CREW] / total
+    out.all_active, out.stockout = sums[ALL_ACTIVE] / total, sums[STOCKOUT] / total
+    out.availability = sums[IN_PLACE] / total
+    if network.total_failure_rate > 0:  # by Little's law
+        downtime = sums[MISSING] / sums[IN_PLACE] / network.total_failure_rate
+    else:  # A lone failure waits for its replacement, and for one repair if it finds the stock empty.
+        downtime = out.stockout / (min(network.spares + 1, network.repair_crews) * network.repair_rate)
+        downtime += 1 / network.replacement_rate
+    out.mean_downtime = downtime * time_unit
+    return 0
 
 
-def probabilities(*values):
+cdef int entry(const double* parameters, int channels, double* measures) noexcept nogil:
+    return enter(&own.binding, parameters, channels, measures)
+
+
+cdef Solver own = make_solver(
+    solve_case, Layout((<Network*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
+    lanes_share=None, valid=NULL, entry=entry,
+)
+solver = own
+capacity_solver = make_solver(find_capacity, own.given, Layout((<Capacity*>positions())[0]))
+
+
+def probabilities(model, **options):
+    """[i, j] for a single case, as far as it matters."""
     cdef Network network
     cdef Work work
     cdef Cut cut
@@ -138,44 +170,19 @@ def probabilities(*values):
     cdef double[:, ::1] out
     cdef double limit
     cdef Py_ssize_t state
-    pack(values, <double*>&network)
+    own.given.fill(model._values | options, 0, <double*>&network)
     prepare(&network)
     begin(&work)
     try:
         with nogil:
             limit = capacity(&work, &network)
             guess_cut(&work, &network, limit, last)
-            solve_growing(&work, &network, last, 1 - network.failure_rate / limit, &cut, sums)
+            solve_growing(&work, &network, last, 1 - network.total_failure_rate / limit, &cut, sums)
         shape = cut.rows, <int>min(cut.last[BY_BROKEN] + 1.0, network.spares + cut.rows)
         limits.check("memory", 8.0 * shape[0] * shape[1])
         out = array = np.zeros(shape)
         for state in range(cut.chain.size):
             out[cut.coordinates[state], cut.coordinates[cut.chain.size + state]] = cut.mass[state]
         return array
-    finally:
-        end(&work)
-
-
-def enumerate_chain(*values):
-    """The last three values are the largest i, j and s."""
-    cdef Network network, scaled
-    cdef Work work
-    cdef Cut cut
-    cdef int* states
-    cdef Py_ssize_t state
-    pack(values[:8] + (0, 0), <double*>&network)
-    memcpy(&scaled, &network, sizeof(Network))
-    prepare(&scaled)
-    network.active_units = scaled.active_units
-    cdef double[<int>AXES] last = values[8:]
-    begin(&work)
-    try:
-        with nogil:
-            build_cut(&work, &network, last, &cut)
-            states = <int*>take(&work, 2.0 * cut.chain.size, sizeof(int))
-            for state in range(cut.chain.size):
-                states[2 * state] = cut.coordinates[state]
-                states[2 * state + 1] = cut.coordinates[cut.chain.size + state]
-        return export_csr(&cut.chain, states, 2)
     finally:
         end(&work)

@@ -1,13 +1,14 @@
 from ctmc._kernels.runtime.work cimport Work, check_size, tick
 
 
-cdef enum:
-    AUTO, GAUSS_SEIDEL, CAPACITY
-
-# A case, as maint/_core/solver.pyx lays it out. After prepare(), an infinite source has infinite active_units.
+# The parameters and the options. After prepare(), an infinite source has infinite active_units.
 cdef struct Network:
-    double spares, failure_rate, replacement_crews, replacement_rate, repair_crews, repair_rate
-    double spare_failure_rate, active_units, method, tol
+    double spares, total_failure_rate, replacement_crews, replacement_rate, repair_crews, repair_rate
+    double spare_failure_rate, active_units, iterate, tol
+
+cdef struct Measures:
+    double missing, broken, in_replacement, in_repair, awaiting_repair, in_stock, awaiting_spare, awaiting_crew
+    double all_active, stockout, mean_downtime, availability, error
 
 cdef struct Moves:
     double failure  # to (i + 1, j + 1)
@@ -15,7 +16,7 @@ cdef struct Moves:
     double replacement  # to (i - 1, j)
     double repair  # to (i, j - 1)
 
-cdef enum:  # Sums over the states, each weighted by its mass. The first ten are in the order of the measures.
+cdef enum:  # Sums over the states, each weighted by its mass.
     MISSING, BROKEN, IN_REPLACEMENT, IN_REPAIR, AWAITING_REPAIR, IN_STOCK, AWAITING_SPARE, AWAITING_CREW
     ALL_ACTIVE, STOCKOUT, IN_PLACE, TOTAL, SUMS
 
@@ -47,10 +48,10 @@ cdef inline Moves moves(const Network* network, double i, double j) noexcept nog
     cdef double serviceable = network.spares + i - j
     cdef double installing = min(i, network.replacement_crews, serviceable)
     return Moves(
-        network.failure_rate * in_place(network, i),
-        network.spare_failure_rate * (serviceable - installing),
-        network.replacement_rate * installing if installing else 0,
-        network.repair_rate * min(j, network.repair_crews),
+        failure=network.total_failure_rate * in_place(network, i),
+        spare_failure=network.spare_failure_rate * (serviceable - installing),
+        replacement=network.replacement_rate * installing if installing else 0,
+        repair=network.repair_rate * min(j, network.repair_crews),
     )
 
 

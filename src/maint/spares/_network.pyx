@@ -11,9 +11,9 @@ cdef double prepare(Network* network) noexcept nogil:
     """Change the time unit so that no rate is above 1. Returns the factor on the rates, or 0 if they are too spread."""
     cdef int exponent
     cdef double replacement_rate = network.repair_rate if isinf(network.replacement_rate) else network.replacement_rate
-    frexp(max(network.failure_rate, replacement_rate, network.repair_rate, network.spare_failure_rate), &exponent)
+    frexp(max(network.total_failure_rate, replacement_rate, network.repair_rate, network.spare_failure_rate), &exponent)
     cdef double factor = ldexp(1, -max(min(exponent, 1000), -1000))
-    network.failure_rate *= factor
+    network.total_failure_rate *= factor
     network.replacement_rate *= factor
     network.repair_rate *= factor
     network.spare_failure_rate *= factor
@@ -54,18 +54,18 @@ cdef double growth(const Network* network, int axis, double value, double capaci
     cdef double supply = network.repair_crews * network.repair_rate, installs = crews * network.replacement_rate
     cdef double failures, losses
     if axis == BY_MISSING:
-        failures = network.failure_rate * in_place(network, value)
+        failures = network.total_failure_rate * in_place(network, value)
         return failures / min((value + 1) * network.replacement_rate, capacity)
     if axis == BY_BROKEN:
-        failures = network.failure_rate * in_place(network, max(value - spares, 0))
+        failures = network.total_failure_rate * in_place(network, max(value - spares, 0))
         if value >= spares and capacity < 0.999 * installs:
             supply = capacity  # Spares that fail in stock lengthen the queue at the shop.
         losses = network.spare_failure_rate * max(spares - value, 0)
         return (failures + losses) / min((value + 1) * network.repair_rate, supply)
     losses = network.spare_failure_rate * max(value + 1 - crews, 0)
     if value < spares:
-        return max(supply / (min(network.failure_rate, installs) + losses), 1 if losses == 0 else 0)
-    failures = network.failure_rate * in_place(network, value - spares)
+        return max(supply / (min(network.total_failure_rate, installs) + losses), 1 if losses == 0 else 0)
+    failures = network.total_failure_rate * in_place(network, value - spares)
     supply *= min(failures / capacity, 1)  # Each repair shortens the shop's queue, and a longer one is this much rarer.
     return min(supply, failures + losses) / (min(value + 1 - spares, crews) * network.replacement_rate + losses)
 
@@ -82,14 +82,14 @@ cdef double guess_reach(Work* work, const Network* network, int axis, double cap
         queues = max(network.spares + network.replacement_crews, network.repair_crews)
     elif axis == BY_MISSING:
         queues += max(network.repair_crews - network.spares, 0)
-    elif network.spare_failure_rate * network.repair_crews > network.failure_rate:
+    elif network.spare_failure_rate * network.repair_crews > network.total_failure_rate:
         queues += network.repair_crews
     cdef double top = network.active_units + (0 if axis == BY_MISSING else network.spares)
     cdef double value = 0, weight = 1, mark = 0, ratio, wanted = network.tol / 300
     if axis == BY_MISSING:  # as in judge_cut()
         wanted /= 1 + network.spares
-    if network.failure_rate < capacity:  # Near capacity the error of a cut is magnified, and a second try is dear.
-        wanted *= min(10 * (1 - network.failure_rate / capacity), 1) ** 2
+    if network.total_failure_rate < capacity:  # Near capacity a cut's error is magnified, and a second try is dear.
+        wanted *= min(10 * (1 - network.total_failure_rate / capacity), 1) ** 2
     while value < top:
         ratio = growth(network, axis, value, capacity)
         weight = min(weight * ratio, 1)

@@ -1,108 +1,90 @@
 """The spares network over time, on a cut of its chain that grows until hardly any path leaves it."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from ctmc import Chain
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers
-from maint._core.enumerate import rate_matrix
-from maint._core.over_time import Course, mean_hitting_time
+from maint._core.cases import How
+from maint._core.chain_model import mean_hitting_time
+from maint._core.chain_solution import Course
 from maint._core.start import Start
-from maint.spares._fallback import Network
-
-if TYPE_CHECKING:
-    from maint.spares._model import SparesNetwork
+from maint.spares._cuts import amounts, coordinates, cut_chain
 
 _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-280
 
 
-def follow(model: "SparesNetwork", times: Floats, start: Start, backend: str | None, workers: int | None) -> Course:
+def follow(network: Any, times: Floats, start: Start, how: How) -> Course:
     """The edges of the cut keep whatever reaches them, so their mass bounds the error."""
-    network = Network(*model._values)
     ends = (network.active_units or math.inf) + np.array([0, network.spares, network.spares])
     last = _first_cut(network, start)
     gaps = last[0] - max(last[1] - network.spares, 0) + 16
-    last += np.maximum(_backlog(network, model._capacity(backend), times.max(initial=0)) - 16, 0)
+    last += np.maximum(_backlog(network, network._capacity(how), times.max(initial=0)) - 16, 0)
     while True:
         last[0] = max(last[0], last[1] - network.spares + gaps)  # A long queue at the shop is as many gaps.
         last = np.minimum(last, ends)
         limits.check("states", last.max())
-        cut = model._engine(backend).enumerate_chain(*network, *map(int, last))
-        rates, states = rate_matrix(cut), cut[1]
-        edges = (_coordinates(network, states) == last) & (last < ends)
+        family = cut_chain(network, int(last[0]), int(last[1]), int(last[2]), how.backend)
+        rates, states = family.matrix(network._rates_of(family)), family.states
+        edges = (coordinates(network, states) == last) & (last < ends)
         rates.data[np.repeat(edges.any(axis=1), np.diff(rates.indptr))] = 0
-        chances = Chain(rates).transient(times, start.among(states), backend=backend, workers=workers)
+        chances = Chain(rates).transient(times, start.among(states), backend=how.backend, workers=how.workers)
 
         # Each measure is judged by itself, however small it is.
-        amounts = np.column_stack([np.ones(len(states)), *network.amounts(*states.T.astype(int)).values()])
-        means = np.maximum(chances @ amounts, _NEGLIGIBLE)
-        errors = np.array([2 * (chances[:, edge] @ amounts[edge] / means).max(axis=1) for edge in edges.T])
+        weights = np.column_stack([np.ones(len(states)), *amounts(network, family).values()])
+        means = np.maximum(chances @ weights, _NEGLIGIBLE)
+        errors = np.array([2 * (chances[:, edge] @ weights[edge] / means).max(axis=1) for edge in edges.T])
         worst = errors.max(axis=1, initial=0)
         if worst.sum() <= _TOLERANCE:
             return Course(states, chances, errors.sum(axis=0))
         last = np.ceil(last * np.select([worst > 1e-2, worst > _TOLERANCE / 3], [2, 1.4], 1))
 
 
-def measures(model: "SparesNetwork", course: Course) -> dict[str, Floats]:
-    network = Network(*model._values)
-    mean = {name: course.chances @ amount for name, amount in network.amounts(*course.states.T.astype(int)).items()}
-    for name in ("all_active", "stockout", "availability"):
-        mean[name] = np.minimum(mean[name], 1)
-    downtime = np.where(mean["missing"] > 0, mean["missing"] / (network.failure_rate * mean["availability"]), 0)
-    return mean | {"mean_downtime": downtime, "error": np.broadcast_to(course.error, downtime.shape)}
-
-
-def time_to_shortage(model: "SparesNetwork", start: Start, backend: str | None) -> float:
+def time_to_shortage(network: Any, start: Start, backend: str | None) -> float:
     """Until the first shortage j is at most `spares`, so only i needs a cut. It grows until it is not reached first."""
-    network = Network(*model._values)
     depth = int(_first_cut(network, start)[0])
     while True:
         depth = min(depth, network.active_units or depth)
         most_broken = max(network.spares + 1, int(start.states[:, 1].max()))
-        chain = model._chain(backend, depth, most_broken, network.spares + depth)
-        states = np.asarray(chain.states)
-        chances, short = start.among(states), model._is_short(states)
+        family = cut_chain(network, depth, most_broken, network.spares + depth, backend)
+        chain, states = family.chain(network._rates_of(family)), family.states
+        chances, short = start.among(states), network._is_short(states)
         if math.isinf(network.replacement_rate) or depth == network.active_units:
             return mean_hitting_time(chain, chances, short, backend)
         if network.active_units is None and network.spare_failure_rate == 0:
             # Then j alone is a chain, whatever the replacement crews do.
             broken = start.states[:, 1]
             instant = Start(np.column_stack([np.maximum(broken - network.spares, 0), broken]), start.chances)
-            return time_to_shortage(model.replace(replacement_rate=math.inf), instant, backend)
+            return time_to_shortage(network.replace(replacement_rate=math.inf), instant, backend)
         mean = mean_hitting_time(chain, chances, short, backend)
         if mean_hitting_time(chain, chances, short | (states[:, 0] == depth), backend) >= mean * (1 - _TOLERANCE):
             return mean
         depth *= 2
 
 
-def list_states(model: "SparesNetwork", count: int, backend: str | None) -> Integers:
+def list_states(network: Any, count: int, backend: str | None) -> Integers:
     """The states of the shallowest `chain(depth)` that has `count` of them, if there is one."""
     limits.check("states", count)
-    line = model.spares + 1
-    depth = count - line if math.isinf(model.replacement_rate) else math.isqrt(line**2 + 2 * max(count, 0)) - line + 1
-    states = np.asarray(model.chain(max(depth, 1), backend=backend).states)
+    line = network.spares + 1
+    depth = count - line if math.isinf(network.replacement_rate) else math.isqrt(line**2 + 2 * max(count, 0)) - line + 1
+    states = np.asarray(network.chain(max(depth, 1), backend=backend).states)
     return states[states[:, 0] <= max(states[np.clip(count, 1, len(states)) - 1, 0], 1)]
 
 
-def _coordinates(network: Network, states: Integers) -> Integers:
-    """[state, axis] for the axes i, j and s."""
-    return np.column_stack([states, network.spares + states[:, 0].astype(np.int64) - states[:, 1]])
-
-
-def _first_cut(network: Network, start: Start) -> Floats:
+def _first_cut(network: Any, start: Start) -> Floats:
     """Past the start, and past the places where queues begin."""
     crews = min(network.replacement_crews, 300), min(network.repair_crews, 300)
     queues = crews[0], max(network.spares, crews[1]), network.spares + crews[0]
-    return np.maximum(_coordinates(network, start.states).max(axis=0), queues) + 16.0
+    return np.maximum(coordinates(network, start.states).max(axis=0), queues) + 16.0
 
 
-def _backlog(network: Network, capacity: float, time: float) -> Floats:
+def _backlog(network: Any, capacity: float, time: float) -> Floats:
     """How far each of i, j and s may get by then, if it is a random walk: its drift, and 8.5 standard deviations."""
-    rate, installs = network.failure_rate, network.replacement_crews * network.replacement_rate
+    rate, installs = network.total_failure_rate, network.replacement_crews * network.replacement_rate
     repairs = network.repair_crews * network.repair_rate
     if rate == 0 or network.active_units:
         return np.zeros(3)

@@ -10,16 +10,18 @@ from collections import deque
 from typing import Any
 
 from ctmc._types import Floats
+from maint._core.cases import Routine
 from maint._core.durations import Duration, at_rate, duration
 from maint._core.events import Plan
 from maint._core.events.fallback import Clock, Engine, Shop
-from maint.spares._model import SparesNetwork, UnstableError
+from maint._core.status import UnstableError
 
 DURATIONS = ("repair", "failure", "replacement", "spare_failure")
+EVENTS = Routine(compiled="maint.spares._events:events", python="maint.spares._simulation:Events")
 REPAIR, FAILURE, REPLACEMENT, SPARE_FAILURE = range(4)
 
 
-def plan(network: SparesNetwork, durations: dict[str, Any]) -> Plan:
+def plan(network: Any, durations: dict[str, Any]) -> Plan:
     active = network.active_units or 0
     failure_rate = network.total_failure_rate / (active or 1)
     rates = (network.repair_rate, failure_rate, network.replacement_rate, network.spare_failure_rate)
@@ -48,7 +50,7 @@ def plan(network: SparesNetwork, durations: dict[str, Any]) -> Plan:
     return Plan(sizes, [time.draw for time in times], 10, network.spares + active, measures)
 
 
-def _check_load(network: SparesNetwork, times: list[Duration], exponential_service: bool) -> None:
+def _check_load(network: Any, times: list[Duration], exponential_service: bool) -> None:
     """With other service times, the means give the capacity if spares cannot fail, and a bound on it if they can."""
     repair, load, replacement = (1 / time.mean if time.mean else math.inf for time in times[:SPARE_FAILURE])
     bound = min(network.repair_crews * repair, network.replacement_crews * replacement)

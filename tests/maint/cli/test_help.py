@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from maint._files.scenario import MODELS
+from maint._models import MODELS
 
 COMMANDS = ["example", "solve", "optimize", "sweep", "simulate", "fit"]
 

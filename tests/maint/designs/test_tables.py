@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from maint._designs.tables import FORMATS, format_of, to_json, write_table
+from maint._core.table_files import FORMATS, format_of, to_json, write_table
 
 MIXED = {
     "site": ["Nörd, 1", 'a "b"\nc'],

@@ -14,8 +14,9 @@ from support import ROOT
 from maint._files.cases import read_cases
 from maint._files.dates import DateReader
 from maint._files.readings import read_readings
-from maint._files.scenario import MODELS, parse_scenario, read_scenario
+from maint._files.scenario import parse_scenario, read_scenario
 from maint._files.sheet import Conventions
+from maint._models import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 fuzz = settings(derandomize=True, deadline=None, database=None, max_examples=int(os.environ.get("FUZZ_EXAMPLES", 100)))

@@ -52,7 +52,6 @@ cdef int check_size(Work* work, double states, double transitions) except -1 nog
 
 cdef int new_csr(Work* work, Csr* chain, double states, double transitions) except -1 nogil
 cdef Csr view_csr(matrix) except *
-cdef tuple export_csr(const Csr* chain, const int* states, int axes)
 
 
 cdef inline int tick(Work* work, double effort) except -1 nogil:

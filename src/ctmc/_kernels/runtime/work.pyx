@@ -7,11 +7,9 @@ through, so fail() jumps straight back. That is safe because a kernel owns nothi
 
 from libc.setjmp cimport jmp_buf, longjmp, setjmp
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 import os
-
-import numpy as np
 
 from ctmc import _threads
 from ctmc._errors import ConvergenceError
@@ -178,22 +176,3 @@ cdef Csr view_csr(matrix) except *:
     if rates.shape[0] == 0:
         return Csr(starts.shape[0] - 1, <int*>&starts[0], NULL, NULL)
     return Csr(starts.shape[0] - 1, <int*>&starts[0], <int*>&targets[0], <double*>&rates[0])
-
-
-cdef object copy_out(const void* source, shape, dtype):
-    array = np.empty(shape, dtype)
-    cdef unsigned char[::1] raw = array.reshape(-1).view(np.uint8)
-    if raw.shape[0]:
-        memcpy(&raw[0], source, raw.shape[0])
-    return array
-
-
-cdef tuple export_csr(const Csr* chain, const int* states, int axes):
-    """NumPy copies of (rates, targets, starts), and of the table of states."""
-    cdef int entries = chain.starts[chain.size]
-    arrays = (
-        copy_out(chain.rates, entries, np.float64),
-        copy_out(chain.targets, entries, np.int32),
-        copy_out(chain.starts, chain.size + 1, np.int32),
-    )
-    return arrays, copy_out(states, (chain.size, axes), np.int32)

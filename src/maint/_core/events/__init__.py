@@ -1,8 +1,8 @@
 """The discrete-event engine that every model's simulation runs on.
 
-A model's folder adds two files. `_simulation.py` has `DURATIONS`, the names of the times that users may replace;
-`plan(model, durations)`, which returns a `Plan`; and `Events`, its moves for the Python engine in `fallback.py`.
-`_events.pyx` exports `events`, the same moves for the compiled engine in `engine.pyx`.
+A model's `_simulation` names a module. That has `DURATIONS`, the names of the times that users may replace;
+`plan(model, durations)`, which returns a `Plan`; and `EVENTS`, a `Routine` with its moves for the compiled engine in
+`engine.pyx` and for the Python engine in `fallback.py`.
 
 Each event is the ringing of a clock, and the length of a clock of kind k is the next draw from stream k. Both engines
 get the same draws and ring clocks that tie in the order in which they were started, so they take the same path.

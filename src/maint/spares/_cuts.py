@@ -1,0 +1,39 @@
+"""The spares network's declared chain, cut down to finitely many states.
+
+A cut bounds three coordinates: i, the missing units; j, the broken ones; and s, the serviceable spares.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ctmc._family import Family
+from ctmc._limits import limits
+from ctmc._types import Floats, Integers
+from maint._core.moves import find_family, read_amounts
+
+FULL = 1 - 1e-12  # Rounding blurs the capacity, and a load closer to it than this leaves no digits to give.
+
+
+def cut_chain(network: Any, last_i: int, last_j: int, last_s: int, backend: str | None) -> Family:
+    """The moves among the states up to these coordinates. Moves that would leave them are blocked."""
+    limits.check("states", max(last_i, last_j, last_s, network.spares) + 1)
+    i = np.arange(last_i + 1)
+    # With instant replacement, no spare is in stock while one is needed.
+    most_serviceable = np.where(i > 0, 0, last_s) if math.isinf(network.replacement_rate) else last_s
+    lowest = np.maximum(network.spares + i - most_serviceable, 0)
+    widths = np.maximum(np.minimum(network.spares + i, last_j) - lowest + 1, 0)
+    limits.check("states", widths.sum())
+    limits.check("memory", 250.0 * widths.sum())
+    j = np.arange(widths.sum()) + np.repeat(lowest - (widths.cumsum() - widths), widths)
+    return find_family(network, network._move_rates(), backend, np.array([np.repeat(i, widths), j], dtype=np.int64))
+
+
+def coordinates(network: Any, states: Integers) -> Integers:
+    """[state, axis] for the axes i, j and s."""
+    return np.column_stack([states, network.spares + states[:, 0].astype(np.int64) - states[:, 1]])
+
+
+def amounts(network: Any, family: Family) -> dict[str, Floats]:
+    return read_amounts(network, family.variables, family.states)
