@@ -16,7 +16,25 @@ from support import needs_kernels, run_python
 import maint
 
 MODELS = [FLEET, CHANNELS, CHANNELS.replace(routing=None), NETWORK, UNIT, UNIT.replace(lead_time=2, action_limit=0.5)]
-NUMBERS = [0, 1, 3, -1, 2.0, 0.25, -0.0, 2**53, 2**53 + 2, 10**30, math.inf, math.nan, None, True, "1", Fraction(1, 2)]
+NUMBERS = [
+    0,
+    1,
+    3,
+    -1,
+    2.0,
+    0.25,
+    -0.0,
+    2**24 + 1,
+    2**53,
+    2**53 + 2,
+    10**30,
+    math.inf,
+    math.nan,
+    None,
+    True,
+    "1",
+    Fraction(1, 2),
+]
 NUMBERS += [
     np.int8(2),
     np.uint64(3),

@@ -182,7 +182,7 @@ def test_derivatives_keep_the_balance_of_flows(model, compiled):
     solution = model.solve()
     found = model.gradient({"in_repair": model.repair_rate, "in_stock": -model.spare_failure_rate})
     expected = [1, 0, -solution.in_repair, solution.in_stock]
-    assert_slopes(model, found, dict(zip(model._rates, np.array(expected), strict=True)), 1e-9)
+    assert_slopes(model, found, dict(zip(found, np.array(expected), strict=True)), 1e-9)
 
 
 @needs_kernels
@@ -214,7 +214,7 @@ def test_prices_add_up_and_may_fall_on_parameters(model):
         {"broken": 3, "in_repair": np.float32(-0.5), "repair_rate": 7, next(iter(model.to_dict())): 9}
     )
     broken, in_repair = model.gradient("broken"), model.gradient("in_repair")
-    assert list(found) == list(model._rates)
+    assert list(found) == list(broken)
     assert type(found["repair_rate"]) is float
     for rate in found:
         assert_digits(found[rate], 3 * broken[rate] - 0.5 * in_repair[rate] + 7 * (rate == "repair_rate"))
@@ -250,7 +250,7 @@ def test_shapes_follow_the_batch_the_measure_and_the_rate():
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 @pytest.mark.parametrize("model", MODELS)
 def test_derivatives_follow_the_time_unit(model, scale, backend):
-    scaled = model.replace(**{rate: getattr(model, rate) * scale for rate in model._rates})
+    scaled = model.replace(**{rate: getattr(model, rate) * scale for rate in model.gradient("broken")})
     for rate, slope in scaled.gradient("broken", backend=backend).items():
         assert_digits(slope * scale, model.gradient("broken")[rate], 1e-9)
 

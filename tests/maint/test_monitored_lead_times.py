@@ -184,7 +184,7 @@ def test_a_batch_equals_its_single_calls_on_any_threads(lead):
 @pytest.mark.parametrize("lead", [2.0, MIXTURE, GAMMA, LISTED])
 def test_a_unit_gives_its_lead_time_back_and_survives_pickle(lead):
     unit = UNIT.replace(lead_time=lead)
-    assert unit.lead_time is unit.to_dict()["lead_time"] is lead
+    assert unit.lead_time == unit.to_dict()["lead_time"] == lead
     copy = pickle.loads(pickle.dumps(unit.solve())).model
     assert copy == unit != UNIT.replace(lead_time=LOGNORMAL)
     assert hash(copy) == hash(unit)

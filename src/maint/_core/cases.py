@@ -92,7 +92,7 @@ def solve_cases(
         for number, index in enumerate(np.ndindex(shape)):
             arguments = [model._case(index, shape)]
             if prices is not None:
-                own = {name: pick(price, measures[name].per_channel, shape, index) for name, price in prices.items()}
+                own = {name: pick(price, measures[name], shape, index) for name, price in prices.items()}
                 arguments.append(free | own)
             statuses[number] = _call(solver, arguments, options, wanted, how, rows[:, number])
     elif size:

@@ -6,13 +6,9 @@ returns None and leaves the call to that path. So no message or rare rule is wri
 
 cimport cython
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from cpython.float cimport PyFloat_AS_DOUBLE
-from cpython.long cimport PyLong_AsLongLongAndOverflow
-from cpython.number cimport PyNumber_Index
 from cpython.object cimport PyObject
-from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
-from libc.math cimport NAN, fabs, isfinite, isnan
+from cpython.sequence cimport PySequence_Fast_GET_SIZE
+from libc.math cimport NAN, isfinite, isnan
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.runtime.work cimport Work, begin, end
@@ -41,89 +37,15 @@ cdef extern from "Python.h":
 cdef enum:
     ON_STACK = 1024  # doubles; a case with more channels than fit takes the general path
 
-cdef struct Declared:
-    int overall_before, per_channel_before  # the parameters of each kind that come before this one
-    int rival  # the position of the parameter that drops this one when it is set, or -1
-    bint per_channel, whole, required
-    double low, high, default
-
-cdef object ndarray = np.ndarray, float64 = np.float64, int64 = np.int64, empty = np.empty
 cdef tuple NOTHING = ()
-cdef frozenset NUMPY_INTEGERS = frozenset(np.dtype(code).type for code in "bhilqBHILQ")
-cdef frozenset NUMPY_FLOATS = frozenset([np.float16, np.float32])
+cdef object empty = np.empty
 
-
-cdef inline double as_double(value) except? -1:
-    """A plain number as a double, or NaN for anything else."""
-    cdef int overflow = 0
-    cdef long long whole
-    kind = type(value)
-    if kind is float or kind is float64:
-        return PyFloat_AS_DOUBLE(value)
-    if kind is not int:
-        if kind is not int64 and kind not in NUMPY_INTEGERS:
-            return value if kind in NUMPY_FLOATS else NAN
-        value = PyNumber_Index(value)
-    whole = PyLong_AsLongLongAndOverflow(value, &overflow)
-    return whole if not overflow and fabs(whole) < 9e15 else NAN
+include "plain_numbers.pxi"
 
 
 cdef inline object blank(base, kind):
     """base.__new__(kind)"""
     return (<Type*>base).tp_new(<Type*>kind, <PyObject*>NOTHING, NULL)
-
-
-cdef inline object as_list(value):
-    """A list or tuple of the items of a flat sequence, and anything else as it is."""
-    return value.tolist() if type(value) is ndarray and value.ndim == 1 else value
-
-
-cdef inline bint is_sequence(value) noexcept:
-    return type(value) is list or type(value) is tuple
-
-
-cdef inline double* doubles(bytes numbers) noexcept:
-    return <double*>PyBytes_AS_STRING(numbers)
-
-
-cdef inline bytes room_for(Py_ssize_t count):
-    return PyBytes_FromStringAndSize(NULL, count * sizeof(double))
-
-
-cdef inline Py_ssize_t width_of(const Declared* declared, int channels) noexcept:
-    return channels if declared.per_channel else 1
-
-
-cdef inline void fill(double* numbers, Py_ssize_t count, double number) noexcept:
-    cdef Py_ssize_t i
-    for i in range(count):
-        numbers[i] = number
-
-
-cdef inline object as_object(const Declared* declared, double number):
-    if declared.whole:
-        return <long long>number
-    return number
-
-
-cdef inline bint read(const Declared* declared, value, int channels, double* numbers) except -1:
-    """Write a parameter's value as doubles. Returns whether it is plain and allowed."""
-    cdef Py_ssize_t i, count = 1
-    cdef PyObject* alone = <PyObject*>value
-    cdef PyObject** items = &alone
-    if value is None:
-        fill(numbers, width_of(declared, channels), NAN)
-        return not declared.required and isnan(declared.default)
-    if declared.per_channel and is_sequence(value):
-        items, count = PySequence_Fast_ITEMS(value), PySequence_Fast_GET_SIZE(value)
-        if count != channels and count != 1:
-            return False
-    for i in range(count):
-        numbers[i] = as_double(<object>items[i])
-        if not declared.low <= numbers[i] <= declared.high or (declared.whole and numbers[i] != <long long>numbers[i]):
-            return False
-    fill(numbers + count, width_of(declared, channels) - count, numbers[0])  # One number stands for all channels.
-    return True
 
 
 @cython.final
@@ -207,8 +129,9 @@ cdef class Shortcuts:
             else:
                 fill(model.at(i), width_of(declared, channels), declared.default)
         cdef double[ON_STACK] scratch
-        if self.validates and not (self.fits(channels) and is_valid(&self.solver.binding, model.at(0), channels, scratch)):
-            model._validate()
+        if self.validates:
+            if not (self.fits(channels) and is_valid(&self.solver.binding, model.at(0), channels, scratch)):
+                model._validate()
         return model
 
     cdef inline bint fits(self, int channels) noexcept:
@@ -232,7 +155,8 @@ cdef class ModelBase:
     @cython.final
     cdef inline double* at(self, Py_ssize_t position) noexcept:
         cdef const Declared* declared = &self.shortcuts.declared[position]
-        return doubles(self.numbers) + declared.overall_before + <Py_ssize_t>declared.per_channel_before * self._channels
+        cdef Py_ssize_t place = declared.overall_before + <Py_ssize_t>declared.per_channel_before * self._channels
+        return doubles(self.numbers) + place
 
     def _assign(self, tuple given, tuple shape, int channels):
         cdef Shortcuts shortcuts = <Shortcuts?>type(self)._shortcuts

@@ -125,7 +125,7 @@ def _groups(cases: Integers, columns: list[Any]) -> list[Integers]:
     if not columns or not len(cases):
         return [cases] if len(cases) else []
     ordered = cases[np.lexsort([column[cases] for column in columns])]
-    changes = np.logical_or.reduce([np.diff(column[ordered]) != 0 for column in columns])
+    changes = np.logical_or.reduce([column[ordered[1:]] != column[ordered[:-1]] for column in columns])
     return np.split(ordered, np.flatnonzero(changes) + 1)
 
 

@@ -47,7 +47,7 @@ def by_rates(model: Any, solver: Any, prices: dict[str, Any], how: How, options:
         prices = dict(zip(prices, spelt_out[len(model._given) :], strict=True))
     rows, statuses = solve_cases(model, solver, model._rates, how, options, prices, shape)
     if (shape or statuses) and (index := model._first_failure(statuses, how)) is not None:
-        own = {name: pick(price, model._measures[name].per_channel, shape, index) for name, price in prices.items()}
+        own = {name: pick(price, model._measures[name], shape, index) for name, price in prices.items()}
         raise model._case(index, shape)._no_gradient(int(np.asarray(statuses)[index]), own, index, how)
 
     derivatives, place = {}, 0

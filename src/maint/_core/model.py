@@ -279,7 +279,7 @@ class Model(ModelBase, Generic[_Solution]):
         """The case, or the cases, at `index` in the batch. `shape` is given where the batch is to be broadcast."""
         shape = self._shape if shape is None else shape
         pairs = zip(self._given, self._parameters.values(), strict=True)
-        return self._of([pick(value, parameter.per_channel, shape, index) for value, parameter in pairs])
+        return self._of([pick(value, parameter, shape, index) for value, parameter in pairs])
 
     def _stack(self, of_case: Callable[[Self], Floats], axes: int) -> Floats:
         """An array for each case, after the batch's axes. Smaller cases are padded with zeros."""

@@ -18,6 +18,7 @@ from ctmc._limits import limits
 from maint._core.front import ParameterBase
 
 LARGEST = sys.float_info.max
+_MOST = 2**53  # of a finite count
 POSITIVE = math.ulp(0.0)  # as a least value
 
 
@@ -78,16 +79,21 @@ class Parameter(ParameterBase):
             return read_only(np.array(value))
         return value.shown(self) if isinstance(value, Wrapped) else value
 
+    def _allows(self, numbers: Any) -> Any:
+        """For each of these doubles, whether the parameter may take it."""
+        good = (numbers >= self.low) & (numbers <= self.high)
+        if self.kind is int:
+            good &= (numbers == np.floor(numbers)) & ((numbers <= _MOST) | (numbers == math.inf))
+        return good
+
     def _check_array(self, name: str, value: Any) -> Any:
         """`check` comes here with all but plain numbers."""
         numbers = as_numbers(name, value)
-        good = (numbers >= self.low) & (numbers <= self.high)
-        if self.kind is int:
-            good &= numbers == np.floor(numbers)
+        good = self._allows(numbers)
         if not good.all():
             index = first(~good)
             raise ValueError(f"{name}{subscript(index)} must be {self.allowed}, not {numbers[index]:.15g}")
-        if self.kind is int:
+        if self.kind is int and not (self.high == math.inf and np.isinf(numbers).any()):
             numbers = numbers.astype(np.int64)
         if not self.per_channel:
             return read_only(numbers) if numbers.ndim else numbers.item()
@@ -107,16 +113,21 @@ class Count(Parameter):
         The smallest value that a model accepts.
     default : int or None, optional
         The value where none is given. Without it the parameter is required, and with None it may stay unset.
+    unlimited : bool, optional
+        Whether `math.inf` is a value too, as it is for crews of which there is one for every job.
 
     Examples
     --------
     >>> crews = Count("repairs that can run at once", least=1, default=2)
     """
 
-    def __init__(self, meaning: str, least: int = 0, *, default: int | None = _REQUIRED) -> None:
-        if not (isinstance(least, Integral) and 0 <= int(least) <= 2**53):
+    def __init__(
+        self, meaning: str, least: int = 0, *, default: float | None = _REQUIRED, unlimited: bool = False
+    ) -> None:
+        if not (isinstance(least, Integral) and 0 <= int(least) <= _MOST):
             raise ValueError(f"the least value of a Count must be a whole number that is not negative, not {least!r}")
-        super().__init__(meaning, f"a whole number from {least} to 2**53", least, 2**53, kind=int, default=default)
+        allowed = f"a whole number from {least} to 2**53{' or inf' if unlimited else ''}"
+        super().__init__(meaning, allowed, least, math.inf if unlimited else _MOST, kind=int, default=default)
 
 
 class Rate(Parameter):
@@ -174,7 +185,7 @@ def check(name: str, value: Any, parameter: Parameter) -> Any:
         return None
     kind, low, high = parameter.kind, parameter.low, parameter.high
     if not parameter.per_channel:
-        if type(value) in (kind, int) and low <= value <= min(high, LARGEST):
+        if type(value) in (kind, int) and low <= value <= min(high, _MOST if kind is int else LARGEST):
             return kind(value)
     elif type(value) in (list, tuple) and value and all(type(item) is kind and low <= item <= high for item in value):
         return tuple(value)
@@ -236,14 +247,18 @@ def broadcast(
     return tuple(named.values()), shape, channels
 
 
-def pick(value: Any, per_channel: bool, shape: tuple[int, ...], index: Any) -> Any:
-    """The checked value of the case, or of the cases, at `index` in a batch of this shape."""
+def pick(value: Any, declared: Any, shape: tuple[int, ...], index: Any) -> Any:
+    """A parameter's checked value, or a measure's price, for the case or cases at `index` in a batch of this shape."""
     if type(value) is not np.ndarray:
         return value
+    per_channel = declared.per_channel
     picked = np.broadcast_to(value, shape + value.shape[-1:] * per_channel)[index]
     if picked.ndim > per_channel:
         return read_only(picked)
-    return tuple(picked.tolist()) if per_channel else picked.item()
+    if per_channel:
+        return tuple(picked.tolist())
+    # Counts are doubles in an array where one is infinite.
+    return int(picked) if getattr(declared, "kind", float) is int and picked < math.inf else picked.item()
 
 
 def read_only(array: Any) -> Any:

@@ -1,3 +1,5 @@
+from libc.math cimport INFINITY
+
 from ctmc._kernels.runtime.simd cimport MAX_LANES
 from ctmc._kernels.runtime.work cimport Task, Work
 
@@ -77,6 +79,11 @@ cdef bint is_valid(const Binding* binding, const double* row, int channels, doub
 cdef int solve_row(const Binding* binding, Work* work, const double* row, int channels, bint lenient, double* scratch,
                    double* out) except -1 nogil
 cdef int enter(const Binding* binding, const double* parameters, int channels, double* measures) noexcept nogil
+
+
+cdef inline bint is_count(double number) noexcept nogil:
+    """Whether a number that is not negative is whole and at most 2**53, or infinite."""
+    return number == <long long>number if number <= 9007199254740992.0 else number == INFINITY
 
 
 cdef inline Py_ssize_t struct_length(const Fields* fields, int channels) noexcept nogil:

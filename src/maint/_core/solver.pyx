@@ -6,7 +6,7 @@ order in which the model declares them, with a place for each channel of what is
 """
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.math cimport NAN, floor, isnan
+from libc.math cimport NAN, isnan
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
@@ -173,7 +173,7 @@ cdef bint is_allowed(const Fields* fields, const double* row, int channels) noex
             if field.optional and isnan(row[0]):
                 if not isnan(row[channel]):
                     return False
-            elif not field.low <= row[channel] <= field.high or (field.whole and row[channel] != floor(row[channel])):
+            elif not field.low <= row[channel] <= field.high or (field.whole and not is_count(row[channel])):
                 return False
         row += width
     return True

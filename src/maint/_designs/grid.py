@@ -76,9 +76,7 @@ def _read_axis(model: Model[Any], name: str, given: Any) -> Axis:
     if values.ndim > 1 and not (parameter.per_channel and channel is None and values.shape[1:] == (model._channels,)):
         each = f" or {model._channels} of them" if parameter.per_channel and channel is None else ""
         raise ValueError(f"each value of {name} must be one number{each}, but they have shape {values.shape[1:]}")
-    good = (values >= parameter.low) & (values <= parameter.high)
-    if parameter.kind is int:
-        good &= values == np.floor(values)
+    good = parameter._allows(values)
     if not good.all():
         raise ValueError(f"{name} must be {parameter.allowed}, but vary has {values[first(~good)]:.15g}")
 
@@ -92,7 +90,8 @@ def _read_axis(model: Model[Any], name: str, given: Any) -> Axis:
             return Axis(name, parameter, values, continuous=True)
         else:
             values = values[:1]
-    return Axis(name, parameter, values.astype(np.int64) if parameter.kind is int else values)
+    is_whole = parameter.kind is int and np.isfinite(values).all()
+    return Axis(name, parameter, values.astype(np.int64) if is_whole else values)
 
 
 def _spell_out(values: Sequence[Any], channels: int) -> Sequence[Any]:

@@ -191,7 +191,7 @@ def _edges(axes: Sequence[Axis], design: dict[str, Any], model: Model[Any]) -> d
         if axis.values.ndim > 1 or low == high or low < value < high or math.isinf(value):
             continue
         direction = -1 if value == low else 1
-        beyond = value + direction if type(value) is int else math.nextafter(value, direction * math.inf)
+        beyond = value + direction if axis.parameter.kind is int else math.nextafter(value, direction * math.inf)
         try:
             case_of(model, {axis.name: beyond})
         except ValueError:

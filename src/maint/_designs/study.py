@@ -156,7 +156,7 @@ class Study:
 
     def _load(self, model: Model[Any]) -> Floats:
         """The model's load as a share of its capacity; 0 for one that cannot have more than it can bear."""
-        if not model._load:
+        if not model._load or getattr(model, model._load) is None:
             return np.zeros(model.shape)
         how = How(self.options["backend"], self.options["workers"], self.options.get("errors") == "nan")
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):

@@ -60,7 +60,7 @@ def network(fleet: Any) -> tuple[list[Station], Floats]:
         loads, shop = np.where(shares > 0, repair_rate / failure_rate * shares, 0), 1.0
         if keeps_units.any():
             loads, shop = shares * keeps_units, 0.0
-    stations = [*map(Station, demand.tolist(), loads), Station(fleet.crews, shop)]
+    stations = [*map(Station, demand.tolist(), loads), Station(min(fleet.crews, 2**53), shop)]
     busiest = max(load / servers for servers, load in stations)  # A common factor keeps the logarithms small.
     return [Station(servers, load / busiest) for servers, load in stations], shares
 
@@ -104,7 +104,7 @@ def solve_case(fleet: Any) -> dict[str, Any]:
         "broken": busy[-1] + waiting[-1],
         "in_repair": busy[-1],
         "awaiting_repair": waiting[-1],
-        "idle_crews": idle[-1],
+        "idle_crews": math.inf if math.isinf(fleet.crews) else idle[-1],
         "throughput": repair_rate * busy[-1],
         "log_normalizer": -log_p[-1, -1] if p[-1, -1] < 0.5 else -math.log1p(-p[-1, :-1].sum()),
         "serviceable": (busy + waiting)[:-1],

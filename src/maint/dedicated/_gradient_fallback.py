@@ -80,6 +80,7 @@ def _by_load(units: int, earners: Sequence[_Earner]) -> tuple[Floats, Floats, fl
 
 
 def differentiate_case(fleet: Any, prices: dict[str, Any]) -> dict[str, Any]:
+    fleet = fleet.replace(crews=min(fleet.crews, 2**53))
     units, demand, routing = fleet.units, fleet.demand, fleet.routing
     failure_rate, repair_rate = fleet.failure_rate, fleet.repair_rate
     price, mean = {name: np.array(price) for name, price in prices.items()}, _fallback.solve_case(fleet)

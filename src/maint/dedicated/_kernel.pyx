@@ -1,6 +1,6 @@
 """The dedicated fleet's compiled solver: the products of the stations after and before each channel."""
 
-from libc.math cimport INFINITY, log, log1p
+from libc.math cimport INFINITY, isinf, log, log1p
 from libc.string cimport memset
 
 from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, padded, vec
@@ -169,7 +169,8 @@ cdef double report_measures(const Network* net, int lane, Case* case) noexcept n
         of[k].serviceable_time = standby_time + (1 / channel[k].failure_rate if channel[k].failure_rate else INFINITY)
     out.availability = all_operating / (all_operating + all_unserved)
     out.broken = in_repair + waiting * each
-    out.in_repair, out.awaiting_repair, out.idle_crews = in_repair, waiting * each, idle * each
+    out.in_repair, out.awaiting_repair = in_repair, waiting * each
+    out.idle_crews = INFINITY if isinf(fleet.crews) else idle * each
     out.throughput = throughput
     if all_broken > 1e-250:
         out.log_normalizer = log1p(some_serviceable / all_broken)

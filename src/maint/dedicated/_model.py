@@ -106,7 +106,7 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
     Parameters
     ----------
     units, crews : int
-        The size of the fleet (N), and the repairs that can run at once (K).
+        The size of the fleet (N), and the repairs that can run at once (K), which may be `math.inf`.
     repair_rate : float
         Repairs per busy crew (λ).
     demand : array_like of int
@@ -145,7 +145,7 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
     )
 
     units = Count("size of the fleet", least=1)
-    crews = Count("repairs that can run at once", least=1)
+    crews = Count("repairs that can run at once", least=1, unlimited=True)
     repair_rate = Rate("repairs per busy crew", least=POSITIVE)
     demand = per_channel(Count("units that the channel can keep busy", least=1))
     failure_rate = per_channel(Rate("failures per operating unit"))
@@ -174,7 +174,7 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
             "broken": broken,
             "in_repair": in_repair,
             "awaiting_repair": broken - in_repair,
-            "idle_crews": self.crews - in_repair,
+            "idle_crews": min(self.crews, 2**53) - in_repair,
             "serviceable": held,
             "operating": operating,
             "standby": held - operating,
@@ -189,6 +189,7 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
         standby_time = np.where(standby > 0, standby / (self.repair_rate * in_repair_for), 0)
         return mean | {
             "availability": operating.sum(axis=1) / (operating + unserved).sum(axis=1),
+            "idle_crews": mean["idle_crews"] + (math.inf if math.isinf(self.crews) else 0),
             "throughput": self.repair_rate * mean["in_repair"],
             "log_normalizer": np.log1p(mean["some_serviceable"] / mean["all_broken"]),
             "channel_availability": operating / (operating + unserved),
@@ -296,7 +297,7 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
 
     def _no_gradient(self, status: int, prices: dict[str, Any], index: tuple[int, ...], how: How) -> Exception:
         for name, value in self.solve(how.backend).to_dict().items():
-            if (np.isinf(value) & np.not_equal(prices.get(name, 0), 0)).any():
+            if name != "idle_crews" and (np.isinf(value) & np.not_equal(prices.get(name, 0), 0)).any():
                 return ValueError(f"{name}{in_case(index)} has no derivative: a failure_rate of 0 makes it infinite")
         return super()._no_gradient(status, prices, index, how)
 

@@ -4,6 +4,7 @@ A unit ages only while it operates, and a repair makes it as good as new. At fir
 a channel picked at random by the routing.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
             "broken": in_repair + awaiting_repair,
             "in_repair": in_repair,
             "awaiting_repair": awaiting_repair,
-            "idle_crews": idle_crews,
+            "idle_crews": idle_crews + (math.inf if math.isinf(fleet.crews) else 0),
             "throughput": received.sum(axis=0),
             "serviceable": operating + standby,
             "operating": operating,
@@ -49,7 +50,7 @@ def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
             "serviceable_time": standby_time + np.array([[life.mean] for life in lives]),
         }
 
-    sizes = (fleet.units, fleet.crews, channels, *fleet.demand)
+    sizes = (fleet.units, min(fleet.crews, 2**53), channels, *fleet.demand)
     return Plan(sizes, [repair.draw, route, *(life.draw for life in lives)], 3 + 4 * channels, fleet.units, measures)
 
 

@@ -1,13 +1,17 @@
 """The on-demand fleet's generator, and its solution by nested dissection. State (m, n) has index m (units + 1) + n."""
 
+from libc.math cimport isinf
+
 from ctmc._kernels.elimination.dissection cimport Order, dissect, postpone
 from ctmc._kernels.elimination.multifrontal cimport Factor, eliminate, stationary_mass
 from ctmc._kernels.runtime.work cimport Csr, Work, add_move, new_csr, open_row, take, tick
 
 
 cdef bint rescale(Fleet* fleet) noexcept nogil:
-    """Change the time unit so that the largest rate is 1. Returns whether the others are then safely in range."""
+    """Make the crews finite and the largest rate 1. Returns whether the other rates are then safely in range."""
     cdef double largest = max(fleet.failure_rate, fleet.repair_rate, fleet.order_rate, fleet.order_end_rate)
+    if isinf(fleet.crews):
+        fleet.crews = fleet.units
     fleet.failure_rate /= largest
     fleet.repair_rate /= largest
     fleet.order_rate /= largest

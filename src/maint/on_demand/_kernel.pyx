@@ -1,5 +1,6 @@
 """The on-demand fleet's compiled solver: banded elimination for a narrow grid, nested dissection for a wide one."""
 
+from libc.math cimport INFINITY, isinf
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.runtime.simd cimport MAX_LANES, broadcast, invert, lane_sum, lanes, vec
@@ -129,6 +130,8 @@ cdef inline int solve_cases(Group* group, Grid grid, int first, int count, vec* 
     release(group.work, before)
     for i in range(count):
         report_measures(<double*>sums + i, step, <Measures*>group.cases[first + i].out)
+        if isinf((<const Fleet*>group.cases[first + i].parameters).crews):
+            (<Measures*>group.cases[first + i].out).idle_crews = INFINITY
         if not in_range[i]:
             group.cases[first + i].status = OUT_OF_RANGE
     return 0

@@ -1,5 +1,6 @@
 """The on-demand fleet: its parameters, moves and measures. In the paper the state is (m, n)."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -51,7 +52,7 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
     Parameters
     ----------
     units, regions, crews : int
-        The size of the fleet (N), the regions (r), and the repairs that can run at once (K).
+        The size of the fleet (N), the regions (r), and the repairs that can run at once (K), which may be `math.inf`.
     failure_rate, repair_rate : float
         Failures per operating unit (μ), and repairs per busy crew (λ). Units on stand-by do not fail.
     order_rate, order_end_rate : float
@@ -90,7 +91,7 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
 
     units = Count("size of the fleet", least=1)
     regions = Count("regions, each with at most one open order", least=1)
-    crews = Count("repairs that can run at once", least=1)
+    crews = Count("repairs that can run at once", least=1, unlimited=True)
     failure_rate = Rate("failures per operating unit; stand-by units do not fail")
     repair_rate = Rate("repairs per busy crew", least=POSITIVE)
     order_rate = Rate("new orders per region that has none", least=POSITIVE)
@@ -118,7 +119,7 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
             "broken": broken,
             "in_repair": in_repair,
             "awaiting_repair": broken - in_repair,
-            "idle_crews": self.crews - in_repair,
+            "idle_crews": min(self.crews, 2**53) - in_repair,
             "orders": orders,
             "unserved": orders - operating,
             "quiet_regions": self.regions - orders,
@@ -133,6 +134,7 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
         # Before any order has come, the shares served are those of the first one.
         begun, ready = mean["orders"] > 0, np.minimum(mean["ready"], 1)
         return mean | {
+            "idle_crews": mean["idle_crews"] + (math.inf if math.isinf(self.crews) else 0),
             "pei1": np.where(begun, served / (served + lost), ready),
             "pei2": (quiet + served) / (quiet + served + lost),
             "pei3": np.where(begun, operating / (operating + mean["unserved"]), ready),

@@ -4,7 +4,9 @@ A unit ages only while it operates, and a repair makes it as good as new. The un
 the order that has waited longest. At first all units are new and no order is open.
 """
 
+import math
 from collections import deque
+from functools import partial
 from typing import Any
 
 from ctmc._types import Floats
@@ -20,11 +22,11 @@ REPAIR, FAILURE, ORDER, ORDER_END = range(4)
 
 def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
     times = [duration(name, durations.get(name, at_rate(getattr(fleet, f"{name}_rate")))) for name in DURATIONS]
-    sizes = (fleet.units, fleet.regions, fleet.crews)
-    return Plan(sizes, [time.draw for time in times], 10, fleet.units + fleet.regions, measures)
+    sizes = (fleet.units, fleet.regions, min(fleet.crews, 2**53))
+    return Plan(sizes, [time.draw for time in times], 10, fleet.units + fleet.regions, partial(measures, fleet))
 
 
-def measures(means: Floats) -> dict[str, Any]:
+def measures(fleet: Any, means: Floats) -> dict[str, Any]:
     in_repair, awaiting_repair, idle_crews, operating, standby, unserved, quiet, share, no_orders, some_orders = means
     return {
         "pei1": share / some_orders,
@@ -36,7 +38,7 @@ def measures(means: Floats) -> dict[str, Any]:
         "broken": in_repair + awaiting_repair,
         "in_repair": in_repair,
         "awaiting_repair": awaiting_repair,
-        "idle_crews": idle_crews,
+        "idle_crews": idle_crews + (math.inf if math.isinf(fleet.crews) else 0),
         "orders": operating + unserved,
         "unserved": unserved,
         "quiet_regions": quiet,

@@ -30,6 +30,12 @@ def cut_chain(network: Any, last_i: int, last_j: int, last_s: int, backend: str 
     return find_family(network, network._move_rates(), backend, np.array([np.repeat(i, widths), j], dtype=np.int64))
 
 
+def queues_begin(network: Any) -> tuple[int, int]:
+    """The numbers of replacements and of repairs that a first cut must have room for, so as to see their queues."""
+    replacements, repairs = network.replacement_crews, network.repair_crews
+    return 0 if math.isinf(replacements) else min(replacements, 300), 0 if math.isinf(repairs) else min(repairs, 300)
+
+
 def coordinates(network: Any, states: Integers) -> Integers:
     """[state, axis] for the axes i, j and s."""
     return np.column_stack([states, network.spares + states[:, 0].astype(np.int64) - states[:, 1]])

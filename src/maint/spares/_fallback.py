@@ -20,7 +20,7 @@ def capacity(network: Any) -> float:
     supply, crews = network.repair_crews * network.repair_rate, network.replacement_crews
     if network.active_units:
         return math.inf
-    if network.spare_failure_rate == 0 or math.isinf(network.replacement_rate):
+    if network.spare_failure_rate == 0 or math.isinf(supply + crews * network.replacement_rate):
         return min(supply, crews * network.replacement_rate)
     size = 64
     while True:
@@ -37,7 +37,7 @@ def capacity(network: Any) -> float:
 
 def in_range(network: Any) -> bool:
     services = network.replacement_rate, network.repair_rate
-    rates = network.total_failure_rate, network.spare_failure_rate, *services
+    rates = network._total_rate, network.spare_failure_rate, *services
     return min(services) >= 1e-100 * max(filter(math.isfinite, rates))
 
 
@@ -45,16 +45,16 @@ def solve_cut(network: Any, iterate: bool, tol: float) -> tuple[Family, Floats, 
     """The final cut, the probabilities of its states and the estimated error."""
     spares, most_missing = network.spares, network.active_units or math.inf
     ends = np.array([most_missing, spares + most_missing, spares + most_missing])
-    crews = min(network.replacement_crews, 300), min(network.repair_crews, 300)
+    crews = _cuts.queues_begin(network)
     last = np.array([sum(crews), spares + sum(crews), spares + sum(crews)]) + 12
     all_active = 0.0
-    slack = 1 - network.total_failure_rate / capacity(network)
+    slack = 1 - network._total_rate / capacity(network)
     while True:
         last = np.minimum(last, ends).astype(int)
         family = _cuts.cut_chain(network, int(last[0]), int(last[1]), int(last[2]), "python")
         rates, coordinates = network._rates_of(family), _cuts.coordinates(network, family.states).T
         amounts = np.array(list(_cuts.amounts(network, family).values()))
-        if iterate and network.total_failure_rate > 0:
+        if iterate and network._total_rate > 0:
             p, error = iterate_with_lumping(family.matrix(rates), coordinates, amounts, tol / 2)
         else:
             p, error = family.long_run(rates, None, "python"), 1e-15 / slack
@@ -88,11 +88,11 @@ def probabilities(network: Any, iterate: bool, tol: float) -> Floats:
 def solve_case(network: Any, iterate: bool, tol: float) -> dict[str, Any]:
     if not in_range(network):
         return {"status": OUT_OF_RANGE}
-    if network.total_failure_rate >= _cuts.FULL * capacity(network):
+    if network._total_rate >= _cuts.FULL * capacity(network):
         return {"status": OVERLOADED}
     family, p, error = solve_cut(network, iterate, tol)
     measures = network._measure(Course(family.states, p[None], error))
-    if network.total_failure_rate == 0:  # A lone failure waits for one repair if it finds the stock empty.
+    if network._total_rate == 0:  # A lone failure waits for one repair if it finds the stock empty.
         first_repair = 1 / (min(network.spares + 1, network.repair_crews) * network.repair_rate)
         measures["mean_downtime"] = 1 / network.replacement_rate + measures["stockout"] * first_repair
     return measures | {"status": NOT_CONVERGED if error > tol else SOLVED}

@@ -281,6 +281,7 @@ cdef int solve_case(void* data) except -1 nogil:
     for kind in range(KINDS):
         gradient[kind] = (gradient[kind] * reward.scale + reward.direct[kind]) * time_unit
     by.total_failure_rate, by.replacement_rate = gradient[FAILURE], gradient[REPLACEMENT]
+    by.failure_rate = 0 if isinf(network.active_units) else gradient[FAILURE] * network.active_units
     by.repair_rate, by.spare_failure_rate = gradient[REPAIR], gradient[SPARE_FAILURE]
     return 0
 

@@ -14,6 +14,9 @@ from maint.spares._fallback import capacity, in_range, solve_cut
 def differentiate_case(given: Any, price: dict[str, float], **_options: Any) -> dict[str, Any]:
     if not in_range(given):
         return {"status": OUT_OF_RANGE}
+    if given.failure_rate is not None:
+        found = differentiate_case(given.replace(total_failure_rate=given._total_rate), price)
+        return found | {"failure_rate": found.get("total_failure_rate", math.nan) * given.active_units}
     largest = max(filter(math.isfinite, given._move_rates().values()))
     network = given.replace(**{name: rate / largest for name, rate in given._move_rates().items()})
     if network.total_failure_rate >= FULL * capacity(network):

@@ -1,6 +1,6 @@
 """The spares network's compiled solver: it picks the method, and turns sums over the states into measures."""
 
-from libc.math cimport INFINITY, NAN, isinf
+from libc.math cimport INFINITY, NAN, isinf, isnan
 from libc.string cimport memset
 
 from ctmc._kernels.runtime.work cimport Work, begin, end
@@ -148,13 +148,21 @@ cdef int solve_case(void* data) except -1 nogil:
     return 0
 
 
+cdef bint valid(const double* parameters, int channels) noexcept nogil:
+    """One of the two failure rates is given, and that of a unit comes with the number of units."""
+    cdef const Network* network = <const Network*>parameters
+    if isnan(network.failure_rate):
+        return not isnan(network.total_failure_rate)
+    return isnan(network.total_failure_rate) and not isnan(network.active_units)
+
+
 cdef int entry(const double* parameters, int channels, double* measures) noexcept nogil:
     return enter(&own.binding, parameters, channels, measures)
 
 
 cdef Solver own = make_solver(
     solve_case, Layout((<Network*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
-    lanes_share=None, valid=NULL, entry=entry,
+    lanes_share=None, valid=valid, entry=entry,
 )
 solver = own
 capacity_solver = make_solver(find_capacity, own.given, Layout((<Capacity*>positions())[0]))

@@ -72,12 +72,15 @@ class SparesNetwork(ChainModel[SparesSolution]):
     ----------
     spares : int
         The spare units (n).
-    total_failure_rate : float
+    total_failure_rate : float, optional
         The failures of all active units together, when none is missing (α).
-    replacement_crews, replacement_rate : int, float
-        The replacements that can run at once (k), and the rate of each (λ), which may be infinite.
+    failure_rate : float, optional
+        Failures per active unit, in place of `total_failure_rate`. It needs `active_units`.
+    replacement_crews, replacement_rate : int, float, optional
+        The replacements that can run at once (k), and the rate of each (λ). By default both are `math.inf`, which
+        means a crew for every job and instant replacement.
     repair_crews, repair_rate : int, float
-        The repairs that can run at once (l), and the rate of each (μ).
+        The repairs that can run at once (l), which may be `math.inf`, and the rate of each (μ).
     spare_failure_rate : float, optional
         Failures per spare in stock (β).
     active_units : int, optional
@@ -93,6 +96,9 @@ class SparesNetwork(ChainModel[SparesSolution]):
     ...                         repair_crews=2, repair_rate=1, spare_failure_rate=0.2)
     >>> round(network.solve().stockout, 4), round(network.capacity, 4)
     (0.0687, 1.6571)
+    >>> trucks = SparesNetwork(active_units=24, failure_rate=1 / 400, spares=4, repair_crews=6, repair_rate=1 / 72)
+    >>> round(trucks.solve().availability, 4)
+    0.952
     """
 
     __slots__ = ()
@@ -104,6 +110,7 @@ class SparesNetwork(ChainModel[SparesSolution]):
     )
     _options: ClassVar[dict[str, Any]] = {"iterate": False, "tol": 1e-10}
     _simulation = "maint.spares._simulation"
+    _rivals: ClassVar[dict[str, str]] = {"failure_rate": "total_failure_rate", "total_failure_rate": "failure_rate"}
     _load = "total_failure_rate"
     _picture = Picture(
         headline="missing",
@@ -113,17 +120,22 @@ class SparesNetwork(ChainModel[SparesSolution]):
     )
 
     spares = Count("spare units")
-    total_failure_rate = Rate("failures of all active units together, when none is missing")
-    replacement_crews = Count("replacements that can run at once", least=1)
+    total_failure_rate = Rate("failures of all active units together, when none is missing", default=None)
+    replacement_crews = Count("replacements that can run at once", least=1, default=math.inf, unlimited=True)
     replacement_rate = Parameter(
-        "replacements per busy crew; infinite if they are instant", "positive (or infinite)", POSITIVE, math.inf
+        "replacements per busy crew; infinite if they are instant",
+        "positive (or infinite)",
+        POSITIVE,
+        math.inf,
+        default=math.inf,
     )
-    repair_crews = Count("repairs that can run at once", least=1)
+    repair_crews = Count("repairs that can run at once", least=1, unlimited=True)
     repair_rate = Rate("repairs per busy crew", least=POSITIVE)
     spare_failure_rate = Rate("failures per spare in stock", default=0.0)
     active_units = Count(
         "units in the network; left out, so many that gaps do not slow the failures", least=1, default=None
     )
+    failure_rate = Rate("failures per active unit that is in place", default=None)
 
     def start(self) -> dict[str, int]:
         """Every unit is in place, and every spare is in stock."""
@@ -161,11 +173,26 @@ class SparesNetwork(ChainModel[SparesSolution]):
 
     def _derive(self, mean: dict[str, Floats]) -> dict[str, Floats]:
         mean |= {name: np.minimum(mean[name], 1) for name in ("all_active", "stockout", "availability")}
-        downtime = mean["missing"] / (self.total_failure_rate * mean["availability"])  # by Little's law
+        downtime = mean["missing"] / (self._total_rate * mean["availability"])  # by Little's law
         return mean | {"mean_downtime": np.where(mean["missing"] > 0, downtime, 0)}
 
     def _measure(self, course: Course) -> dict[str, Floats]:
         return super()._measure(course) | {"error": np.broadcast_to(course.error, len(course.chances))}
+
+    def _move_rates(self) -> dict[str, Any]:
+        rates = super()._move_rates() | {"total_failure_rate": self._total_rate}
+        return {name: rate for name, rate in rates.items() if name != "failure_rate"}
+
+    @property
+    def _total_rate(self) -> Any:
+        return self.failure_rate * self.active_units if self.total_failure_rate is None else self.total_failure_rate
+
+    def _validate(self) -> None:
+        if (self.total_failure_rate is None) == (self.failure_rate is None):
+            both = "" if self.failure_rate is None else ", but not both"
+            raise TypeError(f"give either total_failure_rate, or failure_rate with active_units{both}")
+        if self.total_failure_rate is None and self.active_units is None:
+            raise TypeError("failure_rate is per active unit, so it needs active_units; or give total_failure_rate")
 
     def _is_short(self, states: Integers) -> Mask:
         return states[:, 1] > self.spares
@@ -224,7 +251,8 @@ class SparesNetwork(ChainModel[SparesSolution]):
         if not (isinstance(tol, float | Real) and 1e-14 <= tol < 1):
             raise ValueError(f"tol must be a number from 1e-14 to below 1, not {tol!r}")
         how, options = read_how(backend, workers, errors), {"iterate": method == "gauss-seidel", "tol": tol}
-        if self._shape and unstable == errors == "raise":  # It is quick to tell, and the other cases may take long.
+        if self._shape and self.active_units is None and unstable == errors == "raise":
+            # It is quick to tell, and the other cases may take long.
             self._refuse_overload(self.total_failure_rate >= FULL * self._capacity(how), how)
         solution = self._solve(how, options)
         solution._options = options
@@ -271,7 +299,7 @@ class SparesNetwork(ChainModel[SparesSolution]):
         """
         _check_policy(unstable)
         how = read_how(backend, workers, errors)
-        if unstable == "raise" or how.lenient:
+        if unstable == "raise" or how.lenient or self.active_units is not None:
             return differentiate(self, of, how)
         overloaded = self.total_failure_rate >= FULL * self._capacity(how)
         idle = self.replace(total_failure_rate=np.where(overloaded, 0, self.total_failure_rate))

@@ -1,9 +1,10 @@
 from ctmc._kernels.runtime.work cimport Work, check_size, tick
 
 
-# The parameters and the options. After prepare(), an infinite source has infinite active_units.
+# The parameters and the options. After prepare() the total_failure_rate is set, an infinite source has infinite
+# active_units, and infinitely many crews are a number that no state comes near.
 cdef struct Network:
-    double spares, total_failure_rate, replacement_crews, replacement_rate, repair_crews, repair_rate
+    double spares, total_failure_rate, failure_rate, replacement_crews, replacement_rate, repair_crews, repair_rate
     double spare_failure_rate, active_units, iterate, tol
 
 cdef struct Measures:

@@ -4,12 +4,18 @@ from libc.math cimport INFINITY, frexp, isinf, isnan, ldexp, pow
 
 from ctmc._kernels.runtime.work cimport Work, tick
 
-cdef double NEGLIGIBLE = 1e-290
+cdef double NEGLIGIBLE = 1e-290, UNLIMITED = 1e150
 
 
 cdef double prepare(Network* network) noexcept nogil:
     """Change the time unit so that no rate is above 1. Returns the factor on the rates, or 0 if they are too spread."""
     cdef int exponent
+    if isnan(network.total_failure_rate):
+        network.total_failure_rate = network.failure_rate * network.active_units
+    if isinf(network.total_failure_rate):
+        return 0
+    network.replacement_crews = min(network.replacement_crews, UNLIMITED)
+    network.repair_crews = min(network.repair_crews, UNLIMITED)
     cdef double replacement_rate = network.repair_rate if isinf(network.replacement_rate) else network.replacement_rate
     frexp(max(network.total_failure_rate, replacement_rate, network.repair_rate, network.spare_failure_rate), &exponent)
     cdef double factor = ldexp(1, -max(min(exponent, 1000), -1000))
@@ -27,10 +33,10 @@ cdef double capacity(Work* work, const Network* network) except -1 nogil:
     cdef double supply = network.repair_crews * network.repair_rate, crews = network.replacement_crews
     if not isinf(network.active_units):
         return INFINITY
-    if isinf(network.replacement_rate):
-        return supply
+    if isinf(network.replacement_rate) or crews == UNLIMITED:
+        return INFINITY if network.repair_crews == UNLIMITED else supply
     cdef double most = min(supply, crews * network.replacement_rate)
-    if network.spare_failure_rate == 0:
+    if network.spare_failure_rate == 0 or network.repair_crews == UNLIMITED:
         return most
     cdef double s = 0, weight = 1, total = 1, installing = 0, ratio
     while True:
@@ -66,7 +72,8 @@ cdef double growth(const Network* network, int axis, double value, double capaci
     if value < spares:
         return max(supply / (min(network.total_failure_rate, installs) + losses), 1 if losses == 0 else 0)
     failures = network.total_failure_rate * in_place(network, value - spares)
-    supply *= min(failures / capacity, 1)  # Each repair shortens the shop's queue, and a longer one is this much rarer.
+    if network.repair_crews < UNLIMITED:  # Each repair shortens the shop's queue, and a longer one is this much rarer.
+        supply *= min(failures / capacity, 1)
     return min(supply, failures + losses) / (min(value + 1 - spares, crews) * network.replacement_rate + losses)
 
 
@@ -77,13 +84,14 @@ cdef double guess_reach(Work* work, const Network* network, int axis, double cap
     that have failed in stock together. No edge then holds a share of that queue to warn by, so the first cut must
     make room for the burst.
     """
-    cdef double queues = network.replacement_crews
+    cdef double queues = network.replacement_crews if network.replacement_crews < UNLIMITED else 0
+    cdef double repair_crews = network.repair_crews if network.repair_crews < UNLIMITED else 0
     if axis == BY_BROKEN:
-        queues = max(network.spares + network.replacement_crews, network.repair_crews)
+        queues = max(network.spares + queues, repair_crews)
     elif axis == BY_MISSING:
-        queues += max(network.repair_crews - network.spares, 0)
-    elif network.spare_failure_rate * network.repair_crews > network.total_failure_rate:
-        queues += network.repair_crews
+        queues += max(repair_crews - network.spares, 0)
+    elif network.spare_failure_rate * repair_crews > network.total_failure_rate:
+        queues += repair_crews
     cdef double top = network.active_units + (0 if axis == BY_MISSING else network.spares)
     cdef double value = 0, weight = 1, mark = 0, ratio, wanted = network.tol / 300
     if axis == BY_MISSING:  # as in judge_cut()

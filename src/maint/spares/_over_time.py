@@ -12,7 +12,7 @@ from maint._core.cases import How
 from maint._core.chain_model import mean_hitting_time
 from maint._core.chain_solution import Course
 from maint._core.start import Start
-from maint.spares._cuts import amounts, coordinates, cut_chain
+from maint.spares._cuts import amounts, coordinates, cut_chain, queues_begin
 
 _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-280
@@ -77,14 +77,14 @@ def list_states(network: Any, count: int, backend: str | None) -> Integers:
 
 def _first_cut(network: Any, start: Start) -> Floats:
     """Past the start, and past the places where queues begin."""
-    crews = min(network.replacement_crews, 300), min(network.repair_crews, 300)
+    crews = queues_begin(network)
     queues = crews[0], max(network.spares, crews[1]), network.spares + crews[0]
     return np.maximum(coordinates(network, start.states).max(axis=0), queues) + 16.0
 
 
 def _backlog(network: Any, capacity: float, time: float) -> Floats:
     """How far each of i, j and s may get by then, if it is a random walk: its drift, and 8.5 standard deviations."""
-    rate, installs = network.total_failure_rate, network.replacement_crews * network.replacement_rate
+    rate, installs = network._total_rate, network.replacement_crews * network.replacement_rate
     repairs = network.repair_crews * network.repair_rate
     if rate == 0 or network.active_units:
         return np.zeros(3)

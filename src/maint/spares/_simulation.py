@@ -23,7 +23,7 @@ REPAIR, FAILURE, REPLACEMENT, SPARE_FAILURE = range(4)
 
 def plan(network: Any, durations: dict[str, Any]) -> Plan:
     active = network.active_units or 0
-    failure_rate = network.total_failure_rate / (active or 1)
+    failure_rate = network._total_rate / (active or 1)
     rates = (network.repair_rate, failure_rate, network.replacement_rate, network.spare_failure_rate)
     times = [duration(name, durations.get(name, at_rate(rate))) for name, rate in zip(DURATIONS, rates, strict=True)]
     if not active:
@@ -46,7 +46,7 @@ def plan(network: Any, durations: dict[str, Any]) -> Plan:
             "mean_downtime": missing / failures,
         } | ({"availability": (1 - missing / active).clip(min=0)} if active else {})
 
-    sizes = (network.spares, network.replacement_crews, network.repair_crews, active)
+    sizes = (network.spares, min(network.replacement_crews, 2**53), min(network.repair_crews, 2**53), active)
     return Plan(sizes, [time.draw for time in times], 10, network.spares + active, measures)
 
 

@@ -44,7 +44,7 @@ class StandInNetwork(ChainModel[StandInSolution]):
     active_units, spares : int
         The sites, each with a unit of its own, and the spare units.
     field_crews, repair_crews : int
-        The trips, and the repairs, that can run at once.
+        The trips, and the repairs, that can run at once. `math.inf` is a crew for every job.
     failure_rate, repair_rate, trip_rate : float
         Failures per unit in service, repairs per busy repair crew, and trips per busy field crew.
 
@@ -69,8 +69,8 @@ class StandInNetwork(ChainModel[StandInSolution]):
 
     active_units = Count("sites, each with a unit of its own", least=1)
     spares = Count("spare units")
-    field_crews = Count("trips that can run at once", least=1)
-    repair_crews = Count("repairs that can run at once", least=1)
+    field_crews = Count("trips that can run at once", least=1, unlimited=True)
+    repair_crews = Count("repairs that can run at once", least=1, unlimited=True)
     failure_rate = Rate("failures per unit in service; spares do not fail")
     repair_rate = Rate("repairs per busy repair crew", least=POSITIVE)
     trip_rate = Rate("trips per busy field crew, to bring a spare or a repaired unit", least=POSITIVE)
