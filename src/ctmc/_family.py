@@ -14,6 +14,7 @@ import scipy
 from ctmc import _stationary
 from ctmc._backend import choose, kernel
 from ctmc._classes import class_numbers
+from ctmc._limits import is_past_a_limit
 from ctmc._states import StateTable
 from ctmc._threads import run_all
 from ctmc._types import Floats, Integers, Rates
@@ -82,16 +83,21 @@ class Family:
 
         This is the quick way, and it leaves NaN for the chains that need `long_run`.
         """
-        elimination = self._elimination if choose(backend) == "compiled" else None
-        if elimination is None:
-            return np.full((len(rates), amounts.shape[1]), np.nan)
         means = np.empty((len(rates), amounts.shape[1]))
-        length = 8 * math.ceil(_TASK / (elimination.operations + amounts.size) / 2)
-        if len(rates) <= length:
-            elimination.means(rates, amounts, means)
-        else:
-            parts = [slice(first, first + length) for first in range(0, len(rates), length)]
-            run_all(lambda part: elimination.means(rates[part], amounts, means[part]), parts, workers)
+        try:
+            elimination = self._elimination if choose(backend) == "compiled" else None
+            if elimination is not None:
+                length = 8 * math.ceil(_TASK / (elimination.operations + amounts.size) / 2)
+                if len(rates) <= length:
+                    elimination.means(rates, amounts, means)
+                else:
+                    parts = [slice(first, first + length) for first in range(0, len(rates), length)]
+                    run_all(lambda part: elimination.means(rates[part], amounts, means[part]), parts, workers)
+                return means
+        except ValueError as error:  # One chain at a time may still fit the memory.
+            if not is_past_a_limit(error):
+                raise
+        means[:] = np.nan
         return means
 
     @cached_property

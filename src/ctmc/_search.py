@@ -12,14 +12,14 @@ import numpy as np
 
 from ctmc._backend import kernel
 from ctmc._family import Family
-from ctmc._limits import limits, past_a_limit, refusal
+from ctmc._limits import limits, past_a_limit
 from ctmc._types import Floats, Integers
 
 # From states[axis, state] to each move's rate by name, its counts[state] and its changes[axis, state].
 # Counts and changes may have one entry for all states.
 Moves: TypeAlias = Callable[[Integers], Iterable[tuple[str, Floats, Integers]]]
 
-_MOST_ROUNDS = 250_000
+_STATES_A_ROUND = 200  # A round takes as long as so many states, and counts as many against the limit on states.
 _LONGEST_STRETCH = 2**15
 
 
@@ -27,7 +27,8 @@ def search(variables: Sequence[str], states: Integers, moves: Moves, backend: st
     """The family on all states that states[axis, state] lead to or, if it is `closed`, on those states alone."""
     found = kernel("states", backend).Search(states, closed)
     kinds: dict[str, int] = {}
-    for turn in range(_MOST_ROUNDS):
+    rounds = max(limits.states // _STATES_A_ROUND, 1000)
+    for turn in range(rounds):
         frontier = found.advance()
         if not frontier.size:
             table, start, arrays = found.finish()
@@ -42,8 +43,9 @@ def search(variables: Sequence[str], states: Integers, moves: Moves, backend: st
                 _follow_line(found, variables, moves, index, frontier[:, -1:], changes)
     raise past_a_limit(
         ValueError(
-            f"the states seem to have no end: after {_MOST_ROUNDS:,} moves from the start, the search has come to "
-            f"{describe(variables, frontier[:, -1])}; a move's count must fall to 0 where it cannot happen"
+            f"the states have no end, or lie too far apart: after {rounds:,} moves from the start, the search has come "
+            f"to {describe(variables, frontier[:, -1])}. A move's count must fall to 0 where it cannot happen. If the "
+            f"chain is finite, raise ctmc.limits.states, which allows one such move for every {_STATES_A_ROUND} states"
         )
     )
 
@@ -69,9 +71,10 @@ def _follow_line(found: Any, variables: Sequence[str], moves: Moves, index: int,
         if length > limits.states:
             raise past_a_limit(
                 ValueError(
-                    f"the states seem to have no end, since one move leads from {describe(variables, origin[:, 0])} "
-                    f"on past {describe(variables, (origin + step * length)[:, 0])}; a move's count must fall to 0 "
-                    f"where it cannot happen. Otherwise {refusal('states', length)}"
+                    f"the states have no end, or are more than the limit on states of {limits.states:,}: one move "
+                    f"leads from {describe(variables, origin[:, 0])} on past "
+                    f"{describe(variables, (origin + step * length)[:, 0])}. A move's count must fall to 0 where it "
+                    "cannot happen. If the chain is finite, raise ctmc.limits.states"
                 )
             )
         if possible < stretch:

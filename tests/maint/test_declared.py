@@ -3,13 +3,14 @@
 import math
 import pickle
 from pathlib import Path
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
 import own_models
 import pytest
 from own_models import Pumps, Workshop
-from support import assert_digits, assert_measures, run_python
+from support import assert_digits, assert_measures, example, run_python
 
 import maint
 from maint import Move
@@ -121,14 +122,109 @@ def test_a_rate_in_a_measure_counts_in_the_gradient():
         curved(**GIVEN).gradient("down")
 
 
-def test_a_changed_global_or_class_attribute_is_noticed(monkeypatch):
-    kind = pumps_with(extra=0, measures=lambda self, down: {"many": down >= THRESHOLD + self.extra})
-    chances = Pumps(**GIVEN).solve().probabilities
-    assert_digits(kind(**GIVEN).solve().many, chances[2:].sum())
-    monkeypatch.setitem(globals(), "THRESHOLD", 3)
-    assert_digits(kind(**GIVEN).solve().many, chances[3:].sum())
-    kind.extra = 1
-    assert_digits(kind(**GIVEN).solve().many, chances[4:].sum())
+def threshold():
+    return sum(THRESHOLD for _ in range(1))
+
+
+def test_a_change_to_what_a_declaration_reads_from_outside_is_noticed(monkeypatch):
+    settings, weights, limits = {"extra": 0}, np.zeros(2), SimpleNamespace(extra=0)
+
+    class Base(Pumps):
+        extra = 0
+
+        @property
+        def many(self):
+            return threshold() + self.extra + settings["extra"] + weights[1] + limits.extra
+
+        def measures(self, down):
+            return {"many": down >= self.many}
+
+    kind, chances = type("Derived", (Base,), {}), Pumps(**GIVEN | {"pumps": 8}).solve().probabilities
+    changes = [
+        lambda: monkeypatch.setitem(globals(), "THRESHOLD", 3),
+        lambda: setattr(kind, "extra", 1),
+        lambda: settings.update(extra=1),
+        lambda: weights.fill(1),
+        lambda: setattr(limits, "extra", 1),
+        lambda: None,
+    ]
+    for least, change in enumerate(changes, 2):
+        assert_digits(kind(**GIVEN | {"pumps": 8}).solve().many, chances[least:].sum())
+        change()
+
+
+def test_a_loop_over_rates_asks_the_declaration_once():
+    calls = []
+
+    def moves(self, down):
+        calls.append(down)
+        return Pumps.moves(self, down)
+
+    model = pumps_with(moves=moves)(**GIVEN)
+    model.solve()
+    before = len(calls)
+    for rate in (0.1, 0.3, [0.5, 0.6]):
+        model.replace(failure_rate=rate).solve()
+    assert len(calls) == before
+
+
+def test_an_instance_cannot_differ_from_its_class_behind_the_declarations_back():
+    model = pumps_with(room=2)(**GIVEN)
+    model.note = "north"
+    with pytest.raises(AttributeError, match="declare it as a Count"):
+        model.room = 10
+
+
+def test_a_tiny_rate_in_a_measure_keeps_the_digits_of_the_gradient():
+    kind = pumps_with(measures=lambda self, down: {"up": 6 - down, "failures": self.failure_rate * (6 - down)})
+    found = kind(**GIVEN | {"failure_rate": 1e-15, "repair_rate": 1e3}).gradient({"up": 1, "failures": 1})
+    assert_digits(found["failure_rate"], 6 - 6e-3, 1e-12)
+
+
+def test_a_chain_with_several_closed_classes_has_no_gradient():
+    batch = Pumps(**GIVEN | {"failure_rate": [0.2, 0], "repair_rate": [1, 0]})
+    assert np.isnan(batch.gradient("down", errors="nan")["repair_rate"]).tolist() == [False, True]
+    with pytest.raises(ValueError, match=r"no gradient in case \[1\]"):
+        batch.gradient("down")
+
+
+def test_a_move_at_a_rate_that_is_not_set_is_refused_whatever_was_solved_before():
+    kind = pumps_with(repair_rate=maint.Rate("repairs", default=None))
+    kind(**GIVEN).solve()
+    with pytest.raises(ValueError, match="needs repair_rate, which is not set"):
+        kind(**GIVEN | {"repair_rate": None}).solve()
+
+
+def test_a_start_that_could_mean_two_things_is_refused():
+    class Switch(maint.ChainModel):
+        rate = maint.Rate("flips")
+
+        def start(self):
+            return {"on": 1, "off": 0}
+
+        def moves(self, on, off):
+            yield Move("rate", 1, on=off - on, off=on - off)
+
+        def measures(self, on, off):
+            return {"on": on}
+
+    with pytest.raises(ValueError, match="a state or a chance for each"):
+        Switch(rate=1).transient(0, [1.0, 0.0])
+    assert Switch(rate=1).transient(0, {(0, 1): 1}).on == 0
+
+
+def test_the_stand_in_network_can_be_given_other_measures():
+    kind = type("Other", (maint.StandInNetwork,), {"measures": lambda self, down, **_: {"waiting": down}})
+    network = kind(**example("stand-in-network").to_dict())
+    assert_measures(network.transient(1e6), network.solve().to_dict(), 1e-8)
+    assert list(network.solve().to_dict()) == ["waiting"]
+
+
+def test_a_subclass_of_a_tuned_model_is_solved_with_the_values_that_it_was_given():
+    given = example("on-demand-fleet").to_dict() | {"crews": 3}
+    fleet = type("Other", (maint.OnDemandFleet,), {"crews": 1})(**given)
+    for solution in (fleet.solve(), fleet.solve("python"), fleet.transient(1e3)):
+        assert_measures(solution, maint.OnDemandFleet(**given).solve().to_dict())
 
 
 def test_a_subclass_may_add_a_parameter_or_make_one_a_constant():
@@ -151,11 +247,11 @@ def in_place(self, down):
     ("methods", "message"),
     [
         ({"moves": lambda self, down: [Move("failure_rat", 1, down=1)]}, "did you mean 'failure_rate'"),
-        ({"moves": lambda self, down: [Move("crews", 1, down=1)]}, "unknown rate 'crews'"),
+        ({"moves": lambda self, down: [Move("crews", 1, down=1)]}, "crews, which is not declared as a Rate"),
         ({"moves": lambda self, down: [Move(self.failure_rate, 1, down=1)]}, "rate by its name"),
         ({"moves": lambda self, down: [Move("failure_rate", 2.5 - down, down=1)]}, r"count of -0.5 .* down=3"),
         ({"moves": lambda self, down: [Move("failure_rate", math.nan, down=1)]}, "count of nan"),
-        ({"moves": lambda self, down: [Move("failure_rate", [1, 2, 3], down=1)]}, "one for each of the 1 states"),
+        ({"moves": lambda self, down: [Move("failure_rate", [1, 2, 3], down=1)]}, r"one for each state .*\(1\)"),
         ({"moves": lambda self, down: [Move("failure_rate", "1", down=1)]}, "count of the move at failure_rate"),
         ({"moves": lambda self, down: [Move("failure_rate", 1, down=1)]}, "no end.* down=10"),
         ({"moves": lambda self, down: [Move("repair_rate", 1, down=-1)]}, "no end.* down=-10"),
@@ -167,13 +263,18 @@ def in_place(self, down):
         ({"moves": lambda self, down: [Move("failure_rate", max(3 - down, 0), down=1)]}, "np.minimum"),
         ({"moves": lambda self, down: [("failure_rate", 1)]}, "must yield moves such as"),
         ({"moves": lambda self, down: None}, "must yield each Move"),
+        ({"moves": lambda self, down: [Move("failure_rate", down < 5, down=1 + np.any(down > 2))]}, "two answers"),
+        ({"moves": lambda self, state: []}, "each state variable by its name"),
+        ({"measures": lambda self, down: {"many": np.max(down - 2, 0)}}, "two answers"),
+        ({"measures": lambda self, down: {"some": np.all([down > 0, down < 3])}}, "two answers"),
+        ({"start": {"down": 0}}, "must be a method"),
         ({"moves": in_place}, "in place"),
         ({"moves": maint.ChainModel.moves}, "must declare moves"),
         ({"start": lambda self: (0,)}, "state variables by name"),
         ({"start": lambda self: {"down": 0.5}}, "one whole number"),
         ({"measures": lambda self, down: down}, "arrays by name"),
         ({"measures": lambda self, down: {"share": np.where(down, 1, math.nan)}}, "share is not finite .* down=0"),
-        ({"measures": lambda self, down: {"few": down[:2]}}, "one for each of the 7 states"),
+        ({"measures": lambda self, down: {"few": down[:2]}}, r"one for each state .*\(7\)"),
         ({"measures": lambda self, down: {"status": down}}, "'status', but that name is taken"),
         ({"measures": lambda self, down: {"crews": down}}, "'crews', but that name is taken"),
         ({"measures": lambda self, down: {"down": down * self.price}}, "sees only what is declared"),
@@ -185,15 +286,15 @@ def test_a_wrong_declaration_gets_an_error_that_names_the_fault(methods, message
         pumps_with(**methods)(**GIVEN).solve(either)
 
 
-def test_states_without_end_are_refused_at_the_default_limits(monkeypatch):
+def test_states_without_end_are_refused_at_the_default_limits(limits):
     with pytest.raises(ValueError, match="no end"):
         pumps_with(moves=lambda self, down: [Move("failure_rate", 1, down=1)])(**GIVEN).solve()
 
     def zigzag(self, down):
         return [Move("failure_rate", down % 2, down=1), Move("repair_rate", 1 - down % 2, down=1)]
 
-    monkeypatch.setattr("ctmc._search._MOST_ROUNDS", 100)
-    with pytest.raises(ValueError, match="no end: after 100 moves"):
+    limits.states = 400_000
+    with pytest.raises(ValueError, match=r"no end.* after 2,000 moves"):
         pumps_with(moves=zigzag)(**GIVEN).solve()
 
 

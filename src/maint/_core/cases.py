@@ -90,7 +90,7 @@ def solve_cases(
         measures = {} if prices is None else model._measures
         free = {name: (0.0,) * channels if measure.per_channel else 0.0 for name, measure in measures.items()}
         for number, index in enumerate(np.ndindex(shape)):
-            arguments = [model._case(index, shape)]
+            arguments = [model._as_declared()._case(index, shape)]
             if prices is not None:
                 own = {name: pick(price, measures[name], shape, index) for name, price in prices.items()}
                 arguments.append(free | own)
@@ -148,6 +148,8 @@ def _shared_and_varying(
 
 def for_each_case(model: Any, run: Callable[[tuple[int, ...], Any, How], None], how: How) -> None:
     """Call `run(index, case, how)`. The threads go to the cases if there are several, and else to the one."""
+
+    model = model._as_declared()
 
     def run_case(number: int) -> None:
         index = tuple(map(int, np.unravel_index(number, model.shape)))

@@ -19,7 +19,7 @@ from maint._core.chain_solution import ChainSolution, Course, DeclaredSolution
 from maint._core.gradient import by_rates
 from maint._core.model import Errors, Model
 from maint._core.moves import Move, read_amounts, read_state
-from maint._core.parameters import check, non_negative, read_only
+from maint._core.parameters import check, in_case, non_negative, read_only
 from maint._core.solution import Measure
 from maint._core.start import Start, read_start
 from maint._core.status import status_of
@@ -34,6 +34,8 @@ class ChainModel(Model[_Solution]):
 
     Declare its parameters as `Count` and `Rate`, and write `start`, `moves` and `measures`. That gives it `solve`,
     batches, `chain`, `transient` and `gradient`, and lets it be optimised, swept, drawn and pickled.
+
+    The states and moves depend on the counts alone, so they are worked out once and kept for other rates.
 
     Examples
     --------
@@ -59,17 +61,17 @@ class ChainModel(Model[_Solution]):
 
     __slots__ = ()
     _solution: ClassVar[Any] = DeclaredSolution
-    _declaration: ClassVar[Any]  # the class whose `start`, `moves` and `measures` hold
     _shaping: ClassVar[set[str]]  # the counts, and the rates that the moves have been seen to read
 
     def __init_subclass__(cls, **keywords: Any) -> None:
+        if cls._solver is None and "measures" in vars(cls) and "_solution" not in vars(cls):
+            for name in ("_solution", "_picture", "_measures"):  # Those of a base are for its own measures.
+                setattr(cls, name, inspect.getattr_static(ChainModel, name))
         super().__init_subclass__(**keywords)
         cls._shaping = {*cls._parameters} - {*cls._rates}
         for name in cls._parameters:
             if hasattr(ChainModel, name) or name.startswith("_") or name in declared.TAKEN:
                 raise TypeError(f"{cls.__name__} has a parameter called {name!r}, but that name is taken")
-        if cls._solver is None or "_solver" in vars(cls):
-            cls._declaration = cls
         for name in ("start", "moves", "measures"):  # A method with other arguments only happens to have that name.
             own, tuned = getattr(cls, name), getattr(cls._declaration, name)
             if own is not tuned and inspect.isfunction(own) and _arguments(own) in (_arguments(tuned), ["self", "**"]):
@@ -77,6 +79,14 @@ class ChainModel(Model[_Solution]):
                     f"{cls.__name__} has its own {name}(), which the kernel of {cls._declaration.__name__} would "
                     "ignore; derive it from maint.ChainModel"
                 )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._solver is None and not hasattr(type(getattr(type(self), name, property())), "__set__"):
+            raise AttributeError(
+                f"{name} of one {type(self).__name__} cannot differ from that of its class, since the moves and "
+                "measures would not see it; declare it as a Count or a Rate"
+            )
+        super().__setattr__(name, value)
 
     def start(self) -> Mapping[str, int]:
         """The state in which the system starts. The chain has all states that this one leads to.
@@ -114,7 +124,8 @@ class ChainModel(Model[_Solution]):
         Returns
         -------
         dict
-            For each measure's name, its amount in each of the states. The mean of a mask is a chance.
+            For each measure's name, its amount in each of the states. The mean of a mask is a chance. NumPy adds
+            two masks as a logical or, so multiply one by 1 to count them.
         """
         raise TypeError(f"{type(self).__name__} must declare measures(), which returns arrays by name")
 
@@ -132,8 +143,9 @@ class ChainModel(Model[_Solution]):
             Its `states` are tuples of the state variables in the order of `start()`, sorted lexicographically.
         """
         self._require_one_case("chain()")
-        family = structure_of(self, backend).family
-        return family.chain(self._rates_of(family))
+        case = self._as_declared()
+        family = structure_of(case, backend).family
+        return family.chain(case._rates_of(family))
 
     def transient(
         self, times: ArrayLike, start: Any = None, *, backend: str | None = None, workers: int | None = None
@@ -212,7 +224,7 @@ class ChainModel(Model[_Solution]):
 
     def _move_rates(self) -> dict[str, Any]:
         """The values of the rates that the moves of a single case may name."""
-        return {name: value for name, value in self._values.items() if name in self._rates and value is not None}
+        return {name: value for name, value in self._values.items() if name in self._rates}
 
     def _count_states(self) -> int:
         """The number of states if that is known, so that too many are refused at once; and else 1."""
@@ -268,11 +280,21 @@ class ChainModel(Model[_Solution]):
             return super()._gradient(prices, how)
         return by_rates(self, declared.differentiate_case, prices, how, {"backend": how.backend})
 
+    def _no_gradient(self, status: int, prices: dict[str, Any], index: tuple[int, ...], how: How) -> Exception:
+        if self._solver is None and len(self.chain(backend=how.backend).classes().closed) > 1:
+            return ValueError(
+                f"there is no gradient{in_case(index)}: the chain has several sets of states that it never leaves"
+            )
+        return super()._no_gradient(status, prices, index, how)
+
     def _variables(self) -> list[str]:
         return list(read_state(stand_in(declared.any_case(self))))
 
     def _rates_of(self, family: Family) -> Floats:
         values = self._move_rates()
+        for name in family.names:
+            if values[name] is None:
+                raise ValueError(f"a move needs {name}, which is not set; where it may be left out, give it default=0")
         return np.array([values[name] for name in family.names])
 
     def _settle(self, backend: str | None) -> Course:
@@ -297,7 +319,7 @@ class ChainModel(Model[_Solution]):
             return self._derive({name: chances @ amount for name, amount in amounts.items()})
 
 
-ChainModel._declaration, ChainModel._shaping = ChainModel, set()
+ChainModel._shaping = set()
 
 
 def _arguments(method: Any) -> list[str]:

@@ -50,13 +50,18 @@ class ChainSolution(Solution):
         return self._in_the_long_run(of_case, axes) if self._times is None else self._over_time(of_course, axes)
 
     def _in_the_long_run(self, of_case: Callable[[Any], Floats], axes: int) -> Floats:
-        """An array with so many axes for each case. A case that was not solved has a single NaN."""
-        solved = iter(np.broadcast_to(self._statuses, self._model.shape).ravel() == 0)
-        return self._model._stack(lambda case: of_case(case) if next(solved) else np.full((1,) * axes, np.nan), axes)
+        """An array with so many axes for each case. A case that was not solved has NaN."""
+        model = self._model._as_declared()
+        unsolved = np.broadcast_to(self._statuses, model.shape) != 0
+        skipped = iter(np.ravel(unsolved))
+        stacked = model._stack(lambda case: np.zeros((1,) * axes) if next(skipped) else of_case(case), axes)
+        if not unsolved.any():
+            return stacked
+        return read_only(np.where(np.reshape(unsolved, model.shape + (1,) * axes), np.nan, stacked))
 
     def _over_time(self, of_course: Callable[[Course], Floats], axes: int) -> Floats:
         """From an array [time, ...] with so many more axes for each case, one array [*times, *batch, ...]."""
-        model, times, how = self._model, np.ravel(self._times), How(self._backend)
+        model, times, how = self._model._as_declared(), np.ravel(self._times), How(self._backend)
         stacked = model._stack(lambda case: of_course(case._follow(times, self._start, how)), axes + 1)
         stacked = np.moveaxis(stacked, len(model.shape), 0)
         return read_only(stacked.reshape((*np.shape(self._times), *stacked.shape[1:])))

@@ -81,10 +81,10 @@ def long_run(model: Any, how: How) -> tuple[tuple[str, ...], Any, Any]:
             names, means = own, np.full((len(own), size), np.nan)
         if own != names:
             raise ValueError(f"{type(model).__name__}.measures() must give the same names in every case of a batch")
-        values = case._move_rates()
-        rates = np.empty((len(cases), len(found.family.names)))
+        rates = np.tile(case._rates_of(found.family), (len(cases), 1))
         for kind, name in enumerate(found.family.names):
-            rates[:, kind] = columns[name][cases] if name in columns else values[name]
+            if name in columns:
+                rates[:, kind] = columns[name][cases]
         means.T[cases], statuses[cases] = _means(found, rates, amounts, how)
     if not names:
         names = tuple(model._measures)
@@ -161,14 +161,17 @@ def differentiate_case(case: Any, prices: dict[str, float], backend: str | None)
     if structure.shaped_by:
         raise ValueError(
             f"there is no gradient, because {type(case).__name__} reads {min(structure.shaped_by)} inside start() or "
-            "moves(); give a Move its rate by name"
+            "moves(), so that the moves themselves depend on it"
         )
     rates = case._rates_of(family)
     if _out_of_range(rates):
         return {"status": OUT_OF_RANGE}
     weights, largest = np.array([prices[name] for name in names]), rates.max(initial=0) or 1
     changes = {name: family.derivative(name) for name in family.names}
-    found = family.chain(rates / largest).sensitivity(amounts @ weights, changes, backend=backend)
+    chain = family.chain(rates / largest)
+    if len(chain.classes().closed) > 1:
+        return {"status": OUT_OF_RANGE}
+    found = chain.sensitivity(amounts @ weights, changes, backend=backend)
     derivatives = {name: found.get(name, 0.0) / largest for name in case._rates}
 
     # A measure may hold a rate, as a throughput does. If it is linear in it, two more points give its derivative.
@@ -176,9 +179,9 @@ def differentiate_case(case: Any, prices: dict[str, float], backend: str | None)
         value = case._values[name]
         if value is None:
             continue
-        step = value / 64 or largest / 64
-        here, near, far = (structure.amounts(case.replace(**{name: value + k * step}))[1] @ weights for k in range(3))
-        if (np.abs(far - 2 * near + here) > 1e-13 * (np.abs(amounts) @ np.abs(weights) + np.abs(far))).any():
+        step, priced = max(value, largest), weights != 0
+        here, near, far = (structure.amounts(case.replace(**{name: value + k * step}))[1][:, priced] for k in range(3))
+        if (np.abs(far - 2 * near + here) > 1e-13 * (np.abs(here) + np.abs(far))).any():
             raise ValueError(f"there is no gradient, because {type(case).__name__}.measures() is not linear in {name}")
-        derivatives[name] += family.long_run(rates, amounts, backend) @ (far - here) / (2 * step)
+        derivatives[name] += family.long_run(rates, amounts, backend) @ (far - here) @ weights[priced] / (2 * step)
     return derivatives

@@ -39,7 +39,8 @@ def entry_point(model: type[Model[Any]]) -> EntryPoint:
 
     The function needs no GIL, checks its input, and takes NaN for a parameter that is left out. A model without
     channels ignores `channels`. It returns 0 for a case that is solved. Otherwise the measures are NaN, and it returns
-    1 for overloaded, 2 for past a limit, 3 for out of range, 4 for not converged, or 5 for bad input.
+    1 for overloaded, 2 for past a limit, 3 for out of range, 4 for not converged, or 5 for bad input. A spares
+    network without `active_units` gets an `availability` of 1, which its solution would leave out.
 
     Parameters
     ----------

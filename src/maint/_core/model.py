@@ -75,6 +75,7 @@ class Model(ModelBase, Generic[_Solution]):
     _positions: ClassVar[dict[str, int]] = {}
     _measures: Any = Solution._measures  # by name
     _rates: ClassVar[dict[str, Parameter]] = {}  # what `gradient` differentiates by
+    _declaration: ClassVar[Any]  # the class itself, or the base whose tuned kernel it inherits
     _shortcuts: ClassVar[Shortcuts]
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -82,6 +83,8 @@ class Model(ModelBase, Generic[_Solution]):
         cls._parameters = _declared_parameters(cls)
         if "_solution" in vars(cls) and cls._solution._measures:
             cls._measures = cls._solution._measures
+        if cls._solver is None or "_solver" in vars(cls):
+            cls._declaration = cls
         cls._positions = {name: position for position, name in enumerate(cls._parameters)}
         continuous = {name: parameter for name, parameter in cls._parameters.items() if parameter.kind is float}
         cls._rates = {name: parameter for name, parameter in continuous.items() if name not in cls._no_derivative}
@@ -108,6 +111,10 @@ class Model(ModelBase, Generic[_Solution]):
         model = ModelBase.__new__(cls)
         model._assign(*broadcast(cls._parameters, values))
         return model
+
+    def _as_declared(self) -> Self:
+        """The model as its kernel sees it, whatever a subclass has made of its attributes."""
+        return self if type(self) is self._declaration else self._declaration._of(self._given)
 
     def _validate(self) -> None:
         """Check what involves several parameters."""
@@ -336,6 +343,10 @@ def _declared_parameters(kind: type[Model[Any]]) -> dict[str, Parameter]:
         for name, value in vars(base).items()
         if isinstance(value, Parameter)
     }
+    for name, value in vars(kind).items():
+        is_uncalled = isinstance(value, type) and issubclass(value, Parameter)
+        if is_uncalled or (type(value) is tuple and any(isinstance(item, Parameter) for item in value)):
+            raise TypeError(f'{name} must be declared as in {name} = Count("its meaning"), with no comma after it')
     for name, parameter in declared.items():
         if parameter.name != name:
             raise TypeError(f"{name} and {parameter.name} of {kind.__name__} must each be declared by itself")

@@ -2,6 +2,9 @@
 
 import contextlib
 import functools
+import inspect
+import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -15,6 +18,8 @@ from ctmc._types import Floats, Integers
 from maint._core.parameters import unknown
 
 _INT = frozenset([int])
+# What Python and NumPy say when code for a single state meets an array.
+_ONE_STATE_AT_A_TIME = ("truth value of an", "to Python scalars", "integer scalar", "for array of dim", "unhashable")
 _SAMPLE = 24  # states on which the moves are tried a second time
 
 
@@ -52,6 +57,8 @@ class Move:
 
 def read_state(model: Any) -> dict[str, int]:
     """What `start` returns."""
+    if not callable(model._declaration.start):
+        raise TypeError(f"{type(model).__name__}.start must be a method: def start(self), which returns the dict")
     with _explained(model, "start"):
         state = model._declaration.start(model)
     name = f"{type(model).__name__}.start()"
@@ -91,6 +98,8 @@ def _read_moves(
                 f"with the rate by its name, not {move!r:.80}"
             )
         if move.rate not in rates:
+            if hasattr(type(model), move.rate):
+                raise ValueError(f"{type(model).__name__}.moves() names {move.rate}, which is not declared as a Rate")
             raise ValueError(f"{type(model).__name__}.moves() names an {unknown('rate', move.rate, rates)}")
         counts, changes = np.asarray(move.count), unchanged | move.changes
         if counts.dtype.kind not in "biuf" or counts.shape not in ((size,), (), (1,)):
@@ -123,21 +132,39 @@ def _constant_steps(*changes: int) -> Integers:
 def _check_each_state_stands_alone(model: Any, family: Family, moves: Any) -> None:
     """A rule that sums over its arrays, or draws at random, gives a state other moves in other company."""
     sample = np.arange(0, len(family.states), -(-len(family.states) // _SAMPLE))
-    again = np.zeros(len(sample))
+    # For each state: the sum of its counts, and that of its counts times their changes to each variable.
+    again, before = np.zeros((2, len(sample), 1 + len(family.variables)))
     for _, counts, changes in moves(family.states[sample].T.astype(np.int64)):
-        again += counts * changes.any(axis=0)
-    before = [family.counts[family.starts[state] : family.starts[state + 1]].sum() for state in sample.tolist()]
-    differs = np.abs(again - before) > 1e-9 * again
+        again += (counts * np.vstack([changes.any(axis=0), changes])).T
+    for row, state in zip(before, sample.tolist(), strict=True):
+        own = slice(family.starts[state], family.starts[state + 1])
+        steps = family.states[family.targets[own]] - family.states[state].astype(float)
+        row[0], row[1:] = family.counts[own].sum(), family.counts[own] @ steps
+    differs = (np.abs(again - before) > 1e-9 * (np.abs(again) + again[:, :1])).any(axis=1)
     if differs.any():
-        state = describe(family.variables, family.states[sample[differs.argmax()]])
-        raise ValueError(
-            f"{type(model).__name__}.moves() gave two answers for the state {state}; it is called with many states at "
-            "once, and must treat each entry of its arrays by itself"
-        )
+        raise _two_answers(model, "moves", describe(family.variables, family.states[sample[differs.argmax()]]))
+
+
+def _two_answers(model: Any, method: str, state: str) -> ValueError:
+    return ValueError(
+        f"{type(model).__name__}.{method}() gave two answers for the state {state}; it is called with many states at "
+        "once, and must treat each entry of its arrays by itself, as np.maximum does and np.max does not"
+    )
 
 
 def read_amounts(model: Any, variables: Sequence[str], states: Integers) -> dict[str, Any]:
     """What `measures` returns for states[state, variable]: arrays [state], or [state, channel]."""
+    amounts = _read_amounts(model, variables, states)
+    if model._solver is None and len(states) > 1:
+        for place in {0, 1, len(states) // 2, len(states) - 1}:
+            alone = _read_amounts(model, variables, states[[place]])
+            for name, amount in amounts.items():
+                if name not in alone or not math.isclose(alone[name][0], amount[place], rel_tol=1e-9):
+                    raise _two_answers(model, "measures", describe(variables, states[place]))
+    return amounts
+
+
+def _read_amounts(model: Any, variables: Sequence[str], states: Integers) -> dict[str, Any]:
     columns = np.array(states.T, dtype=np.int64, order="C")
     columns.flags.writeable = False
     with _explained(model, "measures"):
@@ -160,7 +187,7 @@ def read_amounts(model: Any, variables: Sequence[str], states: Integers) -> dict
 
 
 def _one_each(size: int, given: Any) -> str:
-    return f"a number, or an array with one for each of the {size:,} states that were passed in, not {given!r:.60}"
+    return f"a number, or an array with one for each state that was passed in ({size:,}), not {given!r:.60}"
 
 
 @contextlib.contextmanager
@@ -170,11 +197,15 @@ def _explained(model: Any, method: str) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        if any(words in str(error) for words in ("truth value of an array", "to Python scalars", "integer scalar")):
-            raise type(error)(
-                f"{name} gets each state variable as an array with an entry for each of many states, so it needs "
-                f"np.minimum, np.maximum, np.where, & and | in place of min, max, if, and and or ({error})"
+        if any(words in str(error) for words in _ONE_STATE_AT_A_TIME):
+            raise (TypeError if isinstance(error, TypeError) else ValueError)(
+                f"{name} gets each state variable as an array with an entry for each of many states, so it must work "
+                f"entry by entry: use np.minimum, np.maximum, np.where, np.exp, np.take, & and | ({error})"
             ) from error
+        own = getattr(model._declaration, method)
+        if method != "start" and re.match(rf"{re.escape(own.__qualname__)}\(\) (got|missing) ", str(error)):
+            taken = inspect.signature(own)
+            raise TypeError(f"{name} takes {taken}, but must take each state variable by its name") from error
         if "read-only" in str(error):
             raise ValueError(f"{name} must not change its arrays in place; write down + 1, not down += 1") from error
         raise

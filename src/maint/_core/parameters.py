@@ -122,7 +122,7 @@ class Count(Parameter):
     """
 
     def __init__(
-        self, meaning: str, least: int = 0, *, default: float | None = _REQUIRED, unlimited: bool = False
+        self, meaning: str, *, least: int = 0, default: float | None = _REQUIRED, unlimited: bool = False
     ) -> None:
         if not (isinstance(least, Integral) and 0 <= int(least) <= _MOST):
             raise ValueError(f"the least value of a Count must be a whole number that is not negative, not {least!r}")
@@ -147,7 +147,7 @@ class Rate(Parameter):
     >>> failure_rate = Rate("failures per running pump")
     """
 
-    def __init__(self, meaning: str, least: float = 0.0, *, default: float | None = _REQUIRED) -> None:
+    def __init__(self, meaning: str, *, least: float = 0.0, default: float | None = _REQUIRED) -> None:
         if not (isinstance(least, Real) and 0 <= float(least) <= LARGEST):
             raise ValueError(f"the least value of a Rate must be finite and not negative, not {least!r}")
         usual = {0: "finite and not negative", POSITIVE: "positive and finite"}

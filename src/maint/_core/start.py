@@ -44,14 +44,15 @@ def read_start(start: Any, variables: Sequence[str], list_states: Callable[[int]
 
     numbers = as_numbers("start", start)
     if numbers.shape == (axes,) and (numbers == np.floor(numbers)).all():
+        if axes > 1 and numbers.sum() == 1 and len(list_states(axes + 1)) == axes:
+            raise ValueError(f"start {start!r} may be a state or a chance for each state; give it as a dict")
         return Start(_state(numbers, axes)[None], np.ones(1))
-    if numbers.ndim == axes > 1:
-        return _with_chances(np.indices(numbers.shape, dtype=np.int32).reshape(axes, -1).T, numbers)
     if numbers.ndim == 1 and len(states := list_states(len(numbers))) == len(numbers):
         return _with_chances(states, numbers)
-    raise ValueError(
-        f"start must be a state of {axes} whole numbers, its index, or a chance for each state, not {start!r:.80}"
-    )
+    if numbers.ndim == axes and (axes > 1 or len(numbers) == states.max() + 1):
+        return _with_chances(np.indices(numbers.shape, dtype=np.int32).reshape(axes, -1).T, numbers)
+    wanted = f"{axes} whole numbers" if axes > 1 else "one whole number in a tuple"
+    raise ValueError(f"start must be a state of {wanted}, its index, or a chance for each state, not {start!r:.80}")
 
 
 def _state(given: Any, axes: int) -> Integers:

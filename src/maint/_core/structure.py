@@ -4,11 +4,8 @@ A declaration should read no rate, so that all rates share one structure. It is 
 notes which rates it does read, and those then count among the values that a structure is kept by.
 """
 
-import operator
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
-from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -19,6 +16,7 @@ from ctmc._types import Floats
 from maint._core.front import ModelBase
 from maint._core.moves import find_family, read_amounts
 from maint._core.parameters import Parameter, Wrapped
+from maint._core.surroundings import Surroundings
 
 _MOST_KEPT = 512
 _MOST_MOVES_KEPT = 1e7
@@ -54,9 +52,9 @@ class Structure:
         limits.check("memory", 100 * size * (case._channels + 1))
         self.shaped_by: set[str] = set()
         self.weighed_by: set[str] = set()
-        self.is_current = _surroundings(type(case))
         model = stand_in(case, self.shaped_by, case._shaping)
         self.family = find_family(model, case._move_rates(), backend, case._list_all_states())
+        self.surroundings = Surroundings(type(model))
         self._amounts: tuple[dict[str, Any], tuple[str, ...], Floats] | None = None
 
     def amounts(self, case: Any) -> tuple[tuple[str, ...], Floats]:
@@ -67,6 +65,7 @@ class Structure:
             named = read_amounts(stand_in(case, reads, self.weighed_by), self.family.variables, self.family.states)
             read = {name: case._values[name] for name in reads}
             known = self._amounts = read, tuple(named), np.column_stack(list(named.values()))
+            self.surroundings.refresh()  # What a declaration itself changes, such as a log, is no change to it.
         return known[1:]
 
 
@@ -75,7 +74,7 @@ def structure_of(case: Any, backend: str | None) -> Structure:
         structure = _kept.get(key := _key(case, backend))
         if structure is not None:
             _kept.move_to_end(key)
-    if structure is None or not structure.is_current():
+    if structure is None or structure.surroundings.have_changed():
         structure = Structure(case, backend)
         with _lock:
             _kept[_key(case, backend)] = structure
@@ -90,42 +89,3 @@ def structure_of(case: Any, backend: str | None) -> Structure:
 def _key(case: Any, backend: str | None) -> tuple[Any, ...]:
     shaping = case._shaping
     return type(case), choose(backend), *[item for item in case._values.items() if item[0] in shaping]
-
-
-def _is_filled(cell: CellType) -> bool:
-    try:
-        return cell.cell_contents is not cell
-    except ValueError:
-        return False
-
-
-def _surroundings(kind: type) -> Callable[[], bool]:
-    """A test of whether all else that a user's declaration may read is still what it is now.
-
-    That is the attributes of its class, and the global and enclosed variables that its methods name.
-    """
-    spaces: list[Any] = []
-    names: list[str] = []
-    cells = []
-    for base in kind.__mro__:
-        if base.__module__.partition(".")[0] not in ("maint", "typing", "builtins"):
-            for attribute, value in vars(base).items():
-                places = [(vars(base), attribute)]
-                if type(value) is FunctionType:
-                    places += [(value.__globals__, name) for name in value.__code__.co_names]
-                    cells += [cell for cell in value.__closure__ or () if _is_filled(cell)]
-                places = [(space, name) for space, name in places if name in space and not name.startswith("__")]
-                spaces += [space for space, _ in places]
-                names += [name for _, name in places]
-
-    def look() -> list[Any]:
-        return [*map(operator.getitem, spaces, names), *map(operator.attrgetter("cell_contents"), cells)]
-
-    def are_the_same() -> bool:
-        try:
-            return all(map(operator.is_, before, look()))
-        except (KeyError, ValueError):  # A variable has been deleted.
-            return False
-
-    before = look()
-    return are_the_same

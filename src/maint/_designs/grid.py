@@ -119,6 +119,8 @@ def _locate(model: Model[Any], name: str) -> tuple[Parameter, int | None]:
 def batch_of(model: Model[Any], settings: Settings) -> Model[Any]:
     """The model as a batch of these designs."""
     if not settings:  # With nothing varied there is one design.
+        if not model.to_dict():
+            raise ValueError(f"a {type(model).__name__} has no parameters, and so no designs; call its solve()")
         name, value = next(iter(model.to_dict().items()))
         return model.replace(**{name: np.asarray(value)[None]})
     changes: dict[str, Any] = {}

@@ -257,7 +257,7 @@ class Plan:
             sorted((name, value) for name, value in study.options.items() if name not in ("workers", "errors")),
             [(axis.name, axis.values.shape) for axis in self.grid.axes],
         ]
-        digest, complete = hashlib.sha256(), True
+        digest, complete = hashlib.sha256(), study.model._declaration.__module__.startswith("maint.")
         for part in parts:
             try:
                 digest.update(to_json(part).encode())
@@ -310,8 +310,8 @@ def _take_up(journal: Journal, plan: Plan, format: str, resume: bool | None) -> 
         raise ValueError(f"cannot resume: {journal.path} is the unfinished work of a different sweep or version")
     if resume is None and same and not complete:
         raise ValueError(
-            f"{journal.path} may be this sweep's unfinished work, but a price function or a distribution cannot be "
-            "compared; ask to resume (resume=True) if it is unchanged, or else delete that file"
+            f"{journal.path} may be this sweep's unfinished work, but a price function, a distribution or a model of "
+            "your own cannot be compared; ask to resume (resume=True) if it is unchanged, or else delete that file"
         )
     if same and (resume or resume is None):
         journal.recover()

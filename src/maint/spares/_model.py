@@ -143,7 +143,7 @@ class SparesNetwork(ChainModel[SparesSolution]):
 
     def moves(self, missing: Integers, broken: Integers) -> Iterator[Move]:
         """A failure leaves a gap and a job for the shop. Instant replacement fills gaps while spares last."""
-        amount, instant = SparesNetwork.measures(self, missing, broken), math.isinf(self.replacement_rate)
+        amount, instant = self.measures(missing, broken), math.isinf(self.replacement_rate)
         if not instant:
             yield Move("replacement_rate", amount["in_replacement"], missing=-1)
         yield Move("repair_rate", amount["in_repair"], broken=-1, missing=-np.minimum(missing, 1) if instant else 0)
@@ -345,8 +345,9 @@ class SparesNetwork(ChainModel[SparesSolution]):
         if type(deepest) is not int:
             raise ValueError(f"depth must be a single number, not {depth!r}")
         deepest = min(deepest, self.active_units or deepest)
-        family = cut_chain(self, deepest, self.spares + deepest, self.spares + deepest, backend)
-        return family.chain(self._rates_of(family))
+        network = self._as_declared()
+        family = cut_chain(network, deepest, network.spares + deepest, network.spares + deepest, backend)
+        return family.chain(network._rates_of(family))
 
     def _list_states(self, count: int, backend: str | None) -> Integers:
         return _over_time.list_states(self, count, backend)
