@@ -221,3 +221,63 @@ def test_an_error_above_tol_is_raised_with_the_result(compiled):
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         LIGHT.solve(**options)
+
+
+def whole_chain(model):
+    """The measures by elimination of every state, with no cut."""
+    chain = model.chain()
+    p, (i, j) = chain.stationary("gth").probabilities, np.asarray(chain.states).T.astype(int)
+    return {name: p @ (amount + 0 * p) for name, amount in model.measures(i, j).items()}
+
+
+def assert_honest(solution, expected):
+    """The reference has rounding of its own, of up to 1e-13."""
+    assert solution.error <= 1e-10
+    assert_measures(solution, expected, max(solution.error, 1e-13))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_shortage_whose_likeliest_way_crosses_the_cut(method, either):
+    model = network(22, 1, 9, 0.19, 1, 300, 0.004, 63)
+    assert_digits(model.solve(either, method=method).awaiting_spare, 1.725827731602e-59)
+
+
+def test_the_gradient_of_that_shortage(either):
+    model = network(22, 1, 9, 0.19, 1, 300, 0.004, 63)
+    below, above = (whole_chain(model.replace(repair_rate=rate))["awaiting_spare"] for rate in (300 - 1e-3, 300 + 1e-3))
+    assert_digits(model.gradient("awaiting_spare", backend=either)["repair_rate"], (above - below) / 2e-3, 1e-7)
+
+
+def test_the_error_of_gauss_seidel_is_not_below_the_true_one(either):
+    solution = network(0, 1, 19, 0.142, 17, 0.149, 0.00734).solve(either, method="gauss-seidel")
+    assert_digits(solution.in_stock, 8.515534886893e-05, solution.error)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_every_measure_meets_tol_with_a_fast_shop_and_failing_spares(seed, either, slow):
+    if either == "python" and seed > 2:
+        slow()
+    rng = np.random.default_rng(seed)
+    crews, shop = rng.integers(1, 13), rng.integers(1, 4)
+    loads, spare_failure_rate = np.exp(rng.uniform(np.log([0.1, 1e-3]), np.log([1.5, 0.1]))), 10 ** rng.uniform(-3, 0)
+    rates = 1 / (loads * [crews, shop])
+    model = network(rng.integers(5, 35), 1, crews, rates[0], shop, rates[1], spare_failure_rate, rng.integers(40, 71))
+    expected = whole_chain(model)
+    for method in METHODS:
+        assert_honest(model.solve(either, method=method), expected)
+
+
+@pytest.mark.parametrize("values", [(28, 1, 8, 0.292, 5, 2.8, 0.215), (23, 1, 14, 0.145, 4, 4.19, 0.451)])
+def test_an_infinite_source_meets_tol_too(values):
+    model = network(*values)
+    chain = model.chain(120)
+    short = np.maximum(np.asarray(chain.states)[:, 1] - model.spares, 0)
+    for method in METHODS:
+        assert_honest(model.solve(method=method), {"awaiting_spare": chain.stationary("gth").probabilities @ short})
+
+
+def test_a_rare_shortage_over_time_agrees_with_the_whole_chain():
+    model = network(20, 1, 2, 1.42, 4, 6.25, 0.789, 60)
+    chain, times = model.chain(), [3, 30]
+    short = np.maximum(np.asarray(chain.states)[:, 1] - model.spares, 0)
+    assert_digits(model.transient(times).awaiting_spare, chain.transient(times) @ short)

@@ -1,6 +1,6 @@
 """The spares network cut down to the states that have mass. The cut grows until what lies beyond it is negligible."""
 
-from libc.math cimport ceil, fabs, isinf, log
+from libc.math cimport INFINITY, ceil, fabs, isinf, log
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.elimination.dissection cimport Order, dissect
@@ -10,9 +10,11 @@ from ctmc._kernels.runtime.work cimport (
     Work, add_move, check_size, give_back, new_csr, open_row, release, take, take_zeros, tick,
 )
 from maint.spares._network cimport (
-    ALL_ACTIVE, AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, SUMS, TOTAL, Moves, Network, moves, tail_error, tally,
+    AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, SUMS, Moves, Network, hidden_error, largest_change, moves, tail_error,
+    tally,
 )
 
+cdef double ROUNDING = 1e-14
 
 cdef struct Readings:
     const Network* network
@@ -120,8 +122,11 @@ cdef double solve_cut(Work* work, const Network* network, const Cut* smaller, Cu
         start_from(network, smaller, cut)
         memset(&readings, 0, sizeof(Readings))
         readings.network, readings.cut = network, cut
-        error = iterate_with_lumping(work, &cut.chain, cut.coordinates, AXES, network.tol / 2, cut.mass, watch_sums,
+        # The iteration's own estimate can be several times too low, until only rounding is left.
+        error = iterate_with_lumping(work, &cut.chain, cut.coordinates, AXES,
+                                     max(network.tol / 40, min(network.tol / 2, ROUNDING)), cut.mass, watch_sums,
                                      &readings)
+        error = max(10 * error if error > ROUNDING else error, network.tol / 4)
     else:
         dissect(work, cut.coordinates, cut.chain.size, AXES, &order)
         eliminate(work, &cut.chain, &order, &factor, False)
@@ -131,8 +136,8 @@ cdef double solve_cut(Work* work, const Network* network, const Cut* smaller, Cu
 
 
 cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double slack, double* sums, double* errors,
-                   double* decays) except -1 nogil:
-    """The sums, and for each axis the error from cutting it and the decay of its marginal."""
+                   double* hidden, double* decays) except -1 nogil:
+    """The sums; and for each axis the error that its edge shows, that which it may hide, and its marginal's decay."""
     cdef double[<int>SUMS] edge
     cdef double* marginal
     cdef const int* values
@@ -141,7 +146,7 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
     cdef const int* broken = cut.coordinates + size
     sum_cut(network, cut, cut.mass, sums)
     for axis in range(AXES):
-        errors[axis], decays[axis] = 0, 0
+        errors[axis] = hidden[axis] = decays[axis] = 0
         if cut.last[axis] >= network.active_units + (0 if axis == BY_MISSING else network.spares):
             continue
         if axis == BY_SERVICEABLE and isinf(network.replacement_rate) and cut.last[axis] >= network.spares:
@@ -154,6 +159,7 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
             if values[state] == cut.last[axis]:
                 tally(network, missing[state], broken[state], cut.mass[state], edge)
         errors[axis] = tail_error(sums, edge, marginal, cut.last[axis], slack, &decays[axis])
+        hidden[axis] = hidden_error(sums, edge, decays[axis])
         give_back(work, marginal)
     errors[BY_MISSING] *= 1 + network.spares  # The edge can block each of the failures that lead to a shortage.
     # Capping s blocks repairs, and a long queue at the shop magnifies any loss of capacity.
@@ -161,28 +167,18 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
     return 0
 
 
-cdef bint widen_the_way_down(const Network* network, double* last, double all_active, double before) noexcept nogil:
-    """Double the cut while that changes a tiny `all_active`. Returns whether it grew.
-
-    An overloaded network has no unit missing only after a rare run of repairs and replacements, in any order. The cut
-    can block most such runs in states that have no share in any measure, so its edges give no warning.
-    """
-    cdef double full = network.active_units + network.spares
-    if isinf(full) or not 0 < all_active < 1e-3 or fabs(all_active - before) <= network.tol * all_active:
-        return False
-    if last[BY_BROKEN] >= full and last[BY_SERVICEABLE] >= full:
-        return False
-    last[BY_BROKEN], last[BY_SERVICEABLE] = min(2 * last[BY_BROKEN], full), min(2 * last[BY_SERVICEABLE], full)
-    return True
-
-
 cdef double solve_growing(Work* work, const Network* network, double* last, double slack, Cut* cut,
                           double* sums) except -1 nogil:
-    """Solve on cuts from `last` on. Returns the estimated error of the final one, which is left in `cut`."""
-    cdef double[<int>AXES] errors, decays
-    cdef double error, iteration_error, steps, all_active = 0, allowed = 0.8 * network.tol
+    """Solve on cuts from `last` on. Returns the estimated error of the final one, which is left in `cut`.
+
+    An axis grows while its edge holds a share of some measure. Where an error could still be hidden from the edges, all
+    axes grow, until that changes no measure.
+    """
+    cdef double[<int>AXES] errors, hidden, decays
+    cdef double[<int>SUMS] before
+    cdef double error, iteration_error, doubt, change, steps, allowed = 0.8 * network.tol
     cdef Cut smaller
-    cdef bint first = True, grown
+    cdef bint first = True, settled, grown
     cdef int axis
     last[BY_BROKEN] = max(last[BY_BROKEN], network.spares - last[BY_SERVICEABLE] + 2)
     while True:
@@ -192,20 +188,26 @@ cdef double solve_growing(Work* work, const Network* network, double* last, doub
         else:
             iteration_error = solve_cut(work, network, &smaller, cut)
             discard(work, &smaller)
-        judge_cut(work, network, cut, slack, sums, errors, decays)
+        judge_cut(work, network, cut, slack, sums, errors, hidden, decays)
         error = iteration_error + errors[0] + errors[1] + errors[2]
         if not iteration_error <= network.tol / 2:
             return error
-        grown = False
-        if error <= allowed:
-            grown = widen_the_way_down(network, last, sums[ALL_ACTIVE] / sums[TOTAL], all_active)
-            all_active = sums[ALL_ACTIVE] / sums[TOTAL]
+        change = INFINITY if first else largest_change(sums, before)
+        doubt = min(hidden[0] + hidden[1] + hidden[2], 4 * max(change - ROUNDING, 0) + allowed / 20)
+        if error + doubt <= allowed:
+            return error + doubt
+
+        settled, grown = error <= allowed, False
         for axis in range(AXES):
-            if error > allowed and errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others.
-                steps = log(allowed / 200 / errors[axis]) / log(max(decays[axis], 1e-3))
-                last[axis] = min(last[axis] + ceil(min(1.1 * steps, 3 * last[axis])) + 1,
-                                 network.active_units + (0 if axis == BY_MISSING else network.spares))
-                grown = True
+            steps = 0
+            if not settled and errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others.
+                steps = min(1.1 * log(allowed / 200 / errors[axis]) / log(max(decays[axis], 1e-3)), 3 * last[axis]) + 1
+            if hidden[axis] > allowed / 64 or (settled and hidden[axis] > 0):
+                steps = max(steps, 2 + last[axis] * (0.3 if 1e-7 < change < INFINITY else 0.1))
+            last[axis] = min(last[axis] + ceil(steps),
+                             network.active_units + (0 if axis == BY_MISSING else network.spares))
+            grown |= steps > 0
         if not grown:
-            return error
+            return error + doubt
+        memcpy(before, sums, sizeof(before))
         smaller, first = cut[0], False

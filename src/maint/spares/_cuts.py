@@ -36,6 +36,11 @@ def queues_begin(network: Any) -> tuple[int, int]:
     return 0 if math.isinf(replacements) else min(replacements, 300), 0 if math.isinf(repairs) else min(repairs, 300)
 
 
+def largest_change(means: Floats, before: Floats) -> Any:
+    """The largest relative difference between the means on two cuts, along their last axis."""
+    return (np.abs(means - before) / np.maximum(np.maximum(means, before), 1e-270)).max(axis=-1)
+
+
 def coordinates(network: Any, states: Integers) -> Integers:
     """[state, axis] for the axes i, j and s."""
     return np.column_stack([states, network.spares + states[:, 0].astype(np.int64) - states[:, 1]])

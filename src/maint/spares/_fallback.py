@@ -47,7 +47,7 @@ def solve_cut(network: Any, iterate: bool, tol: float) -> tuple[Family, Floats, 
     ends = np.array([most_missing, spares + most_missing, spares + most_missing])
     crews = _cuts.queues_begin(network)
     last = np.array([sum(crews), spares + sum(crews), spares + sum(crews)]) + 12
-    all_active = 0.0
+    before = None
     slack = 1 - network._total_rate / capacity(network)
     while True:
         last = np.minimum(last, ends).astype(int)
@@ -55,25 +55,29 @@ def solve_cut(network: Any, iterate: bool, tol: float) -> tuple[Family, Floats, 
         rates, coordinates = network._rates_of(family), _cuts.coordinates(network, family.states).T
         amounts = np.array(list(_cuts.amounts(network, family).values()))
         if iterate and network._total_rate > 0:
-            p, error = iterate_with_lumping(family.matrix(rates), coordinates, amounts, tol / 2)
+            p, error = iterate_with_lumping(family.matrix(rates), coordinates, amounts, max(tol / 40, 5e-15))
+            error = max(10 * error if error > 1e-14 else error, tol / 4)
         else:
             p, error = family.long_run(rates, None, "python"), 1e-15 / slack
-        terms = amounts * p
-        shares = terms / np.maximum(terms.sum(axis=1, keepdims=True), 1e-280)
+        terms, edges = amounts * p, (coordinates == last[:, None]).T
+        means = terms.sum(axis=1)
+        shares = terms / np.maximum(means, 1e-280)[:, None]
         # The tail beyond an edge is taken to be a tenth of the cut long, and to weigh as much as the edge throughout.
-        beyond = (shares @ (coordinates == last[:, None]).T).max(axis=0) * (2 + last / 10) * (last < ends)
+        tails = (2 + last / 10) * (last < ends)
+        beyond = (shares @ edges).max(axis=0) * tails
         beyond[0] *= 1 + spares  # The edge can block each of the failures that lead to a shortage.
         beyond[2] /= slack
-        if beyond.sum() <= tol / 2 and network.active_units and (last < ends).any():
-            # No edge tells whether the cut blocks the rare runs that end an overload, so a wider one must.
-            before, all_active = all_active, p[coordinates[0] == 0].sum()
-            if all_active < 1e-3 and abs(all_active - before) > tol * all_active:
-                last = 2 * last
-                continue
-        if beyond.sum() <= tol / 2 or not error <= tol:
-            return family, p, error + beyond.sum()
+        # The way to a rare event may cross an edge that holds no share of it. Only a wider cut can tell.
+        rarest = means[means > 1e-280].min()
+        hidden = (p @ edges) * tails / rarest
+        error -= 1e-16 * math.log(rarest)  # A tiny chance is a long product, and each factor rounds.
+        doubt = hidden.sum()
+        if before is not None:
+            doubt = min(doubt, 4 * max(_cuts.largest_change(means, before) - 1e-14, 0) + tol / 20)
+        if beyond.sum() + doubt <= tol / 2 or not error <= tol:
+            return family, p, error + beyond.sum() + doubt
         growth = np.clip(np.log(tol / 20) / np.log(np.clip(beyond, 1e-300, 0.5)), 1.1, 2.5)  # as if it were geometric
-        last = np.where(beyond > tol / 8, last * growth + 1, last)
+        last, before = np.where(np.maximum(beyond, hidden) > tol / 60, last * growth + 2, last), means
 
 
 def capacity_of_case(network: Any, **_options: Any) -> dict[str, Any]:

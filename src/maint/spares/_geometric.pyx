@@ -12,7 +12,9 @@ from libc.string cimport memcpy, memset
 from ctmc._kernels.elimination.dense cimport Front, censor, recover_mass, scratch_size
 from ctmc._kernels.runtime.work cimport Work, check_size, release, take, take_zeros
 from ctmc._kernels.runtime.simd cimport padded
-from maint.spares._network cimport SUMS, Moves, Network, moves, scale_sums, tail_error, tally, tally_backlog
+from maint.spares._network cimport (
+    SUMS, Moves, Network, hidden_error, largest_change, moves, scale_sums, tail_error, tally, tally_backlog,
+)
 
 
 cdef enum:
@@ -232,20 +234,26 @@ cdef double solve_geometric(Work* work, const Network* network, double cap, doub
     The censored fronts are left in `process`, whose `keep_rows` the caller sets.
     """
     cdef size_t before = work.serial
-    cdef double error, remainder, decay, allowed = 0.6 * network.tol
+    cdef double error, remainder, decay, doubt, change = INFINITY, allowed = 0.6 * network.tol
     cdef Tallies tallies
-    cdef int _round
-    for _round in range(8):
+    cdef int turn
+    for turn in range(12):
         check_size(work, top_level(network) + 3 * cap, 0)
         remainder = solve_capped(work, network, <int>cap, process, &tallies)
-        error = 0
-        if remainder < INFINITY:
-            # Capping s blocks repairs, and near capacity any loss of capacity is magnified.
-            error = tail_error(tallies.sums, tallies.edge, tallies.by_phase, <int>cap, slack, &decay) / slack
-        if remainder == INFINITY or not error <= allowed:
+        if remainder == INFINITY:
             release(work, before)
-        if error <= allowed:
-            memcpy(sums, tallies.sums, sizeof(tallies.sums))
-            return error + remainder
-        cap += ceil(min(1.1 * log(allowed / 4 / error) / log(max(decay, 1e-3)), cap)) + 1
+            break
+        # Capping s blocks repairs, and near capacity any loss of capacity is magnified.
+        error = tail_error(tallies.sums, tallies.edge, tallies.by_phase, <int>cap, slack, &decay) / slack
+        if turn:
+            change = largest_change(tallies.sums, sums)
+        doubt = min(hidden_error(tallies.sums, tallies.edge, decay), 4 * max(change - 1e-14 / slack, 0) + allowed / 20)
+        memcpy(sums, tallies.sums, sizeof(tallies.sums))
+        if error + doubt <= allowed:
+            return error + doubt + remainder
+        release(work, before)
+        if error > allowed:
+            cap += ceil(min(1.1 * log(allowed / 4 / error) / log(max(decay, 1e-3)), cap)) + 1
+        else:
+            cap += ceil(2 + cap * (0.3 if 1e-7 < change < INFINITY else 0.1))
     return INFINITY

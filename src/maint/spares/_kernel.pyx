@@ -1,6 +1,6 @@
 """The spares network's compiled solver: it picks the method, and turns sums over the states into measures."""
 
-from libc.math cimport INFINITY, NAN, isinf, isnan
+from libc.math cimport INFINITY, NAN, isinf, isnan, log
 from libc.string cimport memset
 
 from ctmc._kernels.runtime.work cimport Work, begin, end
@@ -12,7 +12,7 @@ from maint.spares._geometric cimport solve_geometric, top_level
 from maint.spares._network cimport (
     ALL_ACTIVE, AWAITING_CREW, AWAITING_REPAIR, AWAITING_SPARE, AXES, BROKEN, BY_BROKEN, BY_MISSING, BY_SERVICEABLE,
     IN_PLACE, IN_REPAIR, IN_REPLACEMENT, IN_STOCK, MISSING, STOCKOUT, SUMS, TOTAL, Measures, Moves, Network, capacity,
-    count_step, guess_reach, moves, prepare, scale_sums, tally, tally_backlog,
+    count_step, guess_reach, moves, prepare, rarest_mean, scale_sums, tally, tally_backlog,
 )
 
 import numpy as np
@@ -129,6 +129,7 @@ cdef int solve_case(void* data) except -1 nogil:
         return 0
     solved.by_cut = solved.process.keep_rows = False
     out.error = sum_states(group.work, &network, limit, &solved, sums)
+    out.error -= ROUNDING / 4 * log(rarest_mean(sums))  # A tiny chance is a long product, and each factor rounds.
     if out.error > network.tol:
         group.cases[0].status = NOT_CONVERGED
 

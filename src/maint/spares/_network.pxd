@@ -29,6 +29,9 @@ cdef double capacity(Work* work, const Network* network) except -1 nogil
 cdef double guess_reach(Work* work, const Network* network, int axis, double capacity) except -1 nogil
 cdef double tail_error(const double* sums, const double* edge, const double* marginal, int last, double slack,
                        double* decay) noexcept nogil
+cdef double hidden_error(const double* sums, const double* edge, double decay) noexcept nogil
+cdef double rarest_mean(const double* sums) noexcept nogil
+cdef double largest_change(const double* sums, const double* before) noexcept nogil
 cdef void scale_sums(double* sums, double factor) noexcept nogil
 
 

@@ -1,6 +1,6 @@
 """What the spares network's methods share: its capacity, a first guess at where to cut it, and a cut's error."""
 
-from libc.math cimport INFINITY, frexp, isinf, isnan, ldexp, pow
+from libc.math cimport INFINITY, fabs, frexp, isinf, isnan, ldexp, pow
 
 from ctmc._kernels.runtime.work cimport Work, tick
 
@@ -128,6 +128,35 @@ cdef double tail_error(const double* sums, const double* edge, const double* mar
         decay[0] = pow(marginal[last - gap] / marginal[last - 2 * gap], 1.0 / gap)
     decay[0] = min(decay[0], 1 - min(slack, 0.1 / last))
     return 2 * share / (1 - decay[0])
+
+
+cdef double hidden_error(const double* sums, const double* edge, double decay) noexcept nogil:
+    """What a cut could cost a rare measure of which its edge holds no share.
+
+    The likeliest way to a rare event may cross the edge and come back. A shortage, say, may begin with many gaps and so
+    a large stock, in which many spares then fail. The cut bends that way, and can make the event far rarer or far
+    commoner. At worst all mass beyond the edge counts toward the rarest measure.
+    """
+    return 2 * edge[TOTAL] / sums[TOTAL] / rarest_mean(sums) / (1 - decay)
+
+
+cdef double rarest_mean(const double* sums) noexcept nogil:
+    cdef double rarest = sums[TOTAL]
+    cdef int k
+    for k in range(SUMS):
+        if sums[k] > NEGLIGIBLE * sums[TOTAL]:
+            rarest = min(rarest, sums[k])
+    return rarest / sums[TOTAL]
+
+
+cdef double largest_change(const double* sums, const double* before) noexcept nogil:
+    """The largest relative difference between the means on two cuts."""
+    cdef double now, earlier, change = 0
+    cdef int k
+    for k in range(SUMS):
+        now, earlier = sums[k] / sums[TOTAL], before[k] / before[TOTAL]
+        change = max(change, fabs(now - earlier) / max(now, earlier, 1e-270))
+    return change
 
 
 cdef void scale_sums(double* sums, double factor) noexcept nogil:

@@ -12,18 +12,19 @@ from maint._core.cases import How
 from maint._core.chain_model import mean_hitting_time
 from maint._core.chain_solution import Course
 from maint._core.start import Start
-from maint.spares._cuts import amounts, coordinates, cut_chain, queues_begin
+from maint.spares._cuts import amounts, coordinates, cut_chain, largest_change, queues_begin
 
 _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-280
 
 
 def follow(network: Any, times: Floats, start: Start, how: How) -> Course:
-    """The edges of the cut keep whatever reaches them, so their mass bounds the error."""
+    """The edges of the cut keep whatever reaches them, so their mass tells the error."""
     ends = (network.active_units or math.inf) + np.array([0, network.spares, network.spares])
     last = _first_cut(network, start)
     gaps = last[0] - max(last[1] - network.spares, 0) + 16
     last += np.maximum(_backlog(network, network._capacity(how), times.max(initial=0)) - 16, 0)
+    before = None
     while True:
         last[0] = max(last[0], last[1] - network.spares + gaps)  # A long queue at the shop is as many gaps.
         last = np.minimum(last, ends)
@@ -39,9 +40,16 @@ def follow(network: Any, times: Floats, start: Start, how: How) -> Course:
         means = np.maximum(chances @ weights, _NEGLIGIBLE)
         errors = np.array([2 * (chances[:, edge] @ weights[edge] / means).max(axis=1) for edge in edges.T])
         worst = errors.max(axis=1, initial=0)
-        if worst.sum() <= _TOLERANCE:
-            return Course(states, chances, errors.sum(axis=0))
-        last = np.ceil(last * np.select([worst > 1e-2, worst > _TOLERANCE / 3], [2, 1.4], 1))
+        # A path that ends at an edge might have gone on to a rare event of which that edge holds no share.
+        rarest = np.where(means > _NEGLIGIBLE, means / weights.max(axis=0, initial=1), 1).min(axis=1)
+        hidden = (chances @ edges).T / rarest
+        doubt = hidden.sum(axis=0)
+        if before is not None:
+            doubt = np.minimum(doubt, 4 * np.maximum(largest_change(means, before) - 1e-12, 0) + _TOLERANCE / 4)
+        if worst.sum() <= _TOLERANCE and doubt.max(initial=0) <= _TOLERANCE:
+            return Course(states, chances, errors.sum(axis=0) + doubt)
+        growing = [worst > 1e-2, worst > _TOLERANCE / 3, hidden.max(axis=1) > _TOLERANCE / 12]
+        last, before = np.ceil(last * np.select(growing, [2, 1.4, 1.2], 1)), means
 
 
 def time_to_shortage(network: Any, start: Start, backend: str | None) -> float:
