@@ -258,3 +258,53 @@ def test_a_price_in_steps_is_used_up_to_a_step_and_a_range_up_to_its_end():
 def test_a_lead_rate_that_cannot_be_chosen_says_why(changes, arguments, message):
     with pytest.raises(ValueError, match=message):
         UNIT.replace(**changes).best_lead_rate(*arguments)
+
+
+def without_noise(lead_time, slack=50):
+    """A unit whose signal needs exactly `slack` from the limit to the threshold, so that downtime is ∫ S from there."""
+    return maint.MonitoredUnit(
+        drift=0.5 / slack, volatility=0, lead_time=lead_time, action_limit=0.5, repair_cost=100, downtime_cost=2000
+    )
+
+
+@pytest.mark.parametrize("slack", [1, 50, 1e6])
+@pytest.mark.parametrize("shape", [1.05, 1.2, 1.5, 3, 10])
+def test_log_logistic_tails_keep_ten_digits(shape, slack, either):
+    with mpmath.workdps(40):  # With u = S(t), the integral of S is an incomplete beta function.
+        late, power = 1 / (1 + (mpmath.mpf(slack) / 2) ** shape), 1 / mpmath.mpf(shape)
+        downtime = 2 * power * mpmath.betainc(1 - power, power, 0, late)
+        expected = {"late_probability": late, "downtime": downtime, "cycle_time": slack + 2 / mpmath.sincpi(power)}
+    solution = without_noise(stats.fisk(shape, scale=2), slack).solve(either)
+    assert_measures(solution, {name: float(value) for name, value in expected.items()})
+
+
+def test_other_tails_that_scipy_takes_as_one_less_the_cdf():
+    assert_digits(without_noise(stats.burr(10.5, 4.3), 100).solve().late_probability, 4.3 * 100**-10.5)
+    assert_digits(without_noise(stats.triang(0.5), 1 - 2**-17).solve().late_probability, 2 * 2.0**-34)
+    assert_digits(without_noise(stats.rice(1), 20).solve().late_probability, stats.ncx2(2, 1).sf(400), 1e-9)
+
+
+def test_a_long_tail_with_no_digits_in_either_function_is_refused():
+    class OnlyCdf(stats.rv_continuous):
+        def _cdf(self, time):
+            return 1 - (1 + time) ** -1.5
+
+        def _stats(self):
+            return 2.0, np.inf, None, None
+
+    with pytest.raises(ValueError, match="tail is too long"):
+        without_noise(OnlyCdf(a=0)())
+
+
+@pytest.mark.skipif(not hasattr(stats, "truncate"), reason="SciPy has these from 1.15 on")
+def test_random_variables_that_are_made_from_others():
+    normal = stats.Normal(mu=1, sigma=1)
+    for variable, frozen in [
+        (stats.exp(stats.Normal(mu=0, sigma=0.5)), stats.lognorm(0.5)),
+        (stats.truncate(normal, lb=0), stats.truncnorm(-1, np.inf, loc=1)),
+        (stats.truncate(normal, 0, 3), stats.truncnorm(-1, 2, loc=1)),
+        (stats.abs(normal), stats.foldnorm(1)),
+        (stats.order_statistic(stats.Uniform(a=0, b=4), r=2, n=5), stats.beta(2, 4, scale=4)),
+    ]:
+        found, expected = (without_noise(lead, 2).replace(volatility=0.1).solve() for lead in (variable, frozen))
+        assert_measures(found, expected.to_dict())

@@ -242,3 +242,36 @@ def test_ctrl_c_stops_a_long_run():
 def test_bad_requests_are_named(model, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         maint.simulate(model, **{"horizon": 10, **options})
+
+
+def covered_or_warned(run, subject, exact):
+    """Whether the interval holds the exact value; None if it came with a warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        low, high = run.interval(subject)
+    return None if caught else bool(low <= exact <= high)
+
+
+RELIABLE = maint.OnDemandFleet(
+    units=9, regions=5, crews=3, failure_rate=0.1, repair_rate=1, order_rate=1, order_end_rate=1
+)
+
+
+@pytest.mark.parametrize("durations", [None, {"repair": stats.expon()}])
+def test_a_priced_part_that_was_hardly_seen_is_warned_of_if_it_may_matter(durations):
+    for seed in range(5):
+        run = maint.simulate(RELIABLE, 1e4, seed=seed, durations=durations)
+        with pytest.warns(RuntimeWarning, match=r"unserved was hardly seen|rare episodes"):
+            run.interval({"unserved": 1e7, "in_repair": 60})
+        low, high = run.interval({"unserved": 50, "in_repair": 60, "crews": 40})
+        assert low < run.priced(unserved=50, in_repair=60, crews=40) < high
+
+
+def test_in_heavy_load_even_a_calm_run_is_warned_of():
+    network = maint.SparesNetwork(
+        spares=5, total_failure_rate=1.9, replacement_crews=3, replacement_rate=1, repair_crews=2, repair_rate=1
+    )
+    outcomes = {covered_or_warned(maint.simulate(network, 2e4, seed=seed), "missing", 17.631) for seed in range(15)}
+    assert outcomes == {None}
+    lighter = network.replace(total_failure_rate=1.4)
+    assert covered_or_warned(maint.simulate(lighter, 2e4, seed=1), "missing", lighter.solve().missing) is True

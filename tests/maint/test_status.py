@@ -153,3 +153,12 @@ def test_a_subclass_whose_solve_knows_no_errors_can_still_be_swept():
             return super().solve(backend, workers)
 
     assert_digits(maint.sweep(Older(**FLEET.to_dict()), {"crews": [3]})["pei3"], FLEET.solve().pei3, 1e-12)
+
+
+def test_time_to_shortage_marks_a_time_beyond_the_range_of_a_double():
+    batch = maint.SparesNetwork(spares=[3, 400], total_failure_rate=0.01, repair_crews=5, repair_rate=10)
+    times = batch.time_to_shortage(errors="nan")
+    assert_digits(times[0], batch.replace(spares=3).time_to_shortage())
+    assert math.isnan(times[1])
+    with pytest.raises(OverflowError):
+        batch.time_to_shortage()

@@ -51,6 +51,11 @@ class Duration:
     given: Any
     mean: float
 
+    @property
+    def rate(self) -> float:
+        """One over the mean."""
+        return 1 / self.mean if self.mean else math.inf
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Up to `count` independent lengths."""
         raise NotImplementedError
@@ -123,10 +128,20 @@ class Distribution(Duration):
         if not math.isfinite(self.mean):
             raise ValueError(f"{name} is {self!r}, which has no finite mean")
 
+    @property
+    def is_discrete(self) -> bool:
+        """A random variable has a `pmf` even if it is continuous, and calling that may never end."""
+        if self.frozen:
+            return hasattr(self.given, "pmf")
+        return any(base.__name__ == "DiscreteDistribution" for base in type(self.given).__mro__)
+
     def survival(self, times: Floats) -> Floats:
         """The chance that the duration is longer than each time."""
         with np.errstate(all="ignore"):
-            return np.asarray(self.given.sf(times) if self.frozen else self.given.ccdf(times), dtype=float)
+            chances = np.array(self.given.sf(times) if self.frozen else self.given.ccdf(times), dtype=float)
+            if not self.frozen and np.isnan(chances).any():  # SciPy's quadrature fails on a range of one rounding step.
+                return np.where(np.isnan(chances), 1 - self.given.cdf(times), chances)
+        return chances
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         drawn = self.given.rvs(size=count, random_state=rng) if self.frozen else self.given.sample(count, rng=rng)

@@ -5,7 +5,7 @@ measure is worked out again with one batch left out. The same on 160 shorter sli
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 
 from ctmc import ConvergenceError
 from ctmc._types import Floats
+from maint._core.events import Plan
 from maint._core.model import Model
 from maint._core.parameters import unknown
 from maint._core.solution import brief
@@ -24,6 +25,9 @@ SLICES = 8 * _BATCHES
 # Past this correlation between neighbouring slices, neighbouring batches are alike too and intervals come out narrow.
 _MOST_CORRELATION = 0.6
 _FEWEST_EPISODES = 3.5
+# A run in which a heavily loaded queue happened to stay short looks calm, so there the load must decide, not the run.
+_FEWEST_MEMORIES = 400
+_UNSEEN_EVENTS = 30  # for how many events' time a measure may be 1 in a run, on average, and yet be missed by one
 
 
 class Simulation:
@@ -36,17 +40,19 @@ class Simulation:
         self,
         model: Model[Any],
         means: Floats,
-        measures: Callable[[Floats], dict[str, Any]],
+        plan: Plan,
         *,
+        exponential: bool,
         horizon: float,
         warmup: float,
         seed: int,
         events: int,
     ) -> None:
         self.model, self.horizon, self.warmup, self.seed, self.events = model, horizon, warmup, seed, events
+        self._memory, self._exponential = plan.memory, exponential
         batches = means.reshape(_BATCHES, -1, means.shape[1]).mean(axis=1)
         with np.errstate(all="ignore"):
-            found = measures(np.vstack([means.mean(axis=0), _leave_one_out(batches), _leave_one_out(means)]).T)
+            found = plan.measures(np.vstack([means.mean(axis=0), _leave_one_out(batches), _leave_one_out(means)]).T)
         # [sample] or [sample, channel]: the whole run, then without each batch, then without each slice.
         self._samples = {name: values.T for name, values in found.items() if not np.isnan(values.T[0]).any()}
         self._unseen = [name for name in found if name not in self._samples]
@@ -99,14 +105,14 @@ class Simulation:
             raise ValueError("an interval needs one price for each measure or channel, not arrays of prices")
         else:
             samples, what = self._price(measure, slice(None)), "the priced sum"
-        doubt = self._doubt(measure, samples)
+        margin = _margin(samples, float(confidence))
+        doubt = self._doubt(measure, samples) or self._doubt_of_parts(measure, samples)
         if doubt:
             warnings.warn(
                 f"the interval for {what} may be too narrow: {doubt}; use a longer horizon",
                 RuntimeWarning,
                 stacklevel=2,
             )
-        margin = _margin(samples, float(confidence))
         return _plain(samples[0] - margin), _plain(samples[0] + margin)
 
     def _doubt(self, measure: str | Mapping[str, Any], samples: Floats) -> str | None:
@@ -115,11 +121,34 @@ class Simulation:
         squares = (deviations**2).sum(axis=0)
         if ((deviations[1:] * deviations[:-1]).sum(axis=0) > _MOST_CORRELATION * squares).any():
             return "it changes slowly for a run of this length"
+        if self.horizon < _FEWEST_MEMORIES * self._memory and squares.any():
+            return "it changes slowly for a run of this length, since the load is close to the capacity"
         if (squares**2 < _FEWEST_EPISODES * (deviations**4).sum(axis=0)).any():
             return "it rests on a few rare episodes"
         if (squares == 0).any() and ((squares == 0) & ~self._is_exact(measure, samples[0])).any():
             return "it never varied, but may do so rarely"
         return None
+
+    def _doubt_of_parts(self, prices: str | Mapping[str, Any], samples: Floats) -> str | None:
+        """A sum can look well behaved while a part of it that was hardly seen, at a high price, matters most."""
+        if isinstance(prices, str):
+            return None
+        for name in filter(self._samples.__contains__, prices):
+            own = self._samples[name].reshape(len(samples), -1)
+            for channel, price in enumerate(np.broadcast_to(np.ravel(prices[name]), own.shape[1])):
+                part = own[:, channel]
+                if price and _is_hardly_seen(part):
+                    missed = abs(price) * self._rare_amount(name, channel, part)
+                    if missed > 0.7 * _margin(samples, 0.95):
+                        return f"{name} was hardly seen, and at its price it may matter"
+        return None
+
+    def _rare_amount(self, name: str, channel: int, samples: Floats) -> float:
+        """How much rare episodes may add to a measure that is nearly always one whole number."""
+        if not self._exponential or self._solution is None:
+            return max(_UNSEEN_EVENTS / max(self.events, 1), float(_margin(samples, 0.95)))
+        exact = np.ravel(getattr(self._solution, name))[channel]
+        return 0.0 if np.isclose(samples[0], exact, rtol=1e-12, atol=0) else 3 * abs(exact - np.round(samples[0]))
 
     def _is_exact(self, measure: str | Mapping[str, Any], estimate: Any) -> Any:
         """Whether the model's own solution has this value, as it does for a measure that cannot vary."""
@@ -145,6 +174,12 @@ class Simulation:
             remark = "  (run too short)" if self._doubt(name, samples) else ""
             lines.append(f"  {name:<{width}}  {brief(samples[0])} ± {spread}{remark}")
         return "\n".join(lines)
+
+
+def _is_hardly_seen(samples: Floats) -> bool:
+    """Whether one measure never varied, or did so in too few slices for its mean to be near normal."""
+    deviations = _deviations(samples, slice(-SLICES, None))
+    return bool((deviations**2).sum() ** 2 <= 2 * _FEWEST_EPISODES * (deviations**4).sum())
 
 
 def _plain(value: Any) -> Any:

@@ -90,7 +90,9 @@ def simulate(
     totals = np.empty((len(ends), plan.tallies))
     events = rules.EVENTS.load(backend).run(np.array(plan.sizes, dtype=np.int64), streams, ends, totals)
     means = totals[1:] / np.diff(ends)[:, None]
-    return Simulation(model, means, plan.measures, horizon=horizon, warmup=warmup, seed=seed, events=events)
+    return Simulation(
+        model, means, plan, exponential=not durations, horizon=horizon, warmup=warmup, seed=seed, events=events
+    )
 
 
 def _length(parameter: Parameter, name: str, value: Any) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from ctmc._types import Floats
 from maint._core.cases import Routine
 from maint._core.durations import Duration, at_rate, duration
-from maint._core.events import Plan
+from maint._core.events import Plan, queue_memory
 from maint._core.events.fallback import Clock, Engine, Shop
 
 DURATIONS = ("repair", "failure")
@@ -51,7 +51,10 @@ def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
         }
 
     sizes = (fleet.units, min(fleet.crews, 2**53), channels, *fleet.demand)
-    return Plan(sizes, [repair.draw, route, *(life.draw for life in lives)], 3 + 4 * channels, fleet.units, measures)
+    failures = sum(demand * life.rate for demand, life in zip(fleet.demand.tolist(), lives, strict=True))
+    memory = queue_memory(failures, fleet.crews * repair.rate, fleet.units)
+    streams = [repair.draw, route, *(life.draw for life in lives)]
+    return Plan(sizes, streams, 3 + 4 * channels, fleet.units, measures, memory)
 
 
 def _lives(given: Any, rates: list[float]) -> list[Duration]:

@@ -4,13 +4,17 @@ SciPy takes tens of microseconds over each call, so a distribution is asked once
 halved until each is right by relative error, far into the tail. Time is in units of the mean.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ctmc._types import Floats
 from maint._core.durations import Distribution
+from maint.monitored._tail import density, survival_by_density
+
+Function: TypeAlias = Callable[[Floats], Floats]
 
 TERMS = 17
 
@@ -40,14 +44,12 @@ class Survival(NamedTuple):
 
 def tabulate(lead: Distribution) -> Survival:
     try:
-        discrete = hasattr(lead.given, "pmf") and lead.given.pmf(lead.given.median()) > 0
-        edges, values = _steps(lead) if discrete else _smooth_pieces(lead)
+        edges, values, beyond = (*_steps(lead), 0.0) if lead.is_discrete else _smooth_pieces(lead)
     except (ArithmeticError, RuntimeError) as error:
         raise ValueError(f"{lead.name} is {lead!r}, whose survival function failed: {error}") from error
     if edges[0] > 0:
         edges, values = np.append(0, edges), np.vstack([np.ones(TERMS), values])
-    heavy_tail = values[-1, -1] * edges[-1] > 1e-13 * lead.mean
-    survival = _assemble(edges, values, lead.mean if heavy_tail else 0)
+    survival = _assemble(edges, values, beyond)
     if not abs(survival.mean / lead.mean - 1) < 1e-5:
         raise ValueError(
             f"{lead.name} is {lead!r}, whose survival function gives a mean of {survival.mean:.9g}, not {lead.mean:.9g}"
@@ -87,12 +89,12 @@ def _rounding(chances: Floats) -> float:
     return 4 * _EPSILON if small.size and not (2 * small / _EPSILON % 1).any() else 0
 
 
-def _first_edges(lead: Distribution) -> tuple[Floats, float]:
+def _first_edges(lead: Distribution, survival: Function) -> tuple[Floats, float]:
     """Doubling times that reach as far as S is of use, and the absolute error that S seems to have."""
     edges, chances, floor = np.array([lead.low]), np.ones(1), _NEGLIGIBLE
     for power in range(-8, _REACH, 4):
         later = np.minimum(lead.low + (lead.mean - lead.low) * 2.0 ** np.arange(power, power + 4), lead.high)
-        edges, chances = np.append(edges, later), np.append(chances, lead.survival(later))
+        edges, chances = np.append(edges, later), np.append(chances, survival(later))
         floor = max(floor, _rounding(chances))
         ended = ~(chances > floor) | (edges >= lead.high) | (chances > np.minimum.accumulate(chances) + 1e-9)
         if ended.any():
@@ -102,14 +104,48 @@ def _first_edges(lead: Distribution) -> tuple[Floats, float]:
     return np.union1d(edges, corners[(corners > edges[0]) & (corners < edges[-1])]), floor
 
 
-def _smooth_pieces(lead: Distribution) -> tuple[Floats, Floats]:
-    """The pieces' edges, and S at each piece's nodes."""
-    edges, floor = _first_edges(lead)
+def _with_digits(lead: Distribution) -> tuple[Function, Floats, float]:
+    """The best survival function that is to be had, and what `_first_edges` makes of it."""
+    edges, floor = _first_edges(lead, lead.survival)
+    chances = lead.survival(edges)
+    if lead.high < np.inf:
+        last = lead.survival(lead.high - (lead.high - lead.low) * 3.0 ** -np.arange(1, 33))
+        is_poor = _rounding(last) > 0 or not (last > 0).all()
+    else:
+        ends_early = not chances[-1] > floor and density(lead, edges[-1]) * edges[-1] > 1e-280
+        is_poor = ends_early or floor > _NEGLIGIBLE or chances[-1] > chances.min()
+    if not is_poor:
+        return lead.survival, edges, floor
+    survival = survival_by_density(lead, edges[max(int(np.argmax(~(chances > 1e-2))) - 1, 1)], _REACH + 16)
+    if survival is not None:
+        return survival, *_first_edges(lead, survival)
+    if lead.high == np.inf and edges[-1] > 1e4 * lead.mean:
+        raise ValueError(
+            f"{lead.name} is {lead!r}, whose tail is too long for the few digits that its survival function and its "
+            "density keep there; truncate it, or give it an sf that is right by relative error"
+        )
+    return lead.survival, edges, floor
+
+
+def _area_beyond(lead: Distribution, survival: Function, end: float) -> float:
+    """The integral of S past the last edge. If that matters, S must fall as a power of the time: S(t) t / (a - 1)."""
+    chances = survival(end / np.array([4.0, 2, 1]))
+    if not (end < lead.high and chances[2] * end > 1e-18 * lead.mean and chances[2] < 1e-30):
+        return 0.0
+    earlier, area = chances[2] * end / (np.log2(chances[:2] / chances[1:]) - 1)
+    if not (area > 0 and abs(area - earlier) < 1e-11 * lead.mean):
+        raise ValueError(f"{lead.name} is {lead!r}, whose tail is too long to integrate to ten digits")
+    return float(area)
+
+
+def _smooth_pieces(lead: Distribution) -> tuple[Floats, Floats, float]:
+    """The pieces' edges, S at each piece's nodes, and the integral of S beyond them."""
+    survival, edges, floor = _with_digits(lead)
     left, right = edges[:-1], edges[1:]
     kept_left, kept_values = [], []
     while len(left):
         width = right - left
-        values = lead.survival(left[:, None] + width[:, None] * _NODES)
+        values = survival(left[:, None] + width[:, None] * _NODES)
         if np.isnan(values).any() or len(left) > _MOST_PIECES:
             raise ValueError(f"{lead.name} is {lead!r}, whose survival function is NaN or too rough to integrate")
         values = values.clip(0, 1)
@@ -127,18 +163,17 @@ def _smooth_pieces(lead: Distribution) -> tuple[Floats, Floats]:
         left, right = np.append(left, middle), np.append(middle, right)
     lefts = np.concatenate(kept_left)
     order = np.argsort(lefts)
-    return np.append(lefts[order], edges[-1]), np.vstack(kept_values)[order]
+    return np.append(lefts[order], edges[-1]), np.vstack(kept_values)[order], _area_beyond(lead, survival, edges[-1])
 
 
-def _assemble(edges: Any, values: Floats, least_mean: float) -> Survival:
-    """The table. Whatever the pieces lack of `least_mean` lies in the tail beyond them."""
+def _assemble(edges: Any, values: Floats, beyond: float) -> Survival:
+    """The table. `beyond` is the integral of S past the pieces."""
     values = np.vstack([values, np.zeros(TERMS)])
     powers = (values - values[:, -1:]) @ _TO_CHEBYSHEV @ _TO_POWERS
     powers[:, 0] += values[:, -1]
     k, j = np.indices((TERMS, TERMS))
     before, after = powers @ ((j <= k) * (-1.0) ** (k - j) / (k + 1)), powers @ ((j <= k) / (k + 1))
     areas = np.diff(edges) * before[:-1].sum(axis=1)
-    beyond = max(least_mean - areas.sum(), 0)
     mean = float(areas.sum() + beyond)
 
     table = np.empty((len(values), 5 + 3 * TERMS))

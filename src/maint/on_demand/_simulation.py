@@ -12,7 +12,7 @@ from typing import Any
 from ctmc._types import Floats
 from maint._core.cases import Routine
 from maint._core.durations import at_rate, duration
-from maint._core.events import Plan
+from maint._core.events import Plan, queue_memory
 from maint._core.events.fallback import Clock, Engine, Shop
 
 DURATIONS = ("repair", "failure", "order", "order_end")
@@ -23,7 +23,9 @@ REPAIR, FAILURE, ORDER, ORDER_END = range(4)
 def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
     times = [duration(name, durations.get(name, at_rate(getattr(fleet, f"{name}_rate")))) for name in DURATIONS]
     sizes = (fleet.units, fleet.regions, min(fleet.crews, 2**53))
-    return Plan(sizes, [time.draw for time in times], 10, fleet.units + fleet.regions, partial(measures, fleet))
+    orders = fleet.regions * times[ORDER_END].mean / (times[ORDER].mean + times[ORDER_END].mean or 1)
+    memory = queue_memory(orders * times[FAILURE].rate, fleet.crews * times[REPAIR].rate, fleet.units)
+    return Plan(sizes, [time.draw for time in times], 10, fleet.units + fleet.regions, partial(measures, fleet), memory)
 
 
 def measures(fleet: Any, means: Floats) -> dict[str, Any]:

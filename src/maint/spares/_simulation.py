@@ -12,7 +12,7 @@ from typing import Any
 from ctmc._types import Floats
 from maint._core.cases import Routine
 from maint._core.durations import Duration, at_rate, duration
-from maint._core.events import Plan
+from maint._core.events import Plan, queue_memory
 from maint._core.events.fallback import Clock, Engine, Shop
 from maint._core.status import UnstableError
 
@@ -26,8 +26,14 @@ def plan(network: Any, durations: dict[str, Any]) -> Plan:
     failure_rate = network._total_rate / (active or 1)
     rates = (network.repair_rate, failure_rate, network.replacement_rate, network.spare_failure_rate)
     times = [duration(name, durations.get(name, at_rate(rate))) for name, rate in zip(DURATIONS, rates, strict=True)]
-    if not active:
-        _check_load(network, times, exponential_service=set(durations) <= {"failure"})
+    load, capacity = times[FAILURE].rate * (active or 1), _capacity(network, times, set(durations) <= {"failure"})
+    if not active and load >= capacity:
+        raise UnstableError(
+            f"the network is overloaded: with these durations units fail at a rate of {load:.11g}, "
+            f"but its capacity is at most {capacity:.11g}",
+            capacity,
+        )
+    memory = queue_memory(load, capacity, network.spares + active if active else math.inf, load / (active or math.inf))
 
     def measures(means: Floats) -> dict[str, Any]:
         in_repair, awaiting_repair, _, installing, stock, no_spare, no_crew, all_active, stockout, failures = means
@@ -47,20 +53,14 @@ def plan(network: Any, durations: dict[str, Any]) -> Plan:
         } | ({"availability": (1 - missing / active).clip(min=0)} if active else {})
 
     sizes = (network.spares, min(network.replacement_crews, 2**53), min(network.repair_crews, 2**53), active)
-    return Plan(sizes, [time.draw for time in times], 10, network.spares + active, measures)
+    return Plan(sizes, [time.draw for time in times], 10, network.spares + active, measures, memory)
 
 
-def _check_load(network: Any, times: list[Duration], exponential_service: bool) -> None:
+def _capacity(network: Any, times: list[Duration], exponential_service: bool) -> float:
     """With other service times, the means give the capacity if spares cannot fail, and a bound on it if they can."""
-    repair, load, replacement = (1 / time.mean if time.mean else math.inf for time in times[:SPARE_FAILURE])
-    bound = min(network.repair_crews * repair, network.replacement_crews * replacement)
-    capacity = network.capacity if exponential_service else bound
-    if load >= capacity:
-        raise UnstableError(
-            f"the network is overloaded: with these durations units fail at a rate of {load:.11g}, "
-            f"but its capacity is at most {capacity:.11g}",
-            capacity,
-        )
+    if exponential_service and network.active_units is None:
+        return network.capacity
+    return min(network.repair_crews * times[REPAIR].rate, network.replacement_crews * times[REPLACEMENT].rate)
 
 
 class Events(Engine):

@@ -32,6 +32,19 @@ class Plan(NamedTuple):
     tallies: int
     clocks: float  # about how many exist at once
     measures: Callable[[Floats], dict[str, Any]]
+    memory: float = 0.0  # the time that a heavily loaded queue takes to forget its length; see `queue_memory`
+
+
+def queue_memory(arrivals: float, capacity: float, room: float, pull: float = 0.0) -> float:
+    """The correlation time of a queue near its capacity, and 0 for any other.
+
+    With a load of ρ that is (1 + ρ) / (capacity (1 - ρ)²), as for an M/M/1 queue. It is shorter if the queue has only
+    so much `room`, or if each unit in it lowers the arrivals by `pull`.
+    """
+    if not 0.8 * capacity < arrivals < 1.25 * capacity:
+        return 0.0
+    load = arrivals / capacity
+    return 1 / (capacity * ((1 - load) ** 2 / (1 + load) + 20 / room**2) + pull + 1e-300)
 
 
 def check_pace(events: int, elapsed: float, left: float) -> None:
