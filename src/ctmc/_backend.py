@@ -68,8 +68,15 @@ def kernel(name: str, backend: str | None) -> ModuleType:
 
 
 def build_info() -> dict[str, str | None]:
-    """The default back end, the vector level in use (None without the kernels) and the version.
+    """Say what is installed and in use.
 
+    Returns
+    -------
+    dict
+        The default "backend", the vector level as "simd" (None without the kernels), and the "version".
+
+    Examples
+    --------
     >>> sorted(build_info())
     ['backend', 'simd', 'version']
     """

@@ -16,8 +16,15 @@ from maint._core.parameters import check, non_negative, positive
 
 @dataclass(frozen=True, init=False)
 class ExponentialMixture:
-    """A time that is exponential at one of several `rates`, picked by `weights`, which are scaled to sum to 1.
+    """A time that is exponential at one of several rates, picked at random.
 
+    Parameters
+    ----------
+    rates, weights : array_like
+        The rates, and the weight of each. The weights are scaled to sum to 1.
+
+    Examples
+    --------
     >>> ExponentialMixture(rates=[1, 0.2], weights=[0.8, 0.2]).mean()
     1.8
     """

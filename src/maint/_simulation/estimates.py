@@ -1,6 +1,6 @@
 """What `simulate` returns: estimates and their confidence intervals.
 
-The horizon is cut into 20 batches. Most measures are ratios of means, so the spread comes from the jackknife: each
+The horizon is cut into 20 batches. Most measures are ratios of means, so their errors come from the jackknife: each
 measure is worked out again with one batch left out. The same on 160 shorter slices shows whether to trust that.
 """
 
@@ -33,7 +33,12 @@ _UNSEEN_EVENTS = 30  # for how many events' time a measure may be 1 in a run, on
 class Simulation:
     """The estimated measures of a simulated model, as attributes with the names that they have in its solution.
 
-    `model`, `horizon`, `warmup` and `seed` say what was run, and `events` counts the events, warm-up included.
+    Attributes
+    ----------
+    model, horizon, warmup, seed
+        What was run.
+    events : int
+        The number of events, those of the warm-up included.
     """
 
     def __init__(
@@ -73,11 +78,28 @@ class Simulation:
         return self._samples[name]
 
     def to_dict(self) -> dict[str, Any]:
-        """Each measure's name and estimate."""
+        """Each measure's name and estimate.
+
+        Returns
+        -------
+        dict
+            It leaves out a mean over something that never happened in the run.
+        """
         return {name: getattr(self, name) for name in self._samples}
 
     def priced(self, **prices: Any) -> Any:
-        """The sum of price × estimate over the named measures and parameters, as for a solution."""
+        """The sum of price × estimate over the named measures and parameters.
+
+        Parameters
+        ----------
+        **prices : float or array_like
+            As for `Solution.priced`.
+
+        Returns
+        -------
+        float or ndarray
+            The estimated sum.
+        """
         return self._price(prices, 0)
 
     def _price(self, prices: Mapping[str, Any], samples: int | slice) -> Any:
@@ -90,10 +112,24 @@ class Simulation:
         return solution(self.model, np.vstack(rows)[:, samples], None).priced(**prices)
 
     def interval(self, measure: str | Mapping[str, Any], confidence: float = 0.95) -> tuple[Any, Any]:
-        """The ends of a confidence interval for a measure, or for the priced sum if given a dict of prices.
+        """A confidence interval for a measure, or for a priced sum.
 
-        Warns if the run is too short for the interval to be trusted. That includes an interval of no width for an
-        event that is too rare to have been seen.
+        Parameters
+        ----------
+        measure : str or dict
+            A measure's name, or prices as for `priced`.
+        confidence : float, optional
+            The share of such intervals that are to hold the true value.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            The ends, with an entry for each channel if the measure has them.
+
+        Warns
+        -----
+        RuntimeWarning
+            If the run is too short for the interval to be trusted, as when an event is too rare to have been seen.
         """
         if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
             raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
@@ -170,9 +206,9 @@ class Simulation:
         lines = [f"{type(self.model).__name__} simulation, {self.events:,} events, with 95% intervals"]
         for name, samples in self._samples.items():
             margins = ", ".join(f"{margin:.2g}" for margin in np.atleast_1d(_margin(samples, 0.95))[:8])
-            spread = margins if samples.ndim == 1 else f"[{margins}{', ...' if samples.shape[1] > 8 else ''}]"
+            errors = margins if samples.ndim == 1 else f"[{margins}{', ...' if samples.shape[1] > 8 else ''}]"
             remark = "  (run too short)" if self._doubt(name, samples) else ""
-            lines.append(f"  {name:<{width}}  {brief(samples[0])} ± {spread}{remark}")
+            lines.append(f"  {name:<{width}}  {brief(samples[0])} ± {errors}{remark}")
         return "\n".join(lines)
 
 

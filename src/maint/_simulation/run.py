@@ -88,7 +88,7 @@ def simulate(
     streams = [_blocks(sampler, seed, stream) for stream, sampler in enumerate(plan.streams)]
     ends = warmup + np.linspace(0, horizon, SLICES + 1)
     totals = np.empty((len(ends), plan.tallies))
-    events = rules.EVENTS.load(backend).run(np.array(plan.sizes, dtype=np.int64), streams, ends, totals)
+    events = rules.EVENTS.load(backend).run(plan.sizes, model._channels, streams, ends, totals)
     means = totals[1:] / np.diff(ends)[:, None]
     return Simulation(
         model, means, plan, exponential=not durations, horizon=horizon, warmup=warmup, seed=seed, events=events

@@ -50,7 +50,7 @@ def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
             "serviceable_time": standby_time + np.array([[life.mean] for life in lives]),
         }
 
-    sizes = (fleet.units, min(fleet.crews, 2**53), channels, *fleet.demand)
+    sizes = {"units": fleet.units, "crews": min(fleet.crews, 2**53), "demand": tuple(fleet.demand.tolist())}
     failures = sum(demand * life.rate for demand, life in zip(fleet.demand.tolist(), lives, strict=True))
     memory = queue_memory(failures, fleet.crews * repair.rate, fleet.units)
     streams = [repair.draw, route, *(life.draw for life in lives)]
@@ -70,10 +70,9 @@ def _lives(given: Any, rates: list[float]) -> list[Duration]:
 
 
 class Events(Engine):
-    def open(self, *sizes: int) -> None:
-        units, crews, channels = sizes[:3]
+    def open(self, units: int, crews: int, demand: tuple[int, ...]) -> None:
         self.shop = Shop(self, crews)
-        self.demand, self.held = np.array(sizes[3:]), np.zeros(channels, dtype=int)
+        self.demand, self.held = np.array(demand), np.zeros(len(demand), dtype=int)
         for _ in range(units):
             self.route()
 

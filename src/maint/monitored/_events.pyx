@@ -1,8 +1,7 @@
 """The monitored unit's compiled events. `_simulation.py` states the rules."""
 
-from libc.stdint cimport int64_t
-
 from maint._core.events.engine cimport NONE, Sim, count, discard, make_events, schedule, set_level
+from maint._core.solver cimport Layout
 
 
 cdef enum:
@@ -21,7 +20,7 @@ cdef int renew(Sim* sim) except -1 nogil:
     return schedule(sim, TO_LIMIT)
 
 
-cdef int opening(Sim* sim, const int64_t* sizes) except -1 nogil:
+cdef int opening(Sim* sim, const double* given, int channels) except -1 nogil:
     return renew(sim)
 
 
@@ -44,4 +43,4 @@ cdef int answer(Sim* sim, int clock) except -1 nogil:
     return 0
 
 
-events = make_events(sizeof(Unit), opening, answer)
+events = make_events(sizeof(Unit), Layout({}), opening, answer)

@@ -77,9 +77,9 @@ class _Unit(NamedTuple):
         return 1 - distance, distance
 
     def _best_for_exponential(self) -> tuple[float, float]:
-        wear, spread = self.drift * self.mean_lead, self.volatility * np.sqrt(2 * self.mean_lead)
-        theta = 2 / (np.hypot(wear, spread) + wear)
-        head_start = spread * (spread * theta) / 4  # 1 / θ - μ / λ, without the subtraction
+        wear, scatter = self.drift * self.mean_lead, self.volatility * np.sqrt(2 * self.mean_lead)
+        theta = 2 / (np.hypot(wear, scatter) + wear)
+        head_start = scatter * (scatter * theta) / 4  # 1 / θ - μ / λ, without the subtraction
         log_ratio = np.log(self.repair_cost) - np.log(self.mean_lead) - np.log(self.downtime_cost)
         u = wrightomega(log_ratio + theta * (1 - head_start)).real if self.repair_cost else 0.0
         limit = min(u / theta + head_start, 1.0)
@@ -128,14 +128,14 @@ def _race_from_threshold(pieces: Floats, distance: Any, drift: float, volatility
     saving, easing = _race_table(pieces, 1e-60 * drift, drift, volatility).saving, 0.0
     if distance.imag:  # The chance of being late falls as the downtime would if S were R's density.
         densities = pieces.copy()
-        slopes = polyder(pieces[:, table.SURVIVAL], axis=1) * -2 / np.diff(pieces[:, [table.LEFT, table.RIGHT]])
-        densities[:, table.SURVIVAL] = np.pad(slopes, [(0, 0), (0, 1)])
+        heights = polyder(pieces[:, table.SURVIVAL], axis=1) * -2 / np.diff(pieces[:, [table.LEFT, table.RIGHT]])
+        densities[:, table.SURVIVAL] = np.pad(heights, [(0, 0), (0, 1)])
         easing = _race_table(densities, 1e-60 * drift, drift, volatility).saving
         if volatility:
-            spread = volatility * np.sqrt(pieces[1:, table.LEFT])
-            a = drift * pieces[1:, table.LEFT] / spread
+            scatter = volatility * np.sqrt(pieces[1:, table.LEFT])
+            a = drift * pieces[1:, table.LEFT] / scatter
             bracket = np.sqrt(2 / np.pi) - a * erfcx(a / np.sqrt(2))
-            easing += pieces[1:, table.JUMP] @ (np.exp(-a * a / 2) * bracket / spread)
+            easing += pieces[1:, table.JUMP] @ (np.exp(-a * a / 2) * bracket / scatter)
     return _Race(1 - saving * distance, 1 - pieces[0, table.JUMP] - easing * distance, saving * distance, saving)
 
 

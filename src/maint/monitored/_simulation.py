@@ -40,7 +40,7 @@ def plan(unit: Any, durations: dict[str, Any]) -> Plan:
             "availability": up / (up + down),
         }
 
-    return Plan((), [lead.draw, *passages], 4, 2, measures)
+    return Plan({}, [lead.draw, *passages], 4, 2, measures)
 
 
 def _passage_times(mean: float, noise: float, rng: np.random.Generator, count: int) -> Floats:
@@ -53,7 +53,7 @@ def _passage_times(mean: float, noise: float, rng: np.random.Generator, count: i
 
 
 class Events(Engine):
-    def open(self, *sizes: int) -> None:
+    def open(self) -> None:
         self.down = False
         self.schedule(TO_LIMIT)
 

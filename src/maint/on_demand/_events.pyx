@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t
 
 from maint._core.events.engine cimport NONE, Sim, make_events, new_clock, schedule, set_level, start, stop
 from maint._core.events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
+from maint._core.solver cimport Layout, positions
 
 
 cdef enum:
@@ -16,6 +17,9 @@ cdef enum:
 cdef enum:
     OPERATING = SHOP_TALLIES
     STANDBY, UNSERVED, QUIET_REGIONS, SERVED_SHARE, NO_ORDERS, SOME_ORDERS
+
+cdef struct Sizes:
+    double units, regions, crews
 
 cdef struct Fleet:
     Shop shop
@@ -46,15 +50,16 @@ cdef inline void count_orders(Sim* sim, Fleet* fleet, int change) noexcept nogil
     set_level(sim, SOME_ORDERS, fleet.orders > 0)
 
 
-cdef int opening(Sim* sim, const int64_t* sizes) except -1 nogil:
+cdef int opening(Sim* sim, const double* given, int channels) except -1 nogil:
     cdef Fleet* fleet = <Fleet*>sim.state
-    cdef int64_t _each, units = sizes[0], regions = sizes[1], crews = sizes[2]
-    fleet.shop.crews, fleet.regions = crews, <int>regions
+    cdef const Sizes* sizes = <const Sizes*>given
+    cdef int64_t _each
+    fleet.shop.crews, fleet.regions = <int64_t>sizes.crews, <int>sizes.regions
     open_line(sim, &fleet.standby)
     open_line(sim, &fleet.unserved)
-    for _each in range(units):
+    for _each in range(<int64_t>sizes.units):
         join(sim, &fleet.standby, new_clock(sim, FAILURE))
-    for _each in range(regions):
+    for _each in range(fleet.regions):
         schedule(sim, ORDER)
     count_orders(sim, fleet, 0)
     settle(sim, fleet)
@@ -87,4 +92,4 @@ cdef int answer(Sim* sim, int clock) except -1 nogil:
     return settle(sim, fleet)
 
 
-events = make_events(sizeof(Fleet), opening, answer)
+events = make_events(sizeof(Fleet), Layout((<Sizes*>positions())[0]), opening, answer)

@@ -22,7 +22,7 @@ REPAIR, FAILURE, ORDER, ORDER_END = range(4)
 
 def plan(fleet: Any, durations: dict[str, Any]) -> Plan:
     times = [duration(name, durations.get(name, at_rate(getattr(fleet, f"{name}_rate")))) for name in DURATIONS]
-    sizes = (fleet.units, fleet.regions, min(fleet.crews, 2**53))
+    sizes = {"units": fleet.units, "regions": fleet.regions, "crews": min(fleet.crews, 2**53)}
     orders = fleet.regions * times[ORDER_END].mean / (times[ORDER].mean + times[ORDER_END].mean or 1)
     memory = queue_memory(orders * times[FAILURE].rate, fleet.crews * times[REPAIR].rate, fleet.units)
     return Plan(sizes, [time.draw for time in times], 10, fleet.units + fleet.regions, partial(measures, fleet), memory)
@@ -50,9 +50,8 @@ def measures(fleet: Any, means: Floats) -> dict[str, Any]:
 class Events(Engine):
     """A serviceable unit is its FAILURE clock, and an open order its ORDER_END clock."""
 
-    def open(self, *sizes: int) -> None:
-        units, self.regions, crews = sizes
-        self.shop = Shop(self, crews)
+    def open(self, units: int, regions: int, crews: int) -> None:
+        self.regions, self.shop = regions, Shop(self, crews)
         self.standby = deque(self.new_clock(FAILURE) for _ in range(units))
         self.unserved: deque[Clock] = deque()
         self.partners: dict[Clock, Clock] = {}  # from each operating unit to its order, and back

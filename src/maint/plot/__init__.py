@@ -1,8 +1,4 @@
-"""Pictures of distributions, costs and curves over time. They need the `plot` extra.
-
-Each function returns a Matplotlib figure. It draws into `ax` if one is given. `labels` maps the names of parameters and
-measures, or "time", to your own words for them.
-"""
+"""Pictures of distributions, costs and curves over time. They need the `plot` extra."""
 
 import io
 import os
@@ -38,7 +34,21 @@ __all__ = ["action_limit", "cost", "distribution", "measure", "save", "transient
 def distribution(
     model: Model[Any] | Solution, *, ax: "Axes | None" = None, labels: Mapping[str, str] | None = None
 ) -> "Figure":
-    """The long-run chance of each state of a model, or of its solution. For a dedicated fleet, of each channel's."""
+    """Draw the long-run chance of each state, or for a dedicated fleet that of each channel's.
+
+    Parameters
+    ----------
+    model : Model or Solution
+        A single case that is a Markov chain.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, by default in a new figure.
+    labels : dict, optional
+        Your own words for the names of parameters and measures, or for "time".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     solved = model if isinstance(model, Solution) else None
     model = _one_case(solved.model if solved else model)
     if not isinstance(model, ChainModel):
@@ -64,9 +74,20 @@ def cost(
     labels: Mapping[str, str] | None = None,
     **options: Any,
 ) -> "Figure":
-    """The cost over one or two varied parameters, with the best design marked. The arguments are as for `optimize`.
+    """Draw the cost over one or two varied parameters, with the best design marked.
 
     If more are varied, the first two are drawn, and each point shows the best choice of the others.
+
+    Parameters
+    ----------
+    model, vary, prices, require, **options
+        As for `maint.optimize`.
+    ax, labels
+        As for `distribution`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     axes = read_axes(model, vary)
     study = Study(model, prices, require, options=options)
@@ -107,9 +128,21 @@ def measure(
     labels: Mapping[str, str] | None = None,
     **options: Any,
 ) -> "Figure":
-    """A measure over one varied parameter, with a curve for each value of a second. By default, the model's main one.
+    """Draw a measure over one varied parameter, with a curve for each value of a second.
 
-    A measure that is per channel has a curve for each channel, or is named with its channel, as in "unserved_2".
+    Parameters
+    ----------
+    model, vary, **options
+        As for `maint.optimize`.
+    name : str, optional
+        By default the model's main measure. One that is per channel has a curve for each channel, unless it is named
+        with its channel, as in "unserved_2".
+    ax, labels
+        As for `distribution`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     axes = read_axes(model, vary)
     name = name or model._picture.headline or next(iter(model._measures))
@@ -140,7 +173,25 @@ def transient(
     ax: "Axes | None" = None,
     labels: Mapping[str, str] | None = None,
 ) -> "Figure":
-    """Measures over time, from `start` as in `model.transient`. One number for `times` is the end of the picture."""
+    """Draw measures over time.
+
+    Parameters
+    ----------
+    model : Model
+        A single case that is a Markov chain.
+    times : float or array_like
+        The times to draw, or one time at which the picture ends.
+    measures : str or list of str, optional
+        By default a few that suit the model.
+    start : optional
+        As for the model's `transient`.
+    ax, labels
+        As for `distribution`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     source: Any = _one_case(model)
     if not hasattr(source, "transient"):
         raise TypeError(f"a {type(model).__name__} has no curves over time; try {_own_picture(model)}")
@@ -180,7 +231,19 @@ def transient(
 
 
 def action_limit(unit: MonitoredUnit, *, ax: "Axes | None" = None, labels: Mapping[str, str] | None = None) -> "Figure":
-    """The cost of a monitored unit against its action limit, with the best limit marked, and its own if it has one."""
+    """Draw the cost of a monitored unit against its action limit, with the best limit marked, and its own.
+
+    Parameters
+    ----------
+    unit : MonitoredUnit
+        A single case.
+    ax, labels
+        As for `distribution`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if not isinstance(_one_case(unit), MonitoredUnit):
         raise TypeError(f"only a MonitoredUnit has an action limit, not a {type(unit).__name__}")
     need("matplotlib")
@@ -208,7 +271,15 @@ def action_limit(unit: MonitoredUnit, *, ax: "Axes | None" = None, labels: Mappi
 
 
 def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
-    """Write a figure in the format that the suffix names, such as .png, .svg or .pdf. The file is whole or absent."""
+    """Write a figure to a file, which is either whole or absent.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        What to write.
+    path : path
+        Its suffix names the format, such as .png, .svg or .pdf.
+    """
     picture = io.BytesIO()
     figure.savefig(picture, format=_check_output(path), dpi=150)
     with atomic_write(path) as file:

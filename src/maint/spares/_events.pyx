@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 
 from maint._core.events.engine cimport Sim, count, discard, make_events, schedule, set_level
 from maint._core.events.queues cimport REPAIR, SHOP_TALLIES, Line, Shop, join, leave, open_line, take_first, update_shop
+from maint._core.solver cimport Layout, positions
 
 
 cdef enum:
@@ -13,6 +14,10 @@ cdef enum:
 cdef enum:
     IN_REPLACEMENT = SHOP_TALLIES
     IN_STOCK, AWAITING_SPARE, AWAITING_CREW, ALL_ACTIVE, STOCKOUT, FAILURES
+
+cdef struct Sizes:
+    double spares, replacement_crews, repair_crews
+    double active  # 0 for an infinite source
 
 cdef struct Network:
     Shop shop
@@ -38,12 +43,13 @@ cdef int settle(Sim* sim, Network* net) except -1 nogil:
     return 0
 
 
-cdef int opening(Sim* sim, const int64_t* sizes) except -1 nogil:
+cdef int opening(Sim* sim, const double* given, int channels) except -1 nogil:
     cdef Network* net = <Network*>sim.state
-    cdef int64_t _each, spares = sizes[0], replacement_crews = sizes[1], repair_crews = sizes[2], active = sizes[3]
-    net.shop.crews, net.crews, net.finite = repair_crews, replacement_crews, active > 0
+    cdef const Sizes* sizes = <const Sizes*>given
+    cdef int64_t _each, active = <int64_t>sizes.active
+    net.shop.crews, net.crews, net.finite = <int64_t>sizes.repair_crews, <int64_t>sizes.replacement_crews, active > 0
     open_line(sim, &net.stock)
-    for _each in range(spares):
+    for _each in range(<int64_t>sizes.spares):
         join(sim, &net.stock, schedule(sim, SPARE_FAILURE))
     for _each in range(max(active, 1)):
         schedule(sim, FAILURE)
@@ -73,4 +79,4 @@ cdef int answer(Sim* sim, int clock) except -1 nogil:
     return settle(sim, net)
 
 
-events = make_events(sizeof(Network), opening, answer)
+events = make_events(sizeof(Network), Layout((<Sizes*>positions())[0]), opening, answer)

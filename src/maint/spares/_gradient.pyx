@@ -197,7 +197,8 @@ cdef int uncensor_fronts(const Process* process, Vectors mass, Vectors folded, d
         front, level = &process.censored[index], process.bottom + index
         x, here = clear(process.front.rates, front.size), phases_at(process, level)
         add_block(moved(x, here, here), lowest, front.size - here)
-        job.front, job.slopes, job.mass, job.earned = front, x, at_level(mass, index), at_level(folded, index)
+        job.front, job.derivatives = front, x
+        job.mass, job.earned = at_level(mass, index), at_level(folded, index)
         dispatch(&job)
         if index:
             count_moves(process, level, -1, moved(x, 0, here), gradient)
@@ -214,7 +215,7 @@ cdef int uncensor_fronts(const Process* process, Vectors mass, Vectors folded, d
         add_block(moved(x, 2 * n, 2 * n), within, n)
         add_block(moved(x, n, 2 * n), up, n)
         add_block(moved(x, 2 * n, n), down, n)
-        job.front, job.slopes = &process.censored[mass.levels + stage], x
+        job.front, job.derivatives = &process.censored[mass.levels + stage], x
         job.mass, job.earned = at_stage(mass, stage), at_stage(folded, stage)
         dispatch(&job)
         add_block(within, x, n)

@@ -8,7 +8,7 @@ cdef double NEGLIGIBLE = 1e-290, UNLIMITED = 1e150
 
 
 cdef double prepare(Network* network) noexcept nogil:
-    """Change the time unit so that no rate is above 1. Returns the factor on the rates, or 0 if they are too spread."""
+    """Change the time unit so that no rate is above 1. Returns the factor on the rates, or 0 if they are far apart."""
     cdef int exponent
     if isnan(network.total_failure_rate):
         network.total_failure_rate = network.failure_rate * network.active_units

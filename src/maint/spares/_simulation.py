@@ -52,7 +52,8 @@ def plan(network: Any, durations: dict[str, Any]) -> Plan:
             "mean_downtime": missing / failures,
         } | ({"availability": (1 - missing / active).clip(min=0)} if active else {})
 
-    sizes = (network.spares, min(network.replacement_crews, 2**53), min(network.repair_crews, 2**53), active)
+    crews = {name: min(getattr(network, name), 2**53) for name in ("replacement_crews", "repair_crews")}
+    sizes = {"spares": network.spares, "active": active, **crews}
     return Plan(sizes, [time.draw for time in times], 10, network.spares + active, measures, memory)
 
 
@@ -66,9 +67,8 @@ def _capacity(network: Any, times: list[Duration], exponential_service: bool) ->
 class Events(Engine):
     """A spare in stock is its SPARE_FAILURE clock."""
 
-    def open(self, *sizes: int) -> None:
-        spares, self.crews, repair_crews, self.active = sizes
-        self.shop = Shop(self, repair_crews)
+    def open(self, spares: int, replacement_crews: int, repair_crews: int, active: int) -> None:
+        self.crews, self.active, self.shop = replacement_crews, active, Shop(self, repair_crews)
         self.stock = deque(self.schedule(SPARE_FAILURE) for _ in range(spares))
         self.missing = self.installing = 0
         for _ in range(self.active or 1):

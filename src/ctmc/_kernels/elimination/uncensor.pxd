@@ -16,7 +16,7 @@ from ctmc._kernels.runtime.work cimport Work, tick
 cdef struct Uncensoring:
     Work* work
     const Front* front  # IN: as censor() left its first rows and columns; the stride is free
-    Matrix slopes  # IN and OUT: X, with whole vectors to a row; on entry it is 0 except among the kept states
+    Matrix derivatives  # IN and OUT: X, with whole vectors to a row; on entry it is 0 except among the kept states
     int terms  # how many outer products make up the sum of mass^T earned over the fronts
     const double* mass  # IN: [term, state]
     const double* earned  # IN: [term, state], as fold_reward() left it
@@ -38,7 +38,8 @@ cdef inline void uncensor_panel(const Uncensoring* job, int first, int width, ve
     cdef const Front* front = job.front
     cdef int i, j, term, count = min(width, front.count - first), rest = front.size - first - count
     cdef Py_ssize_t length = padded(front.size - first)
-    cdef Matrix rates = moved(Matrix(front.rates, front.stride), first, first), x = moved(job.slopes, first, first)
+    cdef Matrix rates = moved(Matrix(front.rates, front.stride), first, first)
+    cdef Matrix x = moved(job.derivatives, first, first)
     cdef Matrix transposed = Matrix(at=job.scratch, stride=width)  # E^T, and later A[R, K]^T
     cdef Matrix inflow = Matrix(at=transposed.at + width * length, stride=length)
     cdef Matrix small = Matrix(at=inflow.at + width * length, stride=width)  # earned[K], and later N^T

@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     [tally, sample], into measures by name, each as [sample] or [channel, sample].
     """
 
-    sizes: Sequence[int]  # what the events need to know of the model
+    sizes: dict[str, Any]  # the counts that the events need, by name; a tuple for what is per channel
     streams: Sequence[Sampler]
     tallies: int
     clocks: float  # about how many exist at once

@@ -9,6 +9,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ctmc._kernels.runtime.work cimport Work
+from maint._core.solver cimport Layout
 
 
 cdef enum:
@@ -49,15 +50,17 @@ cdef struct Sim:
     void* source
 
 # A model sets up its state and first clocks, then answers each clock that rings. That clock is discarded afterwards.
-ctypedef int (*Opening)(Sim* sim, const int64_t* sizes) except -1 nogil
+# `sizes` is the model's own struct of them, followed by one for each channel.
+ctypedef int (*Opening)(Sim* sim, const double* sizes, int channels) except -1 nogil
 ctypedef int (*Answer)(Sim* sim, int clock) except -1 nogil
 
 cdef class Events:
     cdef size_t state_size
+    cdef Layout sizes
     cdef Opening opening
     cdef Answer answer
 
-cdef Events make_events(size_t state_size, Opening opening, Answer answer)
+cdef Events make_events(size_t state_size, Layout sizes, Opening opening, Answer answer)
 
 cdef int refill(Sim* sim, int stream) except -1 nogil
 cdef int add_clocks(Sim* sim) except -1 nogil
@@ -111,7 +114,7 @@ cdef inline int start(Sim* sim, int clock) except -1 nogil:
         slot = sim.empty_slot
         sim.empty_slot = sim.slots[slot].clock
     sim.turns += 1
-    sim.slots[slot] = Slot(sim.turns, clock)
+    sim.slots[slot] = Slot(turn=sim.turns, clock=clock)
     sim.clocks[clock].slot = slot
     sim.clocks[clock].time += sim.now
     replay(sim, slot, key_of(sim, sim.clocks[clock].time, slot))

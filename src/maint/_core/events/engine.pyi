@@ -1,11 +1,10 @@
 from collections.abc import Iterator
-from typing import final
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, final
 
 from ctmc._types import Floats
 
 @final
 class Events:
-    def run(self, sizes: NDArray[np.int64], streams: list[Iterator[Floats]], ends: Floats, totals: Floats) -> int: ...
+    def run(
+        self, sizes: dict[str, Any], channels: int, streams: list[Iterator[Floats]], ends: Floats, totals: Floats
+    ) -> int: ...

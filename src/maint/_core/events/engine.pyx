@@ -134,11 +134,12 @@ cdef int64_t ring_clocks(Sim* sim, Answer answer, const double[::1] ends, double
 cdef class Events:
     """A model's compiled moves."""
 
-    def run(self, const int64_t[::1] sizes, list streams, const double[::1] ends, double[:, ::1] totals):
+    def run(self, dict sizes, int channels, list streams, const double[::1] ends, double[:, ::1] totals):
         """Fill totals[period, tally] for the periods that end at `ends`. Returns the number of events."""
         cdef Work work
         cdef Sim sim
         cdef int64_t events
+        cdef double* given
         cdef Source source = Source()
         source.streams, source.blocks = streams, [None] * len(streams)
         sim.work, sim.source, sim.now = &work, <void*>source, 0
@@ -149,16 +150,18 @@ cdef class Events:
             sim.state = take_zeros(&work, 1, self.state_size)
             sim.streams = <Stream*>take_zeros(&work, len(streams), sizeof(Stream))
             sim.tallies = <Tally*>take_zeros(&work, totals.shape[1], sizeof(Tally))
+            given = <double*>take(&work, self.sizes.size(channels), sizeof(double))
+            self.sizes.fill(sizes, channels, given)
             with nogil:
                 add_slots(&sim)
-                self.opening(&sim, &sizes[0] if sizes.shape[0] else NULL)
+                self.opening(&sim, given, channels)
                 events = ring_clocks(&sim, self.answer, ends, totals)
             return events
         finally:
             end(&work)
 
 
-cdef Events make_events(size_t state_size, Opening opening, Answer answer):
+cdef Events make_events(size_t state_size, Layout sizes, Opening opening, Answer answer):
     cdef Events events = Events()
-    events.state_size, events.opening, events.answer = state_size, opening, answer
+    events.state_size, events.sizes, events.opening, events.answer = state_size, sizes, opening, answer
     return events

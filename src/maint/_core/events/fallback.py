@@ -36,7 +36,7 @@ class Engine:
         self._turns = itertools.count()
         self._running = 0
 
-    def open(self, *sizes: int) -> None:
+    def open(self, *_: Any, **sizes: Any) -> None:
         raise NotImplementedError
 
     def answer(self, clock: Clock) -> None:
@@ -74,10 +74,12 @@ class Engine:
         self.now = time
 
     @classmethod
-    def run(cls, sizes: Any, streams: list[Iterator[Floats]], ends: Floats, totals: Floats) -> int:
+    def run(
+        cls, sizes: dict[str, Any], channels: int, streams: list[Iterator[Floats]], ends: Floats, totals: Floats
+    ) -> int:
         """Fill totals[period, tally] for the periods that end at `ends`. Returns the number of events."""
         self = cls(streams, totals.shape[1])
-        self.open(*sizes.tolist())
+        self.open(**sizes)
         events, paced, paced_at = 0, 0, 0.0
         for period, end in enumerate(ends.tolist()):
             while self._calendar and self._calendar[0][0] < end:
