@@ -48,6 +48,50 @@ def linked(block, link):
     return sparse.csr_array(sparse.block_diag([rates, rates]) + bridge), np.append(0.75 * mass, 0.25 * mass)
 
 
+def units(failure, repair, crews, load=1.0):
+    """Bit i of a state says that unit i is down. Crews are shared equally, and each failure multiplies the failure
+    rates by `load`. Returns the rates, the distribution by detailed balance, and the number down in each state."""
+    states = np.arange(1 << len(failure))
+    is_down = states >> np.arange(len(failure))[:, None] & 1
+    down = is_down.sum(axis=0)
+    share = np.minimum(down, crews) / np.maximum(down, 1)
+    rates = np.where(is_down, np.outer(repair, share), np.outer(failure, load**down))
+    targets = states ^ 1 << np.arange(len(failure))[:, None]
+    counts = np.arange(1, len(failure) + 1)
+    by_count = np.cumprod(np.append(1, counts / np.minimum(counts, crews) * load ** (counts - 1.0)))
+    mass = by_count[down] * np.where(is_down, np.divide(failure, repair)[:, None], 1).prod(axis=0)
+    places = np.tile(states, len(failure)), targets.ravel()
+    return sparse.csr_array((rates.ravel(), places)), mass / mass.sum(), down
+
+
+def load_sharing():
+    """A second well, with all units down, is reached once in 1e20 jumps."""
+    return units(1e-6 * np.linspace(1, 3, 14), np.linspace(1, 0.3, 14), 1, load=3.65)
+
+
+def stiff_units(count, crews):
+    repair = np.logspace(0, -6, count)
+    return units(0.1 * repair, repair, crews)
+
+
+def ring(size, rate):
+    """A cycle that runs one way only."""
+    rates = rate * (1.5 + np.sin(np.arange(size)))
+    return from_moves([(i, (i + 1) % size, rates[i]) for i in range(size)]), 1 / rates / (1 / rates).sum()
+
+
+def landscape(size, decades, seed):
+    """A random graph with wells everywhere. Flows that go round triangles keep it from being reversible."""
+    random = np.random.default_rng(seed)
+    mass = 10 ** random.uniform(-decades, 0, size)
+    later = np.arange(1, size)
+    corners = np.array([later, random.integers(0, later), random.integers(0, size, size - 1)])
+    flows = mass[corners].min(axis=0) * 10 ** random.uniform(-3, 0, size - 1)
+    sources, targets = corners.ravel(), np.roll(corners, 1, axis=0).ravel()
+    rates = np.tile(flows, 3) / mass[sources] * (sources != targets)
+    return sparse.csr_array((rates, (sources, targets))), mass / mass.sum()
+
+
 def shuffled(rates, seed=0):
     """The rates with the states in a random order, and that order."""
     order = np.random.default_rng(seed).permutation(rates.shape[0])

@@ -69,11 +69,11 @@ def weights(values: Any, size: int, name: str) -> Floats:
     return numbers
 
 
-def tolerance(tol: Any) -> float:
+def tolerance(tol: Any, name: str = "tol") -> float:
     if isinstance(tol, bool) or not isinstance(tol, Real):
-        raise TypeError(f"tol must be a number, not {tol!r}")
+        raise TypeError(f"{name} must be a number, not {tol!r}")
     if not 0 < float(tol) < 1:
-        raise ValueError(f"tol must be between 0 and 1, not {tol!r}")
+        raise ValueError(f"{name} must be between 0 and 1, not {tol!r}")
     return float(tol)
 
 

@@ -18,6 +18,7 @@ _FOLDERS = {
     "elimination": "elimination",
     "stack": "elimination",
     "iteration": "iteration",
+    "multilevel": "iteration",
     "squaring": "time",
     "uniformisation": "time",
 }

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ctmc import _aggregation, _duality, _progress
 from ctmc._backend import kernel
 from ctmc._errors import ConvergenceError
-from ctmc._iteration import Absorption, fair_seconds
+from ctmc._iteration import fair_seconds
+from ctmc._limits import limits
 from ctmc._matrix import merged
 from ctmc._types import Floats, Mask, Rates
 
@@ -57,10 +59,12 @@ def _possible_and_sure(rates: Rates, targets: Mask, stopped: Mask, backend: str 
 
 def _rewards_to_last(rates: Rates, rewards: Floats, backend: str | None) -> Floats:
     eliminate = kernel("elimination", backend).rewards_to_last
+    _progress.report("elimination")
     values = eliminate(rates, rewards, fair_seconds(rates))
+    if values is None and _aggregation.memory(rates) <= limits.memory:
+        values = _duality.rewards_to_last(rates, rewards, _TOL, backend)
     if values is None:
-        values = _iterate(rates, rewards, backend)
-    if values is None:
+        _progress.report("elimination")
         values = eliminate(rates, rewards, _PATIENCE)
     if values is None:
         raise ConvergenceError(
@@ -68,13 +72,3 @@ def _rewards_to_last(rates: Rates, rewards: Floats, backend: str | None) -> Floa
             "would take too long or need more than ctmc.limits.memory"
         )
     return values
-
-
-def _iterate(rates: Rates, rewards: Floats, backend: str | None) -> Floats | None:
-    absorption, rows = Absorption(rates, backend), []
-    for reward in rewards:
-        solved = absorption.solve(reward, _TOL)
-        if solved is None:
-            return None
-        rows.append(solved[0])
-    return np.array(rows)

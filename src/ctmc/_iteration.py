@@ -1,4 +1,4 @@
-"""Iteration with an estimate of its error, for the long-run distribution and for the reward until absorption.
+"""Iteration for the long-run distribution, with an estimate of its error and a bound on each state's.
 
 A small residual proves nothing. Flow that is out of balance at a state is flow wrongly fed into the chain there, and
 the mass that it misplaces is that flow times the time that a walk from there takes to forget its start. Behind a weak
@@ -9,12 +9,15 @@ import math
 
 import numpy as np
 
+from ctmc import _progress
 from ctmc._backend import kernel
 from ctmc._types import Floats, Integers, Rates
 
 _ROUNDING = float(np.finfo(np.float64).eps)
 _FLOOR = 4 * _ROUNDING  # An imbalance this small is as good as doubles allow.
 _QUICK_SWEEPS = 16
+_TOTAL = 1e30  # For relative errors the flows add up to this, which keeps their residuals clear of underflow.
+_LEAST_SCALE = 1e-300 * _TOTAL
 
 
 def pass_seconds(rates: Rates) -> float:
@@ -32,7 +35,7 @@ class LongRun:
 
     def __init__(self, rates: Rates, order: Integers, guess: Floats | None, backend: str | None) -> None:
         self._sweeper = kernel("iteration", backend).Sweeper(rates, order)
-        self._order = order
+        self._rates, self._order = rates, order
         self._flow = np.zeros(len(order))
         self._balancing = 0  # passes that a cold start needs
         if guess is not None and guess.any():
@@ -58,6 +61,7 @@ class LongRun:
 
     def advance(self, tol: float, allowed: int) -> None:
         """Work towards an error of `tol`, in steps of about `allowed` passes each."""
+        _progress.report(f"Gauss–Seidel, pass {self.passes:,}, imbalance {self.residual:.0e}")
         before, goal = self.residual, max(1e-3 * min(tol, 1e-6), _FLOOR)
         self.balance(goal, allowed)
         if self.residual > 100 * goal:
@@ -87,6 +91,80 @@ class LongRun:
         self._imbalance = np.abs(self._sweeper.imbalance(flow))
         self.residual = float(self._imbalance.sum())
         self._imbalance += _ROUNDING / 4 * flow  # Rounding can hide so much.
+
+    def prove(self, rtol: float, allowed: int) -> Floats | None:
+        """Work towards a relative error of `rtol` in every state, and return a proven bound for each, if there is one.
+
+        Hold the flow y of the busiest state fixed. The error of the others is r N, where r = y P - y is the imbalance
+        and N counts the visits to each state before the busiest is reached. N is not negative, so if |r| <= c s for a
+        positive scale s, and u - u P >= s, then the error is at most c u. Both conditions are checked state by state,
+        with room for rounding, so it does not matter how y and u were found.
+        """
+        _progress.report("bounding each state's error")
+        flow, last = self._flow * _TOTAL, self.passes + allowed
+        busiest, rates = int(flow.argmax()), self._rates
+        terms = np.diff(rates.indptr) + np.bincount(rates.indices, minlength=len(flow))
+        rounding = _ROUNDING * (terms[self._order] + 4)
+        flow, scale, excess = self._balance_each(flow, 0.05 * rtol * self._flow[busiest], last)
+        visits = self._visits(flow, scale, busiest, rounding, last) if excess.max() < rtol else None
+        if visits is None:
+            return None
+        visits /= scale
+        if 3 * excess.max() * visits.max() > rtol:
+            flow, _, excess = self._balance_each(flow, 0.1 * rtol / visits.max(), last, scale)
+        absolute = float((excess + rounding * (flow / scale + excess)).max()) * visits * scale
+
+        # A probability is wrong by the error of its own flow and by that of the sum that normalises it.
+        mass = flow * self._sweeper.stay
+        of_sum = (absolute * self._sweeper.stay).sum() / mass.sum() + 64 * _ROUNDING
+        bounds, known = np.full(len(flow), math.inf), absolute < flow
+        np.divide(absolute + of_sum * flow, flow - absolute, out=bounds, where=known)
+        moved = np.abs(mass / mass.sum() - (earlier := self._flow * self._sweeper.stay) / earlier.sum()).sum()
+        self.error = min(self.error + float(moved), 2 * float(of_sum))
+        self._flow = flow / _TOTAL
+        errors = np.empty(len(flow))
+        errors[self._order] = bounds
+        return errors
+
+    def _balance_each(
+        self, flow: Floats, tol: float, last: int, fixed: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """Reduce each state's imbalance to `tol` of its scale. Returns the flow, the scale and those ratios."""
+        tol, before = max(tol, _FLOOR), math.inf
+        while True:
+            scale = np.maximum(flow, _LEAST_SCALE) if fixed is None else fixed
+            excess = np.abs(self._sweeper.imbalance(flow)) / scale
+            worst = float(excess.max())
+            if worst <= tol or self.passes >= last or before / 2 < worst < 1e-3:
+                return flow, scale, excess
+            before, trial = worst, flow.copy()
+            if worst < 0.1:
+                self._sweeper.balance(trial, tol / 2, last - self.passes, scale)
+            else:  # The scale is still far out in places, and only sweeps can do without it.
+                self._sweeper.balance(trial, tol / 2, 3, scale)
+            if not 0 < trial.sum() < math.inf:
+                return flow, scale, excess
+            flow = np.maximum(trial, 0) * (_TOTAL / trial.sum())
+
+    def _visits(self, flow: Floats, scale: Floats, busiest: int, rounding: Floats, last: int) -> Floats | None:
+        """A vector u that is 0 at the busiest state, and has u - u P >= scale at all others."""
+        visits, lacking = np.zeros(len(flow)), scale.copy()
+        while self.passes < last:
+            # With the busiest state making up the balance, the system is as easy as the chain is quick to mix.
+            lacking[busiest] = 0
+            lacking[busiest] = -lacking.sum()
+            tol = 0.2 / max(float(np.abs(lacking / scale).max()), 1)
+            visits += self._sweeper.visits(lacking, tol, last - self.passes, scale)
+            if not np.abs(visits).max() < 1e200:
+                break
+            visits = np.maximum(visits - visits[busiest] / flow[busiest] * flow, 0)
+            visits[busiest] = 0
+            lacking = scale + self._sweeper.imbalance(visits)
+            margin = 1 - (lacking + rounding * (visits + np.abs(lacking))) / scale
+            margin[busiest] = 1
+            if margin.min() > 0.25:
+                return visits / margin.min()
+        return None
 
     def _bound(self, tol: float, allowed: int) -> float:
         """The error, by the mean time from each state to the busiest. This costs more, and always applies."""
@@ -126,64 +204,4 @@ class LongRun:
                 return (times - times[busiest]) * (2 if lacking.max() > 1 else 1)
             if self.passes >= last:
                 break
-        return None
-
-
-class Absorption:
-    """The mean reward until absorption in the last state, to which all states lead."""
-
-    def __init__(self, rates: Rates, backend: str | None) -> None:
-        self._order, depth = kernel("graph", backend).reach(rates, rates.shape[0] - 1, True)
-        self._sweeper = kernel("iteration", backend).Sweeper(rates, self._order)
-        self._allowed = 1000 + 4 * min(depth, 10_000)
-
-    @property
-    def passes(self) -> int:
-        return self._sweeper.passes
-
-    def solve(self, reward: Floats, tol: float) -> tuple[Floats, float] | None:
-        """The values and a bound on their relative error, or None if that stays above `tol`. No reward is negative."""
-        scale = reward.max()
-        gain = reward[self._order] / scale * self._sweeper.stay
-        parts, share = np.zeros((2, len(gain))), 1e-7 * tol
-        for _ in range(3):
-            # The error is the reward that the residual would earn. A rough solve for that, doubled, is a bound.
-            residual = self._refine(gain, parts, 0, share)
-            errors = np.zeros_like(parts)
-            if residual is None or self._refine(residual, errors, 0.25, 0) is None:
-                return None
-            error = float((2 * errors[0] / np.maximum(parts[0], 1e-250)).max())
-            if error <= tol:
-                values = np.maximum(parts[0][np.argsort(self._order)], 0)
-                with np.errstate(over="ignore"):  # The caller looks for overflow.
-                    return values * scale / self._sweeper.unit, error + _ROUNDING
-            share *= 0.1 * tol / error
-        return None
-
-    def _refine(self, gain: Floats, parts: Floats, of_gain: float, of_value: float) -> Floats | None:
-        """Improve the values until each state's own residual is within its share, and return those allowances.
-
-        The values are the sum of two parts, for twice the digits. Each round solves only for the states that are still
-        out, so that small values are not drowned by the rounding of large ones.
-        """
-        sweeper, before, setbacks = self._sweeper, math.inf, 0
-        for _ in range(100):
-            residual, size = sweeper.drift(parts[0])
-            residual += gain + sweeper.drift(parts[1])[0]
-            allowance = (of_gain + 8 * _ROUNDING) * gain + 8 * _ROUNDING * size + 1e-290
-            allowance += max(of_value, 1e-28) * np.abs(parts[0])
-            allowance[0] = 0  # The absorbing state comes first, and its value is exact.
-            if (np.abs(residual) <= allowance).all():
-                return allowance
-            worst = np.abs(residual[~(np.abs(residual) <= allowance)]).max()
-            setbacks += not worst < before / 10
-            if setbacks > 2 or not worst < 1e100:
-                break
-            before = worst
-            residual[np.abs(residual) <= allowance / 2] = 0
-            step = parts[1] + worst * sweeper.collect(residual / worst, 1e-4 if of_gain else 1e-9, self._allowed)
-            total = parts[0] + step
-            kept = total - parts[0]
-            parts[1] = (parts[0] - (total - kept)) + (step - kept)  # What the sum lost: Knuth's two-sum.
-            parts[0] = total
         return None

@@ -91,7 +91,7 @@ class Attempt:
         if hazard:
             restart = scipy.sparse.csr_array(np.append(shape * exit_rates(rates).max(), 0)[None])
             rates = scipy.sparse.vstack([rates[:size], restart], format="csr")
-        request = _stationary.Request("auto", _TOLERANCE, None, self.backend)
+        request = _stationary.Request("auto", _TOLERANCE, None, self.backend, rtol=None)
         try:
             result = _stationary.solve(rates, np.append(shape, 0), request)
         except ConvergenceError:

@@ -7,23 +7,28 @@ several, each is weighted by the chance of ending up in it.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy
 
-from ctmc import _aggregation
+from ctmc import _aggregation, _progress
 from ctmc._backend import kernel
 from ctmc._classes import class_numbers
 from ctmc._errors import ConvergenceError
 from ctmc._iteration import LongRun, fair_seconds, pass_seconds
+from ctmc._limits import limits
 from ctmc._matrix import exit_rates, merged, sources, with_rows
 from ctmc._types import Floats, Integers, Rates
 
-METHODS = ("auto", "gth", "gauss-seidel")
+METHODS = ("auto", "gth", "gauss-seidel", "aggregation")
+RTOL = 1e-6
+SMALLEST = 1e-280  # Smaller probabilities are too near underflow to be given a relative error.
 
 _SMALL = 400  # Elimination is tried first on a chain of up to this many states,
 _NARROW = 48  # or with up to this many, on average, at each distance from a likely state.
+_TINY_CLASS = 32  # Closed classes of up to this many states are solved side by side.
 _FIRST_PASSES = 200
 _FEW_SECONDS = 5.0
 _PATIENCE = 60.0  # seconds
@@ -45,6 +50,10 @@ class StationaryResult:
         The share of all probability flow that is out of balance.
     error : float
         An estimate of the distance to the true distribution, in the 1-norm. A value of 2 means that nothing is known.
+    relative_error : ndarray, shape (n,)
+        How far each probability may be from the true one, as a share of that. For "gauss-seidel" with an `rtol` it is
+        a proven bound, and otherwise an estimate. It is inf where nothing is known, and 1 where the probability has
+        underflowed to 0.
     """
 
     probabilities: Floats
@@ -52,6 +61,7 @@ class StationaryResult:
     iterations: int
     residual: float
     error: float
+    relative_error: Floats = field(default_factory=lambda: np.empty(0), repr=False)
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,7 @@ class Request:
     guess: Floats | None
     backend: str | None
     delicate: bool = False  # Small probabilities matter, so elimination is worth more time.
+    rtol: float | None = RTOL
 
 
 def solve(rates: Rates, start: Floats | None, request: Request) -> StationaryResult:
@@ -70,7 +81,7 @@ def solve(rates: Rates, start: Floats | None, request: Request) -> StationaryRes
         if start is None:
             raise ValueError(f"the chain {_describe_classes(numbers)}; give start=, or see chain.classes()")
         result = _by_class(rates, numbers, start, request)
-    return _accepted(result, request.tol)
+    return _accepted(result, request)
 
 
 def unique(rates: Rates, name: str, backend: str | None) -> Floats:
@@ -79,7 +90,7 @@ def unique(rates: Rates, name: str, backend: str | None) -> Floats:
     result = _whole(rates, request)
     if result is None:
         raise ValueError(f"{name} {_describe_classes(class_numbers(rates))}")
-    return _accepted(result, request.tol).probabilities
+    return _accepted(result, request).probabilities
 
 
 def _describe_classes(numbers: Integers) -> str:
@@ -89,14 +100,38 @@ def _describe_classes(numbers: Integers) -> str:
     )
 
 
-def _accepted(result: StationaryResult, tol: float) -> StationaryResult:
-    if result.method != "gth" and not result.error <= tol:
+def check_rounding(result: StationaryResult, tol: float) -> None:
+    """Own up if the rounding of an elimination may exceed `tol`. No method would do better."""
+    if result.error <= tol:
+        return
+    cause = f"rounding alone may leave an error of {result.error:.1e}, above tol={tol:g}"
+    if tol < np.finfo(np.float64).eps / 2:
+        raise ConvergenceError(f"{cause}; it is rtol that asks for the digits of tiny probabilities", result)
+    warnings.warn(cause, RuntimeWarning, stacklevel=3)
+
+
+def _accepted(result: StationaryResult, request: Request) -> StationaryResult:
+    if result.method != "gth" and not result.error <= request.tol:
         raise ConvergenceError(
-            f"after {result.iterations:,} passes the error may still be {result.error:.1e}, above tol={tol:g}; "
+            f"after {result.iterations:,} passes the error may still be {result.error:.1e}, above tol={request.tol:g}; "
             "method='gth' needs no convergence, if time and memory allow it",
             result,
         )
+    if unsure := _count_unsure(result, request.rtol):
+        remedy = "" if result.method == "gth" else ", and method='gth' needs no convergence"
+        warnings.warn(
+            f"the probabilities of {unsure:,} of the {len(result.probabilities):,} states may be off by more than "
+            f"rtol={request.rtol:g} of themselves; the result's relative_error shows which{remedy}",
+            RuntimeWarning,
+            stacklevel=4,
+        )
     return result
+
+
+def _count_unsure(result: StationaryResult, rtol: float | None) -> int:
+    if rtol is None:
+        return 0
+    return int(np.count_nonzero((result.relative_error > rtol) & (result.probabilities > SMALLEST)))
 
 
 def _whole(rates: Rates, request: Request) -> StationaryResult | None:
@@ -113,9 +148,9 @@ def _whole(rates: Rates, request: Request) -> StationaryResult | None:
     if len(recurrent) == size:
         return _irreducible(rates, order, depth, request)
     result = _class(rates, recurrent, np.empty(size, dtype=np.int32), request)
-    probabilities = np.zeros(size)
-    probabilities[recurrent] = result.probabilities
-    return replace(result, probabilities=probabilities)
+    probabilities, relative_error = np.zeros(size), np.zeros(size)
+    probabilities[recurrent], relative_error[recurrent] = result.probabilities, result.relative_error
+    return replace(result, probabilities=probabilities, relative_error=relative_error)
 
 
 def _class(rates: Rates, states: Integers, scratch: Integers, request: Request) -> StationaryResult:
@@ -127,70 +162,151 @@ def _class(rates: Rates, states: Integers, scratch: Integers, request: Request) 
     return result
 
 
-def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) -> StationaryResult:
-    """Solve an irreducible chain. `order` lists its states by distance to a likely one, and `depth` is the largest."""
-    size, auto, one_pass = len(order), request.method == "auto", pass_seconds(rates)
+class _Routes:
+    """The ways to solve an irreducible chain. `order` lists its states by distance to a likely one, up to `depth`."""
 
-    def eliminate(seconds: float) -> StationaryResult | None:
-        probabilities = kernel("elimination", request.backend).long_run(rates, order[0], seconds)
+    def __init__(self, rates: Rates, order: Integers, depth: int, request: Request) -> None:
+        self.rates, self.order, self.depth, self.request = rates, order, depth, request
+        self._aggregated: StationaryResult | None = None
+
+    def is_good(self, result: StationaryResult) -> bool:
+        return result.error <= self.request.tol and not _count_unsure(result, self.request.rtol)
+
+    def eliminate(self, seconds: float) -> StationaryResult | None:
+        _progress.report("elimination")
+        probabilities = kernel("elimination", self.request.backend).long_run(self.rates, self.order[0], seconds)
         if probabilities is None:
             return None
-        error = 1e-15 * size**0.5 + 1e-16 * depth  # Along a line of equal rates, every step rounds the same way.
-        return StationaryResult(probabilities, "gth", 0, _residual(rates, probabilities), error)
+        error = _rounding(len(self.order), self.depth)
+        errors = _beside(probabilities, np.where(probabilities > 1e-10 * SMALLEST, 4 * error, math.inf))
+        return StationaryResult(probabilities, "gth", 0, _residual(self.rates, probabilities), error, errors)
 
-    def aggregate() -> StationaryResult | None:
-        solved = _aggregation.solve(rates, request.tol, request.backend)
-        if solved is None or not solved.error <= request.tol:
-            return None
-        residual = _residual(rates, solved.probabilities)
-        return StationaryResult(solved.probabilities, "aggregation", solved.passes, residual, solved.error)
+    def aggregate(self) -> StationaryResult:
+        if self._aggregated is None:
+            limits.check("memory", _aggregation.memory(self.rates))
+            goal = min(self.request.tol / 2, self.request.rtol or 1, 1e-8)  # The estimate needs a settled iteration.
+            probabilities, errors, passes = _aggregation.solve(self.rates, self.order, goal, self.request.backend)
+            error = min(float((probabilities * np.minimum(errors, 2)).sum()), 2.0)
+            residual = _residual(self.rates, probabilities)
+            errors = _beside(probabilities, errors)
+            self._aggregated = StationaryResult(probabilities, "aggregation", passes, residual, error, errors)
+        return self._aggregated
 
-    if (request.method == "gth" or size == 1) and (result := eliminate(math.inf)):
+    def iterated(self, search: LongRun, allowed: int) -> StationaryResult:
+        """The search's answer, with up to `allowed` more passes spent on the relative errors."""
+        rtol, errors = self.request.rtol, None
+        if rtol is not None and search.error <= self.request.tol:
+            errors = search.prove(rtol, allowed)
+        probabilities = search.probabilities()
+        if errors is None:  # No state is further out than all of them together.
+            errors = np.full(len(probabilities), math.inf)
+            np.divide(search.error, probabilities - search.error, out=errors, where=probabilities > 2 * search.error)
+        errors = _beside(probabilities, errors)
+        return StationaryResult(probabilities, "gauss-seidel", search.passes, search.residual, search.error, errors)
+
+    def rescue(self, seconds: float, is_last: bool) -> StationaryResult | None:
+        """Try the other routes where iteration has not done: first an elimination of so many seconds."""
+        if result := self.eliminate(seconds):
+            return result
+        if _aggregation.memory(self.rates) <= limits.memory and self.is_good(self.aggregate()):
+            return self.aggregate()
+        return self.eliminate(_PATIENCE if is_last else _FEW_SECONDS)
+
+    def better(self, result: StationaryResult) -> StationaryResult:
+        """The result, or that of aggregation if it falls less short."""
+        tol, rtol = self.request.tol, self.request.rtol
+        return min(result, self._aggregated or result, key=lambda r: (max(r.error, tol), _count_unsure(r, rtol)))
+
+
+def _rounding(size: int, depth: int) -> float:
+    """An estimate of the error of elimination. Along a line of equal rates, every step rounds the same way."""
+    return 1e-15 * size**0.5 + 1e-16 * depth
+
+
+def _beside(probabilities: Floats, errors: Floats) -> Floats:
+    """The errors of recurrent states, with exactly 1 wherever the probability is given as 0."""
+    errors[probabilities == 0] = 1
+    return errors
+
+
+def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) -> StationaryResult:
+    routes = _Routes(rates, order, depth, request)
+    size, auto, one_pass = len(order), request.method == "auto", pass_seconds(rates)
+    if (request.method == "gth" or size == 1) and (result := routes.eliminate(math.inf)):
         return result
-    if (
-        auto
-        and (request.delicate or size <= max(_SMALL, _NARROW * depth))
-        and (result := eliminate(fair_seconds(rates)))
-    ):
+    if request.method == "aggregation":
+        return routes.aggregate()
+    suits_elimination = request.delicate or size <= max(_SMALL, _NARROW * depth)
+    if auto and suits_elimination and (result := routes.eliminate(fair_seconds(rates))):
         return result
 
     search = LongRun(rates, order, request.guess, request.backend)
-    allowed, aggregated = _FIRST_PASSES, False
-    while True:  # Iteration and elimination take turns, each with more time than before.
+    allowed = _FIRST_PASSES
+    while True:  # Iteration takes turns with the other routes, each time with more passes than before.
         search.advance(request.tol, allowed)
-        last = search.stuck or search.passes > min(max(_PATIENCE / one_pass, 3000), 100_000)
-        if auto and search.error > request.tol:
-            in_trouble = last or search.crawling
-            result = eliminate(max(3 * search.passes * one_pass, _FEW_SECONDS if in_trouble else 0.01))
-            if in_trouble and not result and not aggregated:
-                result, aggregated = aggregate(), True
-            if last and not result:
-                result = eliminate(_PATIENCE)
-            if result:
-                return result
-        if last or search.error <= request.tol:
-            probabilities = search.probabilities()
-            return StationaryResult(probabilities, "gauss-seidel", search.passes, search.residual, search.error)
+        is_last = search.stuck or search.passes > min(max(_PATIENCE / one_pass, 3000), 100_000)
+        answer = None
+        if is_last or search.error <= request.tol:
+            answer = routes.iterated(search, 2 * search.passes + 20 if auto else 10 * allowed)
+            if not auto or routes.is_good(answer):
+                return answer
+        if auto and (result := routes.rescue(max(2 * search.passes * one_pass, 0.01), answer is not None)):
+            return result
+        if answer:
+            return routes.better(routes.iterated(search, 10 * allowed))
         allowed *= 3
 
 
 def _by_class(rates: Rates, numbers: Integers, start: Floats, request: Request) -> StationaryResult:
-    request = replace(request, tol=request.tol / 2)
+    request = replace(request, tol=request.tol / 2, rtol=request.rtol and request.rtol / 4)
     absorption = _absorption(rates, numbers, start, request)
-    parts, error = [absorption], absorption.error
-    probabilities = np.append(absorption.probabilities, 0)[numbers]  # A class of one state needs no more.
+    chances, parts, error = absorption.probabilities, [absorption], absorption.error
+    probabilities = np.append(chances, 0)[numbers]  # A class of one state needs no more.
+    errors = np.append(absorption.relative_error, 0)[numbers]
     counts = np.bincount(numbers + 1)
     ends, grouped = np.cumsum(counts), np.argsort(numbers, kind="stable")
+    waiting = (counts[1:] > 1) & (chances > 0)
+
+    for size in np.unique(counts[1:][waiting]) if request.method in ("auto", "gth") else ():
+        if size <= _TINY_CLASS:
+            alike = np.flatnonzero(waiting & (counts[1:] == size))
+            members = grouped[ends[alike, None] + np.arange(size)]
+            shares = _side_by_side(rates, members, request.backend)
+            solved = ~np.isnan(shares[:, 0])
+            probabilities[members[solved]] *= shares[solved]
+            errors[members[solved]] += 4 * _rounding(size, size)
+            error += float(chances[alike[solved]].sum()) * _rounding(size, size)
+            waiting[alike[solved]] = False
+
     scratch = np.empty(len(numbers), dtype=np.int32)
-    for number in np.flatnonzero((counts[1:] > 1) & (absorption.probabilities > 0)):
+    for number in np.flatnonzero(waiting):
         states = grouped[ends[number] : ends[number + 1]]
         part = _class(rates, states, scratch, request)
         probabilities[states] *= part.probabilities
-        error += float(absorption.probabilities[number]) * part.error
+        errors[states] += part.relative_error * (1 + min(absorption.relative_error[number], 1e100))
+        error += float(chances[number]) * part.error
         parts.append(part)
-    method = next((part.method for part in parts if part.method != "gth"), "gth")
-    iterations = sum(part.iterations for part in parts)
-    return StationaryResult(probabilities, method, iterations, _residual(rates, probabilities), min(error, 2.0))
+    reached = np.append(chances > 0, False)[numbers]
+    errors[reached & (probabilities < 1e-10 * SMALLEST)] = math.inf
+    errors[reached & (probabilities == 0)] = 1
+    method = next((name for name in ("aggregation", "gauss-seidel") if name in {part.method for part in parts}), "gth")
+    iterations, residual = sum(part.iterations for part in parts), _residual(rates, probabilities)
+    return StationaryResult(probabilities, method, iterations, residual, min(error, 2.0), errors)
+
+
+def _side_by_side(rates: Rates, members: Integers, backend: str | None) -> Floats:
+    """The distribution within each of the closed classes members[class, state]; NaN for one that needs more care."""
+    count, size = members.shape
+    shares, places = np.empty((count, size)), np.empty(rates.shape[0], dtype=np.int32)
+    places[members] = np.arange(size)
+    step = 2**20 // size**2
+    for first in range(0, count, step):
+        rows = rates[members[first : first + step].ravel()]
+        stack = np.zeros((rows.shape[0], size))
+        stack[sources(rows), places[rows.indices]] = rows.data
+        part = shares[first : first + step]
+        kernel("stack", backend).stationary(stack.reshape(-1, size, size), part, np.zeros(len(part)))
+    return shares
 
 
 def _absorption(rates: Rates, numbers: Integers, start: Floats, request: Request) -> StationaryResult:
@@ -202,7 +318,8 @@ def _absorption(rates: Rates, numbers: Integers, start: Floats, request: Request
     transient = np.flatnonzero(numbers < 0)
     first, count = len(transient), int(numbers.max()) + 1
     if not start[transient].any():
-        return StationaryResult(np.bincount(numbers + 1, start)[1:].astype(np.float64), "gth", 0, 0.0, 0.0)
+        chances = np.bincount(numbers + 1, start)[1:].astype(np.float64)
+        return StationaryResult(chances, "gth", 0, 0.0, 0.0, np.where(chances > 0, _rounding(len(numbers), 0), 0))
     restart = first + count
     places = np.where(numbers < 0, np.cumsum(numbers < 0) - 1, first + numbers)
     moves = merged(rates, transient, places, restart + 1)
@@ -226,7 +343,10 @@ def _absorption(rates: Rates, numbers: Integers, start: Floats, request: Request
     if not share > 1e-290:
         raise ConvergenceError("the chain takes too long to reach a closed class for the chances to be weighed")
     error = result.error if result.method == "gth" else 2 * result.error / share
-    return replace(result, probabilities=result.probabilities[first:restart] / share, error=error)
+    chances, errors = result.probabilities[first:restart] / share, result.relative_error[first:restart]
+    of_sum = min(float(chances @ np.minimum(errors, 1e100)), error)
+    errors = np.where(chances > 0, (errors + of_sum) / max(1 - of_sum, 1e-100), errors)
+    return replace(result, probabilities=chances, error=error, relative_error=errors)
 
 
 def _residual(rates: Rates, probabilities: Floats) -> float:

@@ -7,6 +7,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from numbers import Integral
 from typing import TypeVar
 
+from ctmc import _progress
+
 _Task = TypeVar("_Task")
 _this_thread = threading.local()
 
@@ -27,6 +29,7 @@ def checkpoint() -> None:
     abandoned = getattr(_this_thread, "abandoned", None)
     if abandoned is not None and abandoned.is_set():
         raise CancelledError
+    _progress.report()
 
 
 def run_all(run: Callable[[_Task], object], tasks: Sequence[_Task], workers: int | None) -> None:

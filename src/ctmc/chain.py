@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 import scipy
 
-from ctmc import _arguments, _classes, _hitting, _sensitivity, _stationary, _transient
+from ctmc import _arguments, _classes, _hitting, _progress, _sensitivity, _stationary, _transient
 from ctmc._matrix import exit_rates, off_diagonal_rates
 from ctmc._types import Floats, Mask
 
@@ -101,28 +101,33 @@ class Chain:
         guess: Any = None,
         start: Any = None,
         *,
+        rtol: float | None = _stationary.RTOL,
         backend: str | None = None,
     ) -> _stationary.StationaryResult:
         """Find the long-run distribution p, which solves p Q = 0.
 
         Parameters
         ----------
-        method : {"auto", "gth", "gauss-seidel"}
+        method : {"auto", "gth", "gauss-seidel", "aggregation"}
             "gth" is elimination without subtraction [1]_, which gets even the smallest probabilities right.
-            "gauss-seidel" iterates, which suits chains that are too wide to eliminate. "auto" chooses by the cost.
+            "gauss-seidel" iterates, which suits chains that are too wide to eliminate. "aggregation" iterates on
+            several levels, which suits wide chains that are stiff or have wells. "auto" chooses by the cost.
         tol : float
-            The error that iteration may leave, in the 1-norm.
+            The error that is allowed, in the 1-norm.
         guess : StationaryResult or array_like, optional
-            Where iteration begins, such as the result for a similar chain. Elimination ignores it.
+            Where iteration begins, such as the result for a similar chain. Only "gauss-seidel" uses it.
         start : int, array_like or str, optional
             The start of the chain, as for `transient`. It is needed only if there are several closed classes.
+        rtol : float or None
+            The error that is allowed in each probability above 1e-280, as a share of that probability. None checks
+            only `tol`, which is quicker, but may leave a rare state wrong by orders of magnitude.
         backend : {"compiled", "python"}, optional
             The compiled kernels, which are the default, or their Python fallback.
 
         Returns
         -------
         StationaryResult
-            The `probabilities`, with the method that found them and an estimate of their error.
+            The `probabilities`, with the method that found them and their `error` and `relative_error`.
 
         Raises
         ------
@@ -130,6 +135,11 @@ class Chain:
             If the error cannot be brought within `tol`.
         ValueError
             If the chain has several closed classes and `start` is not given.
+
+        Warns
+        -----
+        RuntimeWarning
+            If some probabilities cannot be shown to be within `rtol`. The message says how many.
 
         References
         ----------
@@ -147,8 +157,13 @@ class Chain:
             guess = _arguments.weights(getattr(guess, "probabilities", guess), len(self), "guess")
         if start is not None:
             start = self._start(start)
-        request = _stationary.Request(method, _arguments.tolerance(tol), guess, backend)
-        return _stationary.solve(self._rates, start, request)
+        if rtol is not None:
+            rtol = _arguments.tolerance(rtol, "rtol")
+        request = _stationary.Request(method, _arguments.tolerance(tol), guess, backend, rtol=rtol)
+        with _progress.Task("long run"):
+            result = _stationary.solve(self._rates, start, request)
+        _stationary.check_rounding(result, request.tol)
+        return result
 
     @overload
     def sensitivity(
@@ -199,7 +214,8 @@ class Chain:
             changes.append(off_diagonal_rates(matrix, name, signed=True))
             if changes[-1].shape != self._rates.shape:
                 raise ValueError(f"{name} has the shape {changes[-1].shape}, but the chain has {len(self)} states")
-        derivatives = _sensitivity.derivatives(self._rates, self._reward(reward), changes, backend)
+        with _progress.Task("sensitivity"):
+            derivatives = _sensitivity.derivatives(self._rates, self._reward(reward), changes, backend)
         return dict(zip(generator_derivative, derivatives, strict=True)) if several else derivatives[0]
 
     def hitting_time(self, targets: Any, reward: Any = None, *, backend: str | None = None) -> Floats:
@@ -232,7 +248,8 @@ class Chain:
         array([6.5, 6. , 0. ])
         """
         rates = np.ones(len(self)) if reward is None else self._reward(reward)
-        return _hitting.mean_reward(self._rates, self._mask(targets, "targets"), rates, backend)
+        with _progress.Task("hitting time"):
+            return _hitting.mean_reward(self._rates, self._mask(targets, "targets"), rates, backend)
 
     def hitting_probability(
         self,
@@ -272,9 +289,10 @@ class Chain:
         array([0.25, 1.  , 0.  ])
         """
         targets, avoid = self._mask(targets, "targets"), self._mask([] if avoid is None else avoid, "avoid")
-        if within is None or (isinstance(within, float) and within == math.inf):
-            return _hitting.probability(self._rates, targets, avoid, backend)
-        return _transient.backward(self._rates, targets, avoid, within, backend, workers)
+        with _progress.Task("hitting probability"):
+            if within is None or (isinstance(within, float) and within == math.inf):
+                return _hitting.probability(self._rates, targets, avoid, backend)
+            return _transient.backward(self._rates, targets, avoid, within, backend, workers)
 
     def transient(
         self, times: Any, start: Any = 0, *, backend: str | None = None, workers: int | None = None
@@ -315,7 +333,8 @@ class Chain:
         array([[1.    , 0.    ],
                [0.7838, 0.2162]])
         """
-        return _transient.forward(self._rates, self._start(start), times, False, backend, workers)
+        with _progress.Task("transient"):
+            return _transient.forward(self._rates, self._start(start), times, False, backend, workers)
 
     def occupancy(
         self, times: Any, start: Any = 0, *, backend: str | None = None, workers: int | None = None
@@ -337,7 +356,8 @@ class Chain:
         >>> Chain([[0, 1], [3, 0]]).occupancy(100)
         array([75.0625, 24.9375])
         """
-        return _transient.forward(self._rates, self._start(start), times, True, backend, workers)
+        with _progress.Task("occupancy"):
+            return _transient.forward(self._rates, self._start(start), times, True, backend, workers)
 
     def _mask(self, states: Any, name: str) -> Mask:
         return _arguments.state_mask(states, len(self), self.labels, name)

@@ -5,16 +5,22 @@ from chain_families import (
     exact_generator,
     exact_solve,
     from_moves,
+    landscape,
+    linked,
     product,
     queues,
     random_rates,
     reachable,
+    ring,
     shuffled,
+    stiff_units,
+    two_wells,
+    units,
 )
 from hypothesis import given, settings
-from support import assert_digits
+from support import assert_digits, needs_kernels
 
-from ctmc import Chain, ConvergenceError
+from ctmc import Chain, ConvergenceError, _hitting
 
 FEW = settings(max_examples=settings().max_examples // 4)
 
@@ -101,8 +107,62 @@ def test_wide_chains_keep_ten_digits_without_elimination(either, limits):
     assert_digits(steep.hitting_probability(level == 6, avoid=level == 0, backend=either), ruin)
 
 
+@pytest.fixture
+def without_elimination(monkeypatch):
+    """Call this to leave elimination no time."""
+
+    def forbid():
+        monkeypatch.setattr(_hitting, "fair_seconds", lambda rates: 0)
+        monkeypatch.setattr(_hitting, "_PATIENCE", 0)
+
+    return forbid
+
+
+@pytest.mark.parametrize("rise", [1e-4, 1e-40])
+def test_iteration_weighs_targets_that_are_any_number_of_jumps_away(rise, either, without_elimination):
+    without_elimination()
+    up, down, level = [rise] * 6, [1.0] * 6, np.repeat(np.arange(7), 64)
+    chain = Chain(product(birth_death(up, down), queues(3, 3))[0])
+    assert_digits(chain.hitting_time(level == 6, backend=either), times_to_top(up, down)[level])
+    ruin = (rise ** (6.0 - level) - rise**6) / (1 - rise**6)
+    assert_digits(chain.hitting_probability(level == 6, avoid=level == 0, backend=either), ruin)
+
+
+@needs_kernels
+@pytest.mark.parametrize(
+    "rates",
+    [
+        stiff_units(11, 2)[0],
+        linked(queues(3, 8), 1e-25)[0],
+        product(two_wells(1e25, 4), two_wells(1e12, 6), queues(1, 9))[0],
+        product(*(ring(6, 1e-3**k) for k in range(4)))[0],
+        landscape(1500, 12, 0)[0],
+    ],
+    ids=["stiff", "weak link", "wells", "rings", "landscape"],
+)
+def test_iteration_agrees_with_elimination_from_every_state(rates, without_elimination):
+    chain, last = Chain(rates), rates.shape[0] - 1
+
+    def answers():
+        rewarded = chain.hitting_time(last, np.arange(last + 1) % 100 == 7)
+        return [chain.hitting_time(last), rewarded, chain.hitting_probability(last, avoid=[0, last // 2 - 1])]
+
+    eliminated = answers()
+    without_elimination()
+    assert_digits(answers(), eliminated)
+
+
+@needs_kernels
+def test_wide_stiff_and_highly_reliable_systems_get_their_mean_times():
+    rates, _, down = stiff_units(16, 16)
+    assert_digits(Chain(rates).hitting_time(down >= 9)[0], 2920377.726726)
+    rates, _, down = units(np.full(17, 1e-3), np.ones(17), 2)
+    lumped = times_to_top(1e-3 * np.arange(17, 8, -1), np.minimum(np.arange(1, 10), 2))
+    assert_digits(Chain(rates).hitting_time(down >= 9), lumped[np.minimum(down, 9)])
+
+
 def test_what_neither_route_can_reach_is_an_error(compiled, limits):
-    limits.memory = 1e6
+    limits.memory = 5e5
     chain = Chain(product(birth_death([1e-4] * 6, 1), queues(4, 3))[0])
     with pytest.raises(ConvergenceError, match=r"ctmc\.limits\.memory"):
         chain.hitting_time(range(6 * 256, 7 * 256), backend=compiled)

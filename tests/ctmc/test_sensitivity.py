@@ -2,10 +2,19 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from chain_families import birth_death, exact_generator, exact_stationary, from_moves, linked, queues, random_rates
+from chain_families import (
+    birth_death,
+    exact_generator,
+    exact_stationary,
+    from_moves,
+    linked,
+    load_sharing,
+    queues,
+    random_rates,
+)
 from hypothesis import given, settings
 from scipy import sparse
-from support import assert_digits
+from support import assert_digits, needs_kernels
 
 from ctmc import Chain
 
@@ -82,3 +91,10 @@ def test_bad_arguments_are_named():
         chain.sensitivity([1, 0], {"rate": [[-1, 0], [1, 0]]})
     with pytest.raises(ValueError, match="2 closed classes"):
         Chain(np.zeros((2, 2))).sensitivity([1, 0], [[0, 1], [0, 0]])
+
+
+@needs_kernels
+def test_the_slope_of_a_rare_event_keeps_its_digits_on_a_wide_chain():
+    rates, exact, down = load_sharing()
+    slope = Chain(rates).sensitivity(down == 14, sparse.triu(rates))  # All the failure rates grow by one factor.
+    assert_digits(slope, exact[-1] * (14 - exact @ down), 1e-6)

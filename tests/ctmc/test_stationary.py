@@ -204,7 +204,7 @@ def test_auto_is_right_across_a_link_of_any_strength_even_from_a_plausible_guess
     ids=["weak link", "wells", "two time scales"],
 )
 def test_aggregation_takes_over_where_elimination_does_not_fit(case, limits):
-    limits.memory = 3e6
+    limits.memory = 4e6
     result = Chain(case[0]).stationary()
     assert result.method == "aggregation"
     assert_honest(result, case[1])
@@ -242,15 +242,21 @@ def test_a_poor_guess_does_no_harm_and_transient_states_get_exactly_zero(either)
         assert_honest(result, np.append(0, exact))
 
 
-def test_a_tolerance_below_rounding_ends(either):
-    rates, exact = queues(3, 3)
-    assert_honest(Chain(rates).stationary(tol=1e-30, backend=either), exact)
-    with pytest.raises(ConvergenceError):
-        Chain(rates).stationary("gauss-seidel", 1e-30, backend=either)
+@pytest.mark.parametrize("method", ["auto", "gauss-seidel", "aggregation"])
+def test_a_tolerance_below_rounding_is_refused_with_the_best_answer(method, either):
+    rates, exact = queues(3, 4)
+    with pytest.raises(ConvergenceError, match="above tol=1e-30") as caught:
+        Chain(rates).stationary(method, 1e-30, backend=either)
+    assert_honest(caught.value.result, exact)
+
+
+def test_a_tolerance_that_elimination_may_just_miss_gets_a_warning():
+    with pytest.warns(RuntimeWarning, match="rounding alone"):
+        assert_honest(Chain(queues(3, 3)[0]).stationary(tol=1e-15), queues(3, 3)[1])
 
 
 @needs_kernels
-@pytest.mark.parametrize("method", ["gth", "gauss-seidel"])
+@pytest.mark.parametrize("method", ["gth", "gauss-seidel", "aggregation"])
 def test_eight_threads_get_the_serial_answer(method):
     chain = Chain(queues(4, 4)[0])
     with ThreadPoolExecutor(8) as pool:
@@ -273,6 +279,8 @@ def test_ctrl_c_stops_an_elimination_of_many_seconds():
         ({"tol": 0}, ValueError, "tol"),
         ({"tol": np.nan}, ValueError, "tol"),
         ({"tol": "1e-9"}, TypeError, "tol"),
+        ({"rtol": 0}, ValueError, "rtol"),
+        ({"rtol": "1e-3"}, TypeError, "rtol"),
         ({"guess": [1]}, ValueError, "guess .*2 states"),
         ({"guess": [1, -1]}, ValueError, r"guess\[1\]"),
         ({"guess": [1, np.nan]}, ValueError, r"guess\[1\]"),

@@ -32,19 +32,28 @@ class Sweeper:
             for triangle in (sparse.triu, sparse.tril)
         )
 
-    def balance(self, flow: Floats, tol: float, allowed: int) -> None:
-        """Improve `flow` towards flow P = flow, until the share `tol` is out of balance or passes run out."""
+    def balance(self, flow: Floats, tol: float, allowed: int, scale: Floats | None = None) -> None:
+        """Improve `flow` towards flow P = flow, until the share `tol` is out of balance or passes run out.
+
+        With `scale`, it is each state's imbalance that is to be within that share of the state's scale.
+        """
         last, before = self.passes + allowed, math.inf
         flow[0] = flow[0] or flow.max()  # A sweep could otherwise lose all the flow.
         while self.passes < last:
             for _ in range(10):  # Sweeps carry the flow to where it belongs, which GMRES is slow to do.
                 flow += self._sweep(self.imbalance(flow), "T")
-            left = np.abs(self.imbalance(flow)).sum() / np.abs(flow).sum()
+            excess = np.abs(self.imbalance(flow))
+            left = excess.sum() / np.abs(flow).sum() if scale is None else (excess / scale).max()
             if not tol < left or before / 2 < left < 1e-14:
                 return
             before = left
             reduction = min(max(0.1 * max(tol, 1e-16) / left, 1e-8), 0.1)
-            flow += self._solve(self._system.T, "T", self.imbalance(flow), reduction, min(last - self.passes, _RESTART))
+            passes = min(last - self.passes, _RESTART)
+            flow += self._solve(self._system.T, "T", self.imbalance(flow), reduction, passes, scale)
+
+    def visits(self, source: Floats, tol: float, allowed: int, scale: Floats) -> Floats:
+        """Solve visits = source + visits P, until the residual over `scale` is the share `tol` of the source's."""
+        return self._solve(self._system.T, "T", source, tol, allowed, scale)
 
     def imbalance(self, flow: Floats) -> Floats:
         """Each state's inflow less its outflow."""
@@ -69,8 +78,13 @@ class Sweeper:
         first, second = (self._lower, self._upper) if transposed == "T" else (self._upper, self._lower)
         return second.solve(first.solve(residual, transposed), transposed)
 
-    def _solve(self, system: Any, transposed: str, right: Floats, tol: float, allowed: int) -> Floats:
-        swept = LinearOperator(system.shape, lambda x: system @ self._sweep(x, transposed), dtype=np.float64)
+    def _solve(
+        self, system: Any, transposed: str, right: Floats, tol: float, allowed: int, scale: Floats | None = None
+    ) -> Floats:
+        units = 1.0 if scale is None else scale
+        swept = LinearOperator(
+            system.shape, lambda x: system @ self._sweep(x * units, transposed) / units, dtype=np.float64
+        )
         with np.errstate(all="ignore"):  # The caller judges the answer.
-            solution, _ = gmres(swept, right, rtol=tol, restart=_RESTART, maxiter=1 + allowed // _RESTART)
-        return self._sweep(solution, transposed)
+            solution, _ = gmres(swept, right / units, rtol=tol, restart=_RESTART, maxiter=1 + allowed // _RESTART)
+            return self._sweep(solution * units, transposed)

@@ -5,6 +5,7 @@ from libc.string cimport memcpy
 
 from ctmc._kernels.iteration cimport krylov, mixing
 from ctmc._kernels.iteration.jumps cimport AHEAD, Jump, Jumps, pull, push
+from ctmc._kernels.iteration.krylov cimport Equations
 from ctmc._kernels.runtime.simd cimport padded, prefetch
 from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
 
@@ -57,6 +58,14 @@ cdef double list_jumps(Work* work, const Csr* chain, const int* order, Jumps* ju
     return slowest
 
 
+cdef double* reciprocals(Work* work, const double* scale, int size) except NULL nogil:
+    cdef double* weights = <double*>take_zeros(work, padded(size), sizeof(double))
+    cdef int state
+    for state in range(size):
+        weights[state] = 1 / scale[state]
+    return weights
+
+
 cdef class Sweeper:
     """Every vector is [state], in the given order. All are IN, except that balance() also overwrites `flow`."""
     cdef Jumps jumps
@@ -84,7 +93,8 @@ cdef class Sweeper:
         finally:
             end(&work)
 
-    def balance(self, double[::1] flow, double tol, int allowed):
+    def balance(self, double[::1] flow, double tol, int allowed, const double[::1] scale=None):
+        cdef Equations equations = Equations(jumps=&self.jumps, is_flow=True, right=NULL, weights=NULL)
         cdef const Jump* jump = self.jumps.turn
         cdef double* x
         cdef double total = 0
@@ -100,11 +110,32 @@ cdef class Sweeper:
                     x[jump.target] += jump.chance * flow[jump.source]
                     jump += 1
                 x[0] = max(x[0], flow[0])
-                self.passes += krylov.solve(&work, &self.jumps, x, NULL, tol, allowed)
+                if scale is not None:
+                    equations.weights = reciprocals(&work, &scale[0], size)
+                self.passes += krylov.solve(&work, equations, x, tol, allowed)
                 push(self.jumps.first, self.jumps.turn, x)
                 memcpy(&flow[0], x, size * sizeof(double))
         finally:
             end(&work)
+
+    def visits(self, const double[::1] source, double tol, int allowed, const double[::1] scale):
+        counts = np.zeros(padded(self.jumps.size))
+        cdef double[::1] x = counts
+        cdef Equations equations = Equations(jumps=&self.jumps, is_flow=True, right=NULL, weights=NULL)
+        cdef double* right
+        cdef Work work
+        begin(&work)
+        try:
+            with nogil:
+                equations.right = right = <double*>take_zeros(&work, x.shape[0], sizeof(double))
+                equations.weights = reciprocals(&work, &scale[0], self.jumps.size)
+                memcpy(right, &source[0], self.jumps.size * sizeof(double))
+                push(self.jumps.turn, self.jumps.end, right)
+                self.passes += krylov.solve(&work, equations, &x[0], tol, allowed)
+                push(self.jumps.first, self.jumps.turn, &x[0])
+        finally:
+            end(&work)
+        return counts[:self.jumps.size]
 
     def imbalance(self, const double[::1] flow):
         excess = np.negative(flow)
@@ -141,15 +172,16 @@ cdef class Sweeper:
     def collect(self, const double[::1] gain, double tol, int allowed):
         values = np.zeros(padded(self.jumps.size))
         cdef double[::1] x = values
+        cdef Equations equations = Equations(jumps=&self.jumps, is_flow=False, right=NULL, weights=NULL)
         cdef double* right
         cdef Work work
         begin(&work)
         try:
             with nogil:
-                right = <double*>take_zeros(&work, x.shape[0], sizeof(double))
+                equations.right = right = <double*>take_zeros(&work, x.shape[0], sizeof(double))
                 memcpy(right, &gain[0], self.jumps.size * sizeof(double))
                 pull(self.jumps.first, self.jumps.turn, right)
-                self.passes += krylov.solve(&work, &self.jumps, &x[0], right, tol, allowed)
+                self.passes += krylov.solve(&work, equations, &x[0], tol, allowed)
                 pull(self.jumps.turn, self.jumps.end, &x[0])
         finally:
             end(&work)

@@ -21,12 +21,14 @@ cdef enum:
 cdef struct System:
     Work* work
     const Jumps* jumps
-    const double* right  # NULL stands for x A = 0, and anything else for A x = right
+    bint is_flow
+    const double* right
+    const double* weights
     double* x
     double* residual
     double* spare
     Py_ssize_t length
-    double goal  # the residual's 1-norm is to get below goal + share * |x|
+    double goal  # the residual's norm is to get below goal + share * |x|
     double share
     int passes
 
@@ -35,21 +37,38 @@ cdef inline double total(const double* lane) noexcept nogil:
     return (lane[0] + lane[2]) + (lane[1] + lane[3])
 
 
-cdef inline double norm(const double* x, Py_ssize_t length) noexcept nogil:
+cdef inline double norm(const System* system, const double* x) noexcept nogil:
     cdef double[LANES] lane = [0, 0, 0, 0]
+    cdef double[LANES] largest = [0, 0, 0, 0]
+    cdef const double* weights = system.weights
+    cdef double size
     cdef Py_ssize_t i, k
-    for i in range(length // LANES):
+    if weights == NULL:
+        for i in range(system.length // LANES):
+            for k in range(LANES):
+                lane[k] += fabs(x[LANES * i + k])
+        return total(lane)
+    for i in range(system.length // LANES):
         for k in range(LANES):
-            lane[k] += fabs(x[LANES * i + k])
-    return total(lane)
+            size = fabs(x[LANES * i + k]) * weights[LANES * i + k]
+            lane[k] += size
+            largest[k] = max(largest[k], size)
+    return max(largest[0], largest[1], largest[2], largest[3]) + 0 * total(lane)  # The sum passes on a NaN.
 
 
-cdef inline double dot(const double* x, const double* y, Py_ssize_t length) noexcept nogil:
+cdef inline double dot(const System* system, const double* x, const double* y) noexcept nogil:
     cdef double[LANES] lane = [0, 0, 0, 0]
-    cdef Py_ssize_t i, k
-    for i in range(length // LANES):
+    cdef const double* weights = system.weights
+    cdef Py_ssize_t i, k, at
+    if weights == NULL:
+        for i in range(system.length // LANES):
+            for k in range(LANES):
+                lane[k] += x[LANES * i + k] * y[LANES * i + k]
+        return total(lane)
+    for i in range(system.length // LANES):
         for k in range(LANES):
-            lane[k] += x[LANES * i + k] * y[LANES * i + k]
+            at = LANES * i + k
+            lane[k] += (x[at] * weights[at]) * (y[at] * weights[at])
     return total(lane)
 
 
@@ -59,13 +78,13 @@ cdef inline int multiply(System* system, const double* x, double* out) except -1
     cdef double* half = system.spare
     cdef Py_ssize_t i
     memcpy(half, x, system.length * sizeof(double))
-    if system.right == NULL:
+    if system.is_flow:
         push(jumps.first, jumps.turn, half)
     else:
         pull(jumps.turn, jumps.end, half)
     for i in range(system.length):
         out[i] = x[i] - half[i]
-    if system.right == NULL:
+    if system.is_flow:
         push(jumps.turn, jumps.end, out)
     else:
         pull(jumps.first, jumps.turn, out)
@@ -80,11 +99,11 @@ cdef inline double true_residual(System* system) except -1 nogil:
     multiply(system, system.x, system.residual)
     for i in range(system.length):
         system.residual[i] = (0 if system.right == NULL else system.right[i]) - system.residual[i]
-    return norm(system.residual, system.length)
+    return norm(system, system.residual)
 
 
 cdef inline double enough(const System* system) noexcept nogil:
-    return system.goal + system.share * norm(system.x, system.length)
+    return system.goal + system.share * norm(system, system.x)
 
 
 cdef inline double sweep(System* system, double left, int least, int allowed) except -1 nogil:
@@ -115,23 +134,23 @@ cdef inline int bicgstab(System* system, double left, int patience, int allowed)
     memcpy(shadow, r, n * sizeof(double))
     while wanted < left < 1e10 * best and system.passes < min(allowed, best_at + patience):
         beta = alpha / omega / rho
-        rho = dot(shadow, r, n)
+        rho = dot(system, shadow, r)
         beta *= rho
         for i in range(n):
             p[i] = r[i] + beta * (p[i] - omega * v[i])
         multiply(system, p, v)
-        alpha = rho / dot(shadow, v, n)
+        alpha = rho / dot(system, shadow, v)
         if not 0 < fabs(alpha) < INFINITY:
             break
         for i in range(n):
             r[i] -= alpha * v[i]
         multiply(system, r, t)
-        omega = dot(t, t, n)
-        omega = dot(t, r, n) / omega if omega > 0 else 0
+        omega = dot(system, t, t)
+        omega = dot(system, t, r) / omega if omega > 0 else 0
         for i in range(n):
             x[i] += alpha * p[i] + omega * r[i]
             r[i] -= omega * t[i]
-        left = norm(r, n)
+        left = norm(system, r)
         if left < best:
             best = left
             best_at = system.passes
@@ -141,18 +160,20 @@ cdef inline int bicgstab(System* system, double left, int patience, int allowed)
     return 0
 
 
-cdef int solve(Work* work, const Jumps* jumps, double* x, const double* right, double tol, int allowed) except -1 nogil:
-    """Improve x towards A x = right, or x A = 0 if `right` is NULL, and return the passes used.
+cdef int solve(Work* work, Equations equations, double* x, double tol, int allowed) except -1 nogil:
+    """Improve x towards a solution of the equations, and return the passes used.
 
     It ends at a residual of `tol` times `right` (or times x), at rounding, or after about `allowed` passes.
     """
-    cdef Py_ssize_t n = padded(jumps.size)
+    cdef Py_ssize_t n = padded(equations.jumps.size)
     cdef size_t scratch = work.serial
     cdef double* saved = <double*>take_zeros(work, 3.0 * n, sizeof(double))
-    cdef System system = System(work=work, jumps=jumps, right=right, x=x, residual=saved + n, spare=saved + 2 * n,
-                                length=n, goal=0, share=max(tol, DBL_EPSILON / 2), passes=0)
-    if right != NULL:
-        system.goal = tol * norm(right, n)
+    cdef System system = System(
+        work=work, jumps=equations.jumps, is_flow=equations.is_flow, right=equations.right, weights=equations.weights,
+        x=x, residual=saved + n, spare=saved + 2 * n, length=n, goal=0, share=max(tol, DBL_EPSILON / 2), passes=0
+    )
+    if system.right != NULL:
+        system.goal = tol * norm(&system, system.right)
         system.share = DBL_EPSILON / 2
     cdef int least = 2, patience = 60
     cdef double before, left = true_residual(&system)
@@ -169,7 +190,7 @@ cdef int solve(Work* work, const Jumps* jumps, double* x, const double* right, d
             left = true_residual(&system)
         if left < before / 2:
             least = 0
-        elif left < 15 * DBL_EPSILON * norm(x, n):
+        elif left < 15 * DBL_EPSILON * norm(&system, x):
             break
         else:
             least = patience
