@@ -11,7 +11,8 @@ import scipy
 from ctmc._limits import limits
 from ctmc._types import Floats, Integers, Mask, Rates
 
-_MOST_EXCESS = 1e-3  # A row sum up to this share of its row gets a warning, and a larger one an error.
+MOST_EXCESS = 1e-3  # A row sum up to this share of its row gets a warning, and a larger one an error.
+_NOISE = 240  # terms; an entry of a computed matrix, such as a logarithm, is as rounded as a sum of so many
 
 
 def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) -> Rates:
@@ -29,6 +30,8 @@ def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) 
     rates, diagonal = _from_dense(matrix) if isinstance(matrix, np.ndarray) else _from_sparse(matrix, name)
     lowest, highest = float(rates.data.min(initial=0)), float(rates.data.max(initial=0))
     if not ((highest - lowest) * len(diagonal) < 1e308 and (signed or lowest == 0) and np.isfinite(diagonal).all()):
+        if not signed:
+            _drop_rounding(rates, diagonal, matrix.dtype)
         _check_entries(rates, diagonal, name, signed)
     if diagonal.any():
         _check_row_sums(rates, diagonal, matrix.dtype, name, signed)
@@ -37,7 +40,7 @@ def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) 
 
 def real_array(values: Any, name: str) -> Any:
     try:
-        array = np.asarray(values)
+        array = np.asarray(values.filled(0) if isinstance(values, np.ma.MaskedArray) else values)
         if array.dtype == object and array.ndim:  # Fractions, say, or integers beyond 64 bits.
             array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
@@ -50,7 +53,7 @@ def real_array(values: Any, name: str) -> Any:
 def rounding(dtype: Any, terms: Any) -> Any:
     """The largest error that rounding explains in a sum of this many `terms`, relative to their size."""
     precision = float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
-    return np.minimum(precision * (16 + terms), max(_MOST_EXCESS, 2 * precision))
+    return np.minimum(precision * (16 + terms), max(MOST_EXCESS, 2 * precision))
 
 
 def sources(rates: Rates) -> Integers:
@@ -122,6 +125,28 @@ def _from_sparse(matrix: Any, name: str) -> tuple[Rates, Floats]:
     return rates, diagonal
 
 
+def _is_rounding(amounts: Floats, sizes: Floats, largest: float, dtype: Any) -> Mask:
+    """Whether each amount is within the rounding of the whole matrix, and also slight beside the size of its row.
+
+    A row that is nothing but rounding, as that of an absorbing state may be, passes too.
+    """
+    noise = float(rounding(dtype, _NOISE))
+    return (amounts <= noise * largest) & ((amounts <= max(noise, 1e-6) * sizes) | (sizes <= noise * largest))
+
+
+def _drop_rounding(rates: Rates, diagonal: Floats, dtype: Any) -> None:
+    """Remove the negative rates that are only rounding, in place. Only a generator has rows that are nothing else."""
+    sizes, rows = np.maximum(exit_rates(abs(rates)), np.abs(diagonal)), sources(rates)
+    if not np.isfinite(sizes).all():
+        return
+    slight = (rates.data < 0) & _is_rounding(-rates.data, sizes[rows], sizes.max(), dtype)
+    void = np.zeros(len(sizes), dtype=bool)
+    void[rows[slight & (-rates.data > 1e-3 * sizes[rows])]] = True
+    if diagonal.any() or not void.any():
+        rates.data[slight | void[rows]], diagonal[void] = 0, 0
+        rates.eliminate_zeros()
+
+
 def _check_entries(rates: Rates, diagonal: Floats, name: str, signed: bool) -> None:
     for entry in np.flatnonzero(~np.isfinite(rates.data) | ((rates.data < 0) & (not signed)))[:1]:
         place = f"{name}[{sources(rates)[entry]}, {rates.indices[entry]}]"
@@ -138,21 +163,40 @@ def _check_row_sums(rates: Rates, diagonal: Floats, dtype: Any, name: str, signe
     sizes = abs(rates) if signed else rates
     sums, excess = _excess(rates, sizes, diagonal)
     excess[excess <= rounding(dtype, np.diff(rates.indptr))] = 0
+    if excess.any():
+        size = np.maximum(exit_rates(sizes), np.abs(diagonal))
+        excess[_is_rounding(np.abs(sums), size, size.max(), dtype)] = 0
     row = int(excess.argmax())
     if excess[row] == 0:
         return
     fault = f"row {row} of {name} sums to {sums[row]:.6g}, not 0"
-    if excess[row] <= _MOST_EXCESS:
+    if excess[row] <= MOST_EXCESS:
         warnings.warn(f"{fault}; the diagonal is rebuilt from the other entries", RuntimeWarning, stacklevel=4)
         return
     columns = _excess(rates.T, sizes.T, diagonal)
-    if columns[1].max() <= _MOST_EXCESS:
+    decimals = _decimals(np.append(rates.data, diagonal))
+    printed = 0.5001 * 10.0**-decimals * (np.diff(rates.indptr).max() + 1) if decimals > 1 else 0
+    way_past = "put zeros on its diagonal, which is then rebuilt from the other entries"
+    if columns[1].max() <= MOST_EXCESS:
         advice = "its columns sum to 0, so it looks transposed: entry [i, j] must be the rate from i to j"
-    elif diagonal.min() >= 0 and min(np.abs(sums - 1).max(), np.abs(columns[0] - 1).max()) <= _MOST_EXCESS:
-        advice = "it looks like the transition matrix P of a discrete-time chain: P - I has the same long run"
+    elif diagonal.min() >= 0 and np.abs(sums - 1).max() <= max(MOST_EXCESS, printed):
+        advice = f"it looks like the transition matrix of a discrete-time chain; for the same long run, {way_past}"
+    elif diagonal.min() >= 0 and np.abs(columns[0] - 1).max() <= max(MOST_EXCESS, printed):
+        advice = f"it looks like a discrete-time chain by columns; for its long run, transpose it and {way_past}"
+    elif np.abs(sums).max() <= printed:
+        advice = f"rounding to {decimals} decimal places would explain that; if so, {way_past}"
     else:
         advice = "give a generator, whose rows sum to 0, or only the rates, with zeros on the diagonal"
     raise ValueError(f"{fault}; {advice}")
+
+
+def _decimals(values: Floats) -> int:
+    """The number of decimal places to which the values seem to have been printed, or 0 if there is none."""
+    if np.abs(values).max() < 1e6:
+        for places in range(9):
+            if np.abs(values - values.round(places)).max() <= 1e-14 * np.abs(values).max() + 1e-15:
+                return places
+    return 0
 
 
 def _excess(rates: Any, sizes: Any, diagonal: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from ctmc import _stationary
 from ctmc._backend import choose, kernel
 from ctmc._limits import limits
-from ctmc._matrix import off_diagonal_rates, real_array, rounding
+from ctmc._matrix import MOST_EXCESS, off_diagonal_rates, real_array, rounding
 from ctmc._threads import count_workers, run_all
 from ctmc._types import Floats
 
@@ -65,11 +65,12 @@ def stationary(stack: Any, *, backend: str | None = None, workers: int | None = 
         run_all(solve, [slice(first, first + step) for first in range(0, count, step)], workers)
     else:
         probabilities[:, 0] = np.nan
-    unsolved = np.isnan(probabilities[:, 0])
+    unsolved = np.isnan(probabilities[:, 0]) | np.isinf(excess)  # A negative entry may be only rounding.
     excess[unsolved] = 0
     if count and not excess.max() <= rounding(given.dtype, 0):
         worst = int(excess.argmax())
         off_diagonal_rates(cases[worst], name(worst))  # This raises the error, or warns once for the stack.
+        unsolved |= excess > MOST_EXCESS  # The worst case may have passed by a row that is only rounding.
     for case in np.flatnonzero(unsolved).tolist():
         probabilities[case] = _stationary.unique(off_diagonal_rates(cases[case], name(case)), name(case), backend)
     return probabilities.reshape(given.shape[:-1])

@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 import scipy
 
-from ctmc import _arguments, _classes, _hitting, _progress, _sensitivity, _stationary, _transient
+from ctmc import _arguments, _classes, _hitting, _labelled, _progress, _sensitivity, _stationary, _transient
 from ctmc._matrix import exit_rates, off_diagonal_rates
 from ctmc._types import Floats, Mask
 
@@ -22,15 +22,15 @@ class Chain:
 
     Parameters
     ----------
-    matrix : array_like or sparse array, shape (n, n)
+    matrix : array_like, sparse array or DataFrame, shape (n, n)
         Entry [i, j] is the rate from state i to state j. Give the generator, or the rates with a diagonal of zeros.
-        The matrix is copied.
+        A frame's rows and columns are matched by name, and a masked entry is no move. The matrix is copied.
     states : sequence of hashable, optional
-        A name for each state. Methods refer to a state by its index, which is ``chain.states.index(name)``.
+        A name for each state. Methods take a state's name or its index, but a whole number is always an index.
     labels : mapping, optional
-        Named sets of states, each given as an index, several indices or a boolean mask.
+        Named sets of states, each given as a state, several states or a boolean mask.
     rewards : mapping, optional
-        Named arrays with a reward rate for each state.
+        Named reward rates, each given as an array, or as a dict or a series by state.
 
     Attributes
     ----------
@@ -56,17 +56,44 @@ class Chain:
         labels: Mapping[str, Any] | None = None,
         rewards: Mapping[str, Any] | None = None,
     ) -> None:
+        matrix, states = _labelled.matrix_and_states(matrix, states)
         self._rates = off_diagonal_rates(matrix)
-        size = self._rates.shape[0]
-        self.states = _arguments.state_names(states, size)
-        self.labels = {
-            name: _arguments.state_mask(marked, size, {}, f"labels[{name!r}]")
-            for name, marked in (labels or {}).items()
-        }
-        self.rewards = {
-            name: _arguments.reward_rates(rates, size, {}, f"rewards[{name!r}]")
-            for name, rates in (rewards or {}).items()
-        }
+        self.states = _arguments.state_names(states, len(self))
+        self.labels: dict[str, Mask] = {}
+        self.rewards: dict[str, Floats] = {}
+        for name, marked in () if labels is None else labels.items():
+            self.labels[name] = self._mask(marked, f"labels[{name!r}]", {})
+        for name, rates in () if rewards is None else rewards.items():
+            self.rewards[name] = _arguments.reward_rates(rates, len(self), {}, f"rewards[{name!r}]", self.states)
+
+    @classmethod
+    def from_moves(
+        cls,
+        moves: Any,
+        states: Sequence[Hashable] | None = None,
+        *,
+        labels: Mapping[str, Any] | None = None,
+        rewards: Mapping[str, Any] | None = None,
+    ) -> Chain:
+        """Build a chain from its moves. Repeated moves add up, and a move to the same state is ignored.
+
+        Parameters
+        ----------
+        moves : iterable, DataFrame or mapping
+            Triples (from, to, rate), a frame with those columns, or a dict of dicts ``moves[from][to]``.
+        states, labels, rewards : optional
+            As for `Chain`. By default the states are in the order in which they first appear.
+
+        Returns
+        -------
+        Chain
+
+        Examples
+        --------
+        >>> Chain.from_moves([("up", "down", 0.1), ("down", "up", 2)]).hitting_time("down")
+        array([10.,  0.])
+        """
+        return cls(*_labelled.from_moves(moves, states), labels=labels, rewards=rewards)
 
     def __len__(self) -> int:
         return self._rates.shape[0]
@@ -154,7 +181,7 @@ class Chain:
         if method not in _stationary.METHODS:
             raise ValueError(f"method must be one of {', '.join(map(repr, _stationary.METHODS))}, not {method!r}")
         if guess is not None:
-            guess = _arguments.weights(getattr(guess, "probabilities", guess), len(self), "guess")
+            guess = _arguments.weights(getattr(guess, "probabilities", guess), len(self), "guess", self.states)
         if start is not None:
             start = self._start(start)
         if rtol is not None:
@@ -211,7 +238,9 @@ class Chain:
         changes = []
         for key, matrix in generator_derivative.items() if several else [(None, generator_derivative)]:
             name = f"generator_derivative[{key!r}]" if several else "generator_derivative"
-            changes.append(off_diagonal_rates(matrix, name, signed=True))
+            changes.append(
+                off_diagonal_rates(_labelled.matrix_and_states(matrix, self.states, name)[0], name, signed=True)
+            )
             if changes[-1].shape != self._rates.shape:
                 raise ValueError(f"{name} has the shape {changes[-1].shape}, but the chain has {len(self)} states")
         with _progress.Task("sensitivity"):
@@ -224,7 +253,7 @@ class Chain:
         Parameters
         ----------
         targets : int, array_like or str
-            An index, several indices, a boolean mask or the name of a label.
+            One or several indices, labels or names of states; or a boolean mask.
         reward : array_like or str, optional
             A rate for each state, or the name of a reward or a label. The default rate of 1 measures time.
         backend : {"compiled", "python"}, optional
@@ -249,7 +278,7 @@ class Chain:
         """
         rates = np.ones(len(self)) if reward is None else self._reward(reward)
         with _progress.Task("hitting time"):
-            return _hitting.mean_reward(self._rates, self._mask(targets, "targets"), rates, backend)
+            return _hitting.mean_reward(self._rates, self._mask(targets, "targets", self.labels), rates, backend)
 
     def hitting_probability(
         self,
@@ -265,7 +294,7 @@ class Chain:
         Parameters
         ----------
         targets : int, array_like or str
-            An index, several indices, a boolean mask or the name of a label.
+            One or several indices, labels or names of states; or a boolean mask.
         within : float or array_like, optional
             The time allowed, or several such times. By default there is no limit.
         avoid : int, array_like or str, optional
@@ -288,7 +317,8 @@ class Chain:
         >>> Chain([[0, 1, 3], [1, 0, 0], [1, 0, 0]]).hitting_probability(1, avoid=2)
         array([0.25, 1.  , 0.  ])
         """
-        targets, avoid = self._mask(targets, "targets"), self._mask([] if avoid is None else avoid, "avoid")
+        targets = self._mask(targets, "targets", self.labels)
+        avoid = self._mask([] if avoid is None else avoid, "avoid", self.labels)
         with _progress.Task("hitting probability"):
             if within is None or (isinstance(within, float) and within == math.inf):
                 return _hitting.probability(self._rates, targets, avoid, backend)
@@ -306,7 +336,7 @@ class Chain:
         times : float or array_like
             Finite times from 0 on, in any order. Ask for all of them in one call, since they share one pass.
         start : int, array_like or str
-            A state's index, a distribution, or the name of a label, whose states are then equally likely.
+            A state's index or name, a distribution, or a label, whose states are then equally likely.
         backend : {"compiled", "python"}, optional
             The compiled kernels, which are the default, or their Python fallback.
         workers : int, optional
@@ -359,16 +389,11 @@ class Chain:
         with _progress.Task("occupancy"):
             return _transient.forward(self._rates, self._start(start), times, True, backend, workers)
 
-    def _mask(self, states: Any, name: str) -> Mask:
-        return _arguments.state_mask(states, len(self), self.labels, name)
+    def _mask(self, states: Any, name: str, labels: Mapping[str, Mask]) -> Mask:
+        return _arguments.state_mask(states, len(self), labels, name, self.states)
 
     def _reward(self, reward: Any) -> Floats:
-        return _arguments.reward_rates(reward, len(self), self.labels | self.rewards)
+        return _arguments.reward_rates(reward, len(self), self.labels | self.rewards, "reward", self.states)
 
     def _start(self, start: Any) -> Floats:
-        if not isinstance(start, str):
-            return _arguments.distribution(start, len(self))
-        marked = self._mask(start, "start")
-        if not marked.any():
-            raise ValueError(f"start is the label {start!r}, which no state has")
-        return marked / marked.sum()
+        return _arguments.start(start, self.labels, self.states)
