@@ -9,7 +9,7 @@ from ctmc._stack import stationary
 from ctmc._stationary import StationaryResult
 from ctmc._version import __version__
 from ctmc.chain import Chain
-from ctmc.formats import FormatError, read, write
+from ctmc.formats import FormatError, from_storm, read, write
 
 __all__ = [
     "Chain",
@@ -20,6 +20,7 @@ __all__ = [
     "__version__",
     "build_info",
     "explore",
+    "from_storm",
     "limits",
     "read",
     "stationary",

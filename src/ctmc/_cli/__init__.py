@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from ctmc._cli import questions, report
 from ctmc._command import run_command
 from ctmc._output import atomic_write
+from ctmc._stationary import METHODS, RTOL
 from ctmc._version import __version__
 from ctmc.chain import Chain
 from ctmc.formats import read, write
@@ -17,7 +18,7 @@ from ctmc.formats._companions import beside
 from ctmc.formats._reading import HOLDS
 from ctmc.formats._writing import WRITERS
 
-_STATES = "a label, or states by number such as 0,4,7"
+_STATES = "a label, or states by name or by number such as 0,4,7"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,7 +48,7 @@ def _read(options: argparse.Namespace) -> Chain:
     files = {name: getattr(options, name) for name in ("labels", "states", "rewards")}
     if options.alone:
         files = {name: given or False for name, given in files.items()}
-    return read(options.file, holds=options.holds, **files)
+    return read(options.file, holds=options.holds, constants=",".join(options.constants or ()), **files)
 
 
 def _time(text: str) -> float:
@@ -60,15 +61,27 @@ def _time(text: str) -> float:
     return time
 
 
+def _share(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or none, not {text!r}") from None
+
+
 def make_parser() -> argparse.ArgumentParser:
     reading = argparse.ArgumentParser(add_help=False)
-    reading.add_argument("file", metavar="FILE", help="a PRISM or Storm .tra, a .drn or a .mtx file, perhaps gzipped")
+    reading.add_argument(
+        "file",
+        metavar="FILE",
+        help="a .tra, .drn or .mtx file; a table of from, to and rate; or, with stormpy, a PRISM, JANI or UMB model",
+    )
     add = reading.add_argument_group("reading", "The files beside a .tra file are read with it.").add_argument
     add("--labels", metavar="FILE", help="another file of labels")
     add("--states", metavar="FILE", help="another file of states")
     add("--rewards", metavar="FILE", action="append", help="another file of rewards; may be repeated")
     add("--alone", action="store_true", help="leave the files beside it unread")
     add("--holds", choices=HOLDS, default="generator", help="what a .mtx file holds; 'rates' ignores the diagonal")
+    add("--constants", metavar="NAME=VALUE,...", action="append", help="for a PRISM or JANI model; may be repeated")
 
     printing = argparse.ArgumentParser(add_help=False)
     add = printing.add_argument_group("output").add_argument
@@ -97,6 +110,8 @@ def make_parser() -> argparse.ArgumentParser:
         "stationary", questions.stationary, "long-run probabilities and rewards", starting, printing
     ).add_argument
     add("--tol", type=float, default=1e-10, help="the error allowed, in the 1-norm (default: %(default)s)")
+    add("--rtol", type=_share, default=RTOL, help="the relative error allowed in each, or none (default: %(default)s)")
+    add("--method", choices=METHODS, default="auto", help="by default the cost decides")
     for name, question, words in (
         ("transient", questions.transient, "probabilities and reward rates at given times"),
         ("occupancy", questions.occupancy, "the mean time spent, and reward earned, up to given times"),
@@ -113,6 +128,6 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add("--reward", metavar="NAME", help="also the mean reward that is earned on the way")
     add = command("convert", None, "write the chain in another format").add_argument
-    add("new_file", metavar="NEW_FILE", help="a final .gz packs it")
+    add("new_file", metavar="NEW_FILE", help="a final .gz or .xz packs it")
     add("--to", choices=WRITERS, help="by default the suffix decides, and .tra means prism")
     return parser

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctmc._arguments import state_mask
 from ctmc._cli.report import Report
+from ctmc._stationary import SMALLEST
 from ctmc._types import Floats, Mask
 from ctmc.chain import Chain
 
@@ -31,8 +32,10 @@ def stationary(chain: Chain, options: Namespace) -> Report:
         raise ValueError(
             f"the chain has {classes:,} closed classes, so the long run depends on the start; give --start"
         )
-    result = chain.stationary(tol=options.tol, start=_start(chain, options) if has_start else None)
-    facts = {"method": result.method, "error": result.error}
+    start = _start(chain, options) if has_start else None
+    result = chain.stationary(options.method, options.tol, start=start, rtol=options.rtol)
+    worst = result.relative_error.max(where=result.probabilities > SMALLEST, initial=0)
+    facts = {"method": result.method, "error": result.error, "relative_error": worst}
     return _distribution(chain, facts, ["long run"], "probabilities", result.probabilities)
 
 
@@ -79,17 +82,24 @@ def _headings(words: str, times: list[float]) -> list[str]:
 
 
 def _states(chain: Chain, text: str, option: str) -> Mask:
-    numbers = [number.strip() for number in text.split(",")]
-    if text not in chain.labels and all(number.isdecimal() and len(number) < 19 for number in numbers):
-        return state_mask([int(number) for number in numbers], len(chain), chain.labels, option)
-    return state_mask(text, len(chain), chain.labels, option)
+    """A word is a label first, then a state's name, and a state's index only if no name is a number."""
+    names = set(chain.states) if isinstance(chain.states[0], str) else set()
+    has_indices = not any(str(name).isdecimal() for name in names)
+    words = [text] if text in chain.labels or text in names else [word.strip() for word in text.split(",")]
+    states = [
+        int(word) if has_indices and word not in chain.labels and word.isdecimal() and len(word) < 19 else word
+        for word in words
+    ]
+    return np.any([state_mask(state, len(chain), chain.labels, option, chain.states) for state in states], axis=0)
 
 
 def _start(chain: Chain, options: Namespace) -> Floats:
     initial = np.count_nonzero(chain.labels.get("init", ()))
     if options.start is None and initial > 1:
         raise ValueError(f"{initial:,} states have the label init; choose one with --start, or all with --start init")
-    mask = _states(chain, options.start if options.start is not None else "init" if initial else "0", "--start")
+    if options.start is None and not initial:
+        return 1.0 * (np.arange(len(chain)) == 0)
+    mask = _states(chain, "init" if options.start is None else options.start, "--start")
     if not mask.any():
         raise ValueError(f"--start names the label {options.start!r}, which no state has")
     return mask / mask.sum()

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,10 @@ class Report:
     states: Sequence[Hashable] = ()
     likeliest_first: bool = False
 
+    @property
+    def has_text_names(self) -> bool:
+        return len(self.states) > 0 and isinstance(self.states[0], str)
+
     def summary(self) -> Iterator[tuple[str, str, list[float]]]:
         for kind, rows in self.sections.items():
             for name, values in rows.items():
@@ -39,7 +44,7 @@ def _table(report: Report, every_state: bool) -> Iterator[str]:
             weights = report.per_state.max(axis=0)
             shown = np.argsort(-weights, kind="stable")[: _FEW_STATES * report.likeliest_first].tolist()
         has_names = not isinstance(report.states, range)
-        names = (f"state {state} {report.states[state]}" if has_names else f"state {state}" for state in shown)
+        names = (f"state {state} {printable(str(report.states[state])) * has_names}".rstrip() for state in shown)
         rows += zip(names, report.per_state[:, shown].T.tolist(), strict=True)
     cells = [["", *report.headings], *([name, *(f"{value:.10g}" for value in values)] for name, values in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -63,7 +68,8 @@ def _json(report: Report, every_state: bool) -> Iterator[str]:
             for key, value in record.items()
         }
 
-    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in convert(report.record).items())
+    record = convert(report.record) | ({"names": list(report.states)} if report.has_text_names else {})
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
     yield "{\n" + ",\n".join(lines) + "\n}\n"
 
 
@@ -71,11 +77,14 @@ def _csv(report: Report, every_state: bool) -> Iterator[str]:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["kind", "name", *report.headings])
-    for kind, name, values in report.summary():
+    rows = list(report.summary())
+    if report.per_state is not None and report.has_text_names:
+        rows += zip(itertools.repeat("state"), map(str, report.states), report.per_state.T.tolist())
+    for kind, name, values in rows:
         is_formula = name.lstrip().startswith(("=", "+", "-", "@"))  # A spreadsheet would run such a name.
         writer.writerow([kind, "'" * is_formula + name, *values])
     yield text.getvalue()
-    if report.per_state is not None:
+    if report.per_state is not None and not report.has_text_names:
         template = "state,%s" + ",%s" * len(report.headings) + "\n"
         yield from _printing.rows(template, np.arange(len(report.states)), *report.per_state)
 

@@ -2,6 +2,7 @@
 
 from ctmc.formats._errors import FormatError
 from ctmc.formats._reading import read
+from ctmc.formats._stormpy import from_storm
 from ctmc.formats._writing import write
 
-__all__ = ["FormatError", "read", "write"]
+__all__ = ["FormatError", "from_storm", "read", "write"]

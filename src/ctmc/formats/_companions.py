@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ctmc.formats import _prism, _storm
+from ctmc.formats import _matlab, _packing, _prism, _storm
 from ctmc.formats._parts import UNNAMED, Parts
 from ctmc.formats._source import Source
 
@@ -25,14 +25,14 @@ class Companions:
 
 
 def split_name(path: str) -> tuple[str, str, str]:
-    """The stem, the suffix in small letters, and ".gz" or nothing."""
-    packed = path[-3:] if path.lower().endswith(".gz") else ""
+    """The stem, the suffix in small letters, and the suffix of any packing."""
+    packed = path[-3:] if path.lower().endswith(_packing.SUFFIXES) else ""
     stem, suffix = os.path.splitext(path[: len(path) - len(packed)])
     return stem, suffix.lower(), packed
 
 
 def beside(path: str, planned: Iterable[str] = ()) -> Companions:
-    """Find the files that go with `path`. Of a plain and a gzipped copy, the one that is like `path` is taken.
+    """Find the files that go with `path`. Of a plain and a packed copy, the one that is like `path` is taken.
 
     The `planned` names are taken to be in the folder already.
     """
@@ -45,8 +45,8 @@ def beside(path: str, planned: Iterable[str] = ()) -> Companions:
     except OSError:  # A folder that cannot be listed may still hold readable files.
         names = [name for name in (f"{base}.lab", f"{base}.sta") if os.path.exists(os.path.join(folder, name))]
     files = {}
-    for name in sorted([*names, *planned], key=lambda name: name.lower().endswith(".gz") == bool(packed)):
-        files[name[:-3] if name.lower().endswith(".gz") else name] = os.path.join(folder, name)
+    for name in sorted([*names, *planned], key=lambda name: split_name(name)[2].lower() == packed.lower()):
+        files[name[:-3] if name.lower().endswith(_packing.SUFFIXES) else name] = os.path.join(folder, name)
     found = _with_stem(base, files)
     if not found.paths() and base.endswith(_FORMS):
         return _with_stem(os.path.splitext(base)[0], files)
@@ -73,7 +73,7 @@ def _with_stem(base: str, files: dict[str, str]) -> Companions:
 
 def read_labels(source: Source, parts: Parts) -> None:
     is_storm = (source.peek() or "").startswith("#DECLARATION")
-    (_storm if is_storm else _prism).read_labels(source, parts)
+    (_storm if is_storm else _matlab if _matlab.is_array(source) else _prism).read_labels(source, parts)
 
 
 def read_rewards(source: Source, parts: Parts, name: str, is_storm: bool) -> None:
@@ -86,4 +86,9 @@ def read_rewards(source: Source, parts: Parts, name: str, is_storm: bool) -> Non
         per_jump = stem.lower().endswith(".trans") or len((source.peek("#") or "").split()) == 3
     else:
         per_jump = "# Transition rewards" in source.opening
-    (_storm if is_storm else _prism).read_rewards(source, parts, name, per_jump)
+    if own := None if is_storm else _prism.reward_name(source):
+        name = parts.reward_names[stem] = own
+    elif per_jump and name.startswith(UNNAMED):  # PRISM's row form names a reward only in its .srew file.
+        name = parts.reward_names.get(stem, name)
+    reader = _matlab if _matlab.is_array(source) else _storm if is_storm else _prism
+    reader.read_rewards(source, parts, name, per_jump)

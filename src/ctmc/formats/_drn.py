@@ -17,7 +17,7 @@ from ctmc._types import Floats, Integers
 from ctmc.chain import Chain
 from ctmc.formats import _printing
 from ctmc.formats._lines import NUMBER, Lines
-from ctmc.formats._parts import UNNAMED, Moves, Parts, check_size
+from ctmc.formats._parts import UNNAMED, Moves, Parts, check_size, unnamed
 from ctmc.formats._source import Source
 
 _COMMENT = "//"
@@ -77,7 +77,22 @@ def _read_header(source: Source) -> _Header:
             raise source.unexpected("a line of the header, such as @nr_states")
     for key in {"@type", "@nr_states"} - seen:
         raise source.error(f"{key} must come before @model")
+    header.rewards = _with_unnamed(source, header.rewards)
     return header
+
+
+def _with_unnamed(source: Source, names: list[str]) -> list[str]:
+    """The names of the rewards, with one for a reward whose name is empty.
+
+    The first state has one more reward than there are names then, and a spare blank shows where the empty name stands.
+    """
+    line = re.search(r"^@reward_models[ \t]*\n(.*)", source.opening, re.MULTILINE)
+    brackets = re.match(r"state\s+\S+(?:\s+![^\s\[]+)?\s*\[([^\]]*)\]", source.peek(_COMMENT) or "")
+    spelt = line[1].split(" ") if line else []
+    if brackets and brackets[1].count(",") == len(names) > 0 and spelt.count("") > spelt[-1:].count(""):
+        place = spelt.index("")
+        return [*names[:place], unnamed(names), *names[place:]]
+    return names
 
 
 class _Body:

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ctmc._types import Floats, Mask
 from ctmc.chain import Chain
 from ctmc.formats import _printing
-from ctmc.formats._lines import NUMBER
+from ctmc.formats._lines import NUMBER, Lines
 from ctmc.formats._parts import Moves, Parts, check_size
 from ctmc.formats._source import Source
 
-_BANNER = r"%+matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+(general|symmetric)"
+_FIELDS = "real|double|integer|unsigned-integer|pattern"
+_BANNER = rf"%+matrixmarket\s+matrix\s+(coordinate|array)\s+({_FIELDS})\s+(general|symmetric|hermitian)"
 
 
 def read(source: Source, holds: str) -> Parts:
@@ -25,7 +27,7 @@ def read(source: Source, holds: str) -> Parts:
     banner = re.fullmatch(_BANNER, source.take(what).lower())
     if not banner or banner.group(1, 2) == ("array", "pattern"):
         raise source.unexpected(what)
-    is_array, is_symmetric = banner[1] == "array", banner[3] == "symmetric"
+    is_array, is_symmetric = banner[1] == "array", banner[3] != "general"
     pattern, what = ("N N", "rows and columns") if is_array else ("N N N", "rows, columns and entries")
     size, width, *declared = source.take_counts(pattern, f"the numbers of {what}", "%")
     if size != width:
@@ -48,13 +50,23 @@ def read(source: Source, holds: str) -> Parts:
     return Parts(size, moves, matrix.T if holds == "transposed" else matrix)
 
 
+def _without_fortran(text: str) -> str:
+    """Fortran writes 1.5D+00 for 1.5E+00."""
+    return re.sub(r"(?<=[0-9.])[dD](?=[+-]?[0-9])", "e", text) if "d" in text or "D" in text else text
+
+
+def _check_signs(lines: Lines, values: Floats, is_diagonal: Mask) -> None:
+    """Refuse a negative rate at its line. One that may be only rounding is left for the chain to judge."""
+    lines.require((values >= -1e-13 * np.abs(values).max(initial=0)) | is_diagonal, "a rate is negative")
+
+
 def _read_coordinates(source: Source, size: int, declared: int, is_pattern: bool) -> Moves:
     moves = Moves(source, declared)
-    for lines in source.body("%"):
+    for lines in source.body("%", _without_fortran):
         lines.expect(*(("0 0", "'row column'") if is_pattern else (f"0 0 {NUMBER}", "'row column value'")))
         rows, columns = lines.states(0, size, 1), lines.states(1, size, 1)
         values = np.ones(len(lines)) if is_pattern else lines.finite(2)
-        lines.require((values >= 0) | (rows == columns), "a rate is negative")
+        _check_signs(lines, values, rows == columns)
         moves.add(lines, rows, columns, values)
     return moves
 
@@ -66,7 +78,7 @@ def _read_array(source: Source, size: int, is_symmetric: bool) -> Moves:
     tops = np.arange(size) * is_symmetric
     ends = np.cumsum(size - tops)
     moves, count = Moves(source), 0
-    for lines in source.body("%"):
+    for lines in source.body("%", _without_fortran):
         lines.expect(NUMBER, "one number")
         values, first = lines.finite(0), count
         count = lines.count_towards(count, declared)
@@ -74,7 +86,7 @@ def _read_array(source: Source, size: int, is_symmetric: bool) -> Moves:
         columns = np.searchsorted(ends, places, side="right")
         rows = size - (ends[columns] - places)
         lines, values = lines[values != 0], values[values != 0]
-        lines.require((values >= 0) | (rows == columns), "a rate is negative")
+        _check_signs(lines, values, rows == columns)
         moves.add(lines, rows, columns, values)
     source.check_count(count, declared, "entries")
     return moves

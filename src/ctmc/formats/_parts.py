@@ -1,7 +1,8 @@
 """The parts of a chain, as the readers gather them."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,11 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 UNNAMED = "reward"  # the name of a reward that its file gives none
+
+
+def unnamed(taken: Container[str]) -> str:
+    """A name for the one reward that has none, beside those that have."""
+    return UNNAMED if UNNAMED not in taken else next(f"{UNNAMED}{n}" for n in count(2) if f"{UNNAMED}{n}" not in taken)
 
 
 def pair_keys(sources: Integers, targets: Integers) -> Integers:
@@ -82,6 +88,8 @@ class Parts:
     labels: dict[str, Mask] = field(default_factory=dict)
     rewards: dict[str, Floats] = field(default_factory=dict)
     rewards_read: set[tuple[str, bool]] = field(default_factory=set)  # the name, and whether it is earned per jump
+    reward_names: dict[str, str] = field(default_factory=dict)  # as .srew files give them, by the stem of the file
+    initial: list[Integers] = field(default_factory=list)  # states, as the file of transitions names them
 
     def label(self, source: Source, name: str) -> Mask:
         """The mask of the label with that name, which is made on first use."""

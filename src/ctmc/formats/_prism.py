@@ -1,39 +1,50 @@
 """PRISM's explicit files: transitions (.tra), labels (.lab), and rewards for states (.srew) and jumps (.trew)."""
 
 import re
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from ctmc._types import Floats, Integers
 from ctmc.chain import Chain
-from ctmc.formats import _printing, _valuations
+from ctmc.formats import _matlab, _printing, _valuations
 from ctmc.formats._lines import NUMBER, Lines
 from ctmc.formats._parts import Moves, Parts, check_size, mark_seen
 from ctmc.formats._rewards import add_rewards
 from ctmc.formats._source import Source
 
-_IGNORED = "#|- "  # Lines whose source is "-" name initial states, as the labels do.
 _ACTION = r"\[?[^\W\d][\w.']*\]?"
 _TRIPLE = rf"0 0 {NUMBER}( {_ACTION})?"
 _ROW = rf"0( {NUMBER}:0(:{_ACTION})?)+( {_ACTION})?|0"
 _SIZES = "the numbers of states and transitions"
 
 
-def read(source: Source) -> Parts:
+def read(source: Source, holds: str) -> Parts:
     if kind := re.search(r"^# *Transitions \((?!CTMC)(\w+)\)", source.opening, re.MULTILINE):
         raise source.error(f"the model is of type {kind[1]}; only a CTMC can be read")
     header = source.peek("#|%") or ""
     if "sparse" in header:
-        return _read_matlab(source)
+        return _matlab.read(source)
     if re.fullmatch(r"\d+(\s+\d+){2,3}", header):
         raise source.unexpected(f"{_SIZES}, which are only two in a CTMC (more mean an MDP)", take=True)
     size, declared = source.take_counts("N N", f"{_SIZES}, or the first line of a Storm or Matrix Market file", "#")
     check_size(source, size)
-    moves = Moves(source, declared)
-    for lines in source.body(_IGNORED):
-        moves.add(*_entries(lines, size, "rate"))
-    return Parts(size, moves, moves.rates(size))
+    moves, initial = Moves(source, declared), []
+    for lines in source.body("#"):
+        initial.append(lines[lines.match("- 0 -")].states(0, size))
+        if len(lines := lines[~lines.match("- .*")]):
+            moves.add(*_entries(lines, size, "rate"))
+    parts = Parts(size, moves, moves.rates(size), initial=initial)
+    sources, _, rates = moves.arrays()
+    is_typed = holds == "rates" or "(CTMC)" in source.opening
+    if not is_typed and len(rates) >= size and np.abs(np.bincount(sources, rates, size) - 1).max() <= 1e-5:
+        warnings.warn(
+            f"{source.path}: every row sums to 1, so these may be the probabilities of a discrete-time chain; they are "
+            "taken as rates, which holds='rates' or --holds rates does quietly",
+            stacklevel=4,
+        )
+    return parts
 
 
 def _entries(lines: Lines, size: int, value: str) -> tuple[Lines, Integers, Integers, Floats]:
@@ -48,19 +59,6 @@ def _entries(lines: Lines, size: int, value: str) -> tuple[Lines, Integers, Inte
         target_at, value_at = 2 * copy + 2 - plain, 2 * copy + 1 + plain  # type: ignore[assignment]
     values = lines.rates(value_at) if value == "rate" else lines.finite(value_at)
     return lines, lines.states(0, size), lines.states(target_at, size), values
-
-
-def _read_matlab(source: Source) -> Parts:
-    what = "'R = sparse(n,n);', as PRISM exports a CTMC for Matlab"
-    size, columns = source.take_counts(r"R\s*=\s*sparse\(N,\s*N\);", what, "#|%")
-    if size != columns:
-        raise source.unexpected("a square matrix")
-    check_size(source, size)
-    moves = Moves(source)
-    for lines in source.body("#|%"):
-        lines.expect(rf"R\(0, ?0\) ?= ?{NUMBER};", "'R(source,target)=rate;'")
-        moves.add_distinct(lines, lines.states(0, size, 1), lines.states(1, size, 1), lines.rates(2))
-    return Parts(size, moves, moves.rates(size))
 
 
 def read_labels(source: Source, parts: Parts) -> None:
@@ -83,10 +81,12 @@ def read_labels(source: Source, parts: Parts) -> None:
             masks[int(code)][states[codes == code]] = True
 
 
+def reward_name(source: Source) -> str | None:
+    found = re.search(r'^[#%] *Reward structure:? *"([^"\n]+)"', source.opening, re.MULTILINE)
+    return found[1] if found else None
+
+
 def read_rewards(source: Source, parts: Parts, name: str, per_jump: bool) -> None:
-    """Read a reward file. The reward is called `name` unless the file names it."""
-    if own := re.search(r'^# *Reward structure:? *"([^"\n]+)"', source.opening, re.MULTILINE):
-        name = own[1]
     size, declared = source.take_counts("N N", "the numbers of states and rewards", "#")
     if size != parts.size:
         raise source.error(f"this is for {size:,} states, but the chain has {parts.size:,}")

@@ -1,18 +1,17 @@
-"""The one place where files are opened to be read: gzip, encodings, line ends and the limit on size."""
+"""The one place where files are opened to be read: packing, encodings, line ends and the limit on size."""
 
 import codecs
 import contextlib
-import gzip
 import io
 import os
 import re
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, TextIO
+from typing import TextIO
 
 from ctmc._backend import kernel
 from ctmc._limits import limits
+from ctmc.formats import _packing
 from ctmc.formats._errors import FormatError, quoted
 from ctmc.formats._lines import Lines
 
@@ -24,29 +23,26 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+UMB = "a UMB archive\n"  # This stands for the text of such a file, which has none.
 NEVER = r"(?!)"  # the comment mark of a format that has none
 
 
 @contextlib.contextmanager
 def open_source(path: str, backend: str | None) -> Iterator["Source"]:
     with open(path, "rb") as file:
-        stream: Any = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        with _unpacking(path, 1):
+        with _packing.blaming(path, 1):
+            unpacked = _packing.Unpacked(file, path)
+            stream = io.BufferedReader(unpacked, _BLOCK)
             opening = stream.peek(4)
+        if opening.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+            raise FormatError(path, None, "this is a zip archive or a workbook; unpack it, or save its table as CSV")
+        if (unpacked.member or "").endswith(("index.json", ".bin")):
+            yield Source(path, io.StringIO(UMB), os.fstat(file.fileno()).st_size, backend)
+            return
         encoding = next((name for mark, name in _MARKS.items() if opening.startswith(mark)), "utf-8-sig")
         # What is not UTF-8 does no harm in a comment, and is refused elsewhere.
         with io.TextIOWrapper(stream, encoding, errors="replace") as text:
             yield Source(path, text, os.fstat(file.fileno()).st_size, backend)
-
-
-@contextlib.contextmanager
-def _unpacking(path: str, line: int) -> Iterator[None]:
-    try:
-        yield
-    except EOFError:
-        raise FormatError(path, line, "the gzip data is cut off, at this line or after it") from None
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise FormatError(path, line, f"the gzip data is damaged, at this line or after it ({error})") from None
 
 
 class Source:
@@ -90,9 +86,10 @@ class Source:
         elif found < declared:
             raise self.error(f"the file ends after {found:,} of its {declared:,} {what}; it may be cut off")
 
-    def check_name(self, name: str) -> str:
+    def check_name(self, name: str, line: int | None = None) -> str:
         if "\ufffd" in name:
-            raise self.error(f"the name {quoted(name)} is not UTF-8; save the file in that encoding")
+            cause = f"the name {quoted(name)} is not UTF-8; save the file in that encoding"
+            raise FormatError(self.path, line or self.line or None, cause)
         return name
 
     def peek(self, comment: str = NEVER) -> str | None:
@@ -114,6 +111,14 @@ class Source:
         self._skip(self._text.index("\n") + 1)
         self._taken = line
         return line
+
+    def lines(self) -> Iterator[str]:
+        """The rest of the file, with its blank lines and line ends."""
+        while self._fill():
+            text = self._text
+            self._skip(len(text))
+            self._idle *= text.isspace()
+            yield from (line + "\n" for line in text[:-1].split("\n"))
 
     def take_counts(self, pattern: str, what: str, comment: str = NEVER) -> list[int]:
         """The whole numbers of the next line. In `pattern`, N stands for one and a blank for any blanks."""
@@ -141,7 +146,7 @@ class Source:
         if self._text:
             return True
         longest = max(limits.file_size // _IDLE_SHARE, 3 * _BLOCK)
-        with _unpacking(self.path, self.line + 1):
+        with _packing.blaming(self.path, self.line + 1):
             text = self._stream.read(_BLOCK)
             if "\0" not in text:
                 text += self._stream.readline(longest)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ctmc._states import StateTable
+from ctmc._types import Floats
 from ctmc.chain import Chain
 from ctmc.formats import _printing
 from ctmc.formats._lines import NUMBER
@@ -43,8 +44,12 @@ def read(source: Source, parts: Parts) -> None:
         for place in range(len(variables)):
             values[states, place] = lines.finite(1 + place)
     source.check_count(int(seen.sum()), parts.size, "states")
+    parts.states = from_values(values, variables, is_boolean)
+
+
+def from_values(values: Floats, variables: Sequence[str], is_boolean: Sequence[bool]) -> Valuations:
     whole = (values == values.round()).all() and np.abs(values).max() <= _EXACT
-    parts.states = Valuations(values.astype(np.int64) if whole else values, variables, is_boolean)
+    return Valuations(values.astype(np.int64) if whole else values, variables, is_boolean)
 
 
 def of(chain: Chain) -> Valuations | None:
