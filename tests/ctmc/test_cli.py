@@ -74,8 +74,8 @@ def test_csv_has_every_digit_and_the_suffix_picks_it(run, tmp_path):
 def test_a_table_lists_the_likeliest_states_unless_all_are_asked_for(run):
     ctmc.write(ctmc.explore((0,), lambda state: [((min(state[0] + 1, 29),), 2), ((max(state[0] - 1, 0),), 1)]), "q.tra")
     lines = run("stationary q.tra").splitlines()
-    assert (len(lines), lines[1].split()[:3]) == (12, ["state", "29", "(29,)"])
-    assert len(run("stationary q.tra --all").splitlines()) == 31
+    assert (len(lines), lines[2].split()[:3]) == (13, ["state", "29", "(29,)"])
+    assert len(run("stationary q.tra --all").splitlines()) == 32
 
 
 def test_a_converted_file_holds_the_same(run):
@@ -89,7 +89,7 @@ def test_a_converted_file_holds_the_same(run):
     ("line", "message"),
     [
         ("stationary none.tra", "none.tra: No such file"),
-        ("stationary pump.lab", "pump.lab, line 2: expected"),
+        ("stationary pump.lab", "pump.lab, line 1: expected"),
         ("stationary fork.mtx", "2 closed classes"),
         ("stationary pump.tra -o pump.lab", "would overwrite pump.lab"),
         ("hitting pump.tra --target dwon", "no label 'dwon'; its labels are 'init', 'up'"),

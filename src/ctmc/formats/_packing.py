@@ -7,9 +7,10 @@ import io
 import lzma
 import os
 import tarfile
+import tempfile
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
 
 from ctmc.formats._errors import FormatError
 
@@ -81,3 +82,24 @@ class Unpacked(io.RawIOBase):
         """Read on to the end, where the checksum is."""
         if self._stream.read(_LONGEST_HEADER).strip(b"\0"):
             raise FormatError(self._path, None, "the archive holds more than one file; unpack it, and read one of them")
+
+
+def write(text: Iterable[str], file: BinaryIO, suffix: str, member: str | None) -> None:
+    """Write the text, packed as the suffix says. With a `member` it becomes the one file of an archive."""
+    with _packer(file, suffix.lower()) as packed:
+        if suffix and member:
+            with tempfile.TemporaryFile() as whole, tarfile.open(fileobj=packed, mode="w|") as archive:
+                whole.writelines(block.encode() for block in text)  # The header needs the size.
+                header = tarfile.TarInfo(member)
+                header.size = whole.tell()
+                whole.seek(0)
+                archive.addfile(header, whole)
+        else:
+            packed.writelines(block.encode() for block in text)
+    file.flush()
+
+
+def _packer(file: BinaryIO, suffix: str) -> Any:
+    if suffix == ".xz":
+        return lzma.open(file, "wb", preset=1)
+    return gzip.GzipFile("", "wb", 3, file, mtime=0) if suffix else contextlib.nullcontext(file)

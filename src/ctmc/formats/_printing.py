@@ -49,7 +49,7 @@ def rates_with_loops(chain: Chain) -> Any:
 
 
 def labels_with_start(chain: Chain) -> dict[str, Mask]:
-    """Storm needs an initial state. It is state 0 unless the chain has one."""
+    """PRISM and Storm need an initial state. It is state 0 unless the chain has one."""
     if "init" in chain.labels and chain.labels["init"].any():
         return dict(chain.labels)
     return {**chain.labels, "init": np.arange(len(chain)) == 0}

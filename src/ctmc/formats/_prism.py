@@ -2,11 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ctmc._types import Floats, Integers
+from ctmc._types import Floats, Integers, Mask
 from ctmc.chain import Chain
 from ctmc.formats import _matlab, _printing, _valuations
 from ctmc.formats._lines import NUMBER, Lines
@@ -18,6 +18,13 @@ _ACTION = r"\[?[^\W\d][\w.']*\]?"
 _TRIPLE = rf"0 0 {NUMBER}( {_ACTION})?"
 _ROW = rf"0( {NUMBER}:0(:{_ACTION})?)+( {_ACTION})?|0"
 _SIZES = "the numbers of states and transitions"
+_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+# PRISM refuses these as the names of rewards, and could not refer to variables by them.
+_KEYWORDS = re.compile(
+    r"[ACEFGISUWX]|[PR](min|max){0,2}|(min|max){1,2}|(end)?(init|invariant|module|observables|rewards|system)|array|bool"
+    r"|clock|const|[cd]tmc|double|false|filter|formula|func|global|int|label|(po)?(mdp|pta)|nondeterministic|observable|of"
+    r"|prob|probabilistic|rate|stochastic|true"
+)
 
 
 def read(source: Source, holds: str) -> Parts:
@@ -95,26 +102,47 @@ def read_rewards(source: Source, parts: Parts, name: str, per_jump: bool) -> Non
 
 def write(chain: Chain) -> dict[str, Iterator[str]]:
     """The text of each file, by the ending that takes the place of .tra."""
-    _printing.check_names(chain.labels, "label", '[^"]+', "has no quotation marks")
-    _printing.check_names(chain.rewards, "reward", '[^"]+', "has no quotation marks")
-    files = {"": _transitions(chain)}
-    if chain.labels:
-        files[".lab"] = _labels(chain)
+    labels = _printing.labels_with_start(chain)
+    files = {"": _transitions(chain), ".lab": _labels(_legal(labels, "label"), list(labels.values()))}
     if table := _valuations.of(chain):
-        files[".sta"] = _valuations.write(table)
-    for number, (name, reward) in enumerate(chain.rewards.items(), 1):
+        values = np.asarray(table)
+        if values.dtype.kind == "i" and -(2**31) <= values.min() <= values.max() < 2**31:
+            files[".sta"] = _valuations.write(table, _legal(table.variables, "variable"))
+        else:
+            warnings.warn("the states are left out, because PRISM takes only whole numbers of 32 bits", stacklevel=3)
+    rewards = zip(_legal(chain.rewards, "reward"), chain.rewards.values(), strict=True)
+    for number, (name, reward) in enumerate(rewards, 1):
         files[f"{number if len(chain.rewards) > 1 else ''}.srew"] = _rewards(name, reward)
     return files
 
 
+def _legal(names: Iterable[str], kind: str) -> list[str]:
+    """The names, each changed with a warning if PRISM would reject it."""
+
+    def is_legal(name: object) -> bool:
+        is_identifier = isinstance(name, str) and _IDENTIFIER.fullmatch(name)
+        return bool(is_identifier) and (kind == "label" or not _KEYWORDS.fullmatch(str(name)))
+
+    legal = list(names)
+    for place, name in enumerate(legal):
+        if not is_legal(name) or name in legal[:place]:
+            new = re.sub(r"[^A-Za-z0-9_]", "_", str(name))
+            new = new if _IDENTIFIER.fullmatch(new) else f"_{new}"
+            while new in legal or not is_legal(new):
+                new += "_"
+            warnings.warn(f"PRISM would reject the {kind} {name!r}, so it is written as {new!r}", stacklevel=4)
+            legal[place] = new
+    return legal
+
+
 def _transitions(chain: Chain) -> Iterator[str]:
-    yield f"# Transitions (CTMC)\n{len(chain)} {chain._rates.nnz}\n"
+    yield f"{len(chain)} {chain._rates.nnz}\n"  # PRISM 4.10 fails on a comment here, and in .lab and .sta files.
     yield from _printing.rows("%d %d %s\n", *_printing.entries(chain._rates))
 
 
-def _labels(chain: Chain) -> Iterator[str]:
-    yield "# Labels\n" + " ".join(f'{code}="{name}"' for code, name in enumerate(chain.labels)) + "\n"
-    lists = _printing.label_lists({str(code): mask for code, mask in enumerate(chain.labels.values())}, len(chain))
+def _labels(names: list[str], masks: list[Mask]) -> Iterator[str]:
+    yield " ".join(f'{code}="{name}"' for code, name in enumerate(names)) + "\n"
+    lists = _printing.label_lists({str(code): mask for code, mask in enumerate(masks)}, len(masks[0]))
     states = np.flatnonzero(lists)
     yield from _printing.rows("%d:%s\n", states, lists[states])
 

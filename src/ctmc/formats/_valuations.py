@@ -53,11 +53,16 @@ def from_values(values: Floats, variables: Sequence[str], is_boolean: Sequence[b
 
 
 def of(chain: Chain) -> Valuations | None:
-    """The chain's states, if they are whole numbers or tuples of them, and say more than their indices."""
+    """The chain's states, if they are whole numbers or tuples of them, and say more than their indices.
+
+    PRISM cannot import a chain of one state without its list of states.
+    """
     states = chain.states
     if isinstance(states, Valuations):
         return states
-    if isinstance(states, range) and states == range(len(states)):
+    if len(states) == 1 and not isinstance(states[0], Integral | tuple):
+        states = (0,)
+    if len(states) > 1 and isinstance(states, range) and states == range(len(states)):
         return None
     first = states[0] if isinstance(states[0], tuple) else (states[0],)
     if not (first and all(isinstance(value, Integral | np.bool_) for value in first)):
@@ -73,11 +78,11 @@ def of(chain: Chain) -> Valuations | None:
     return Valuations(array.astype(np.int64), names, is_boolean)
 
 
-def write(states: Valuations) -> Iterator[str]:
+def write(states: Valuations, variables: Sequence[str]) -> Iterator[str]:
     words = np.array(["false", "true"], dtype=object)
     columns = [
         words[column.astype(int)] if is_boolean and np.isin(column, (0, 1)).all() else column
         for column, is_boolean in zip(np.asarray(states).T, states._is_boolean, strict=True)
     ]
-    yield f"# States\n({','.join(states.variables)})\n"
+    yield f"({','.join(variables)})\n"
     yield from _printing.rows(f"%d:({','.join(['%s'] * len(columns))})\n", np.arange(len(states)), *columns)

@@ -2,14 +2,11 @@
 
 import contextlib
 import errno
-import gzip
 import os
-from collections.abc import Iterator
-from typing import BinaryIO
 
 from ctmc._output import atomic_write
 from ctmc.chain import Chain
-from ctmc.formats import _companions, _drn, _matrix_market, _prism, _storm
+from ctmc.formats import _companions, _drn, _matrix_market, _packing, _prism, _storm
 
 WRITERS = {"prism": _prism.write, "storm": _storm.write, "drn": _drn.write, "mtx": _matrix_market.write}
 _BY_SUFFIX = {".tra": "prism", ".drn": "drn", ".mtx": "mtx"}
@@ -23,7 +20,8 @@ def write(chain: Chain, path: str | os.PathLike[str], format: str | None = None)
     chain : Chain
         The chain to write.
     path : path-like
-        The main file. A .tra file gets its labels, states and rewards in files beside it. A final .gz packs them all.
+        The main file. A .tra file gets its labels, states and rewards in files beside it. A final .gz or .xz
+        packs them all.
     format : {"prism", "storm", "drn", "mtx"}, optional
         By default the suffix decides, and .tra means PRISM. Storm reads "storm" and "drn".
 
@@ -36,6 +34,11 @@ def write(chain: Chain, path: str | os.PathLike[str], format: str | None = None)
     ------
     FileExistsError
         If another file in the folder would be mistaken for a part of this chain, or the other way round.
+
+    Warns
+    -----
+    UserWarning
+        If a label, a reward or a variable is renamed because PRISM would reject its name.
 
     Examples
     --------
@@ -58,13 +61,16 @@ def write(chain: Chain, path: str | os.PathLike[str], format: str | None = None)
         raise ValueError(f"format must be one of {', '.join(map(repr, WRITERS))}, not {format!r}")
     by_ending = WRITERS[format](chain)
     texts = {stem + ending + packed if ending else path: text for ending, text in by_ending.items()}
+    if format == "prism" and suffix != ".tra" and not chain.labels:
+        del texts[stem + ".lab" + packed], by_ending[".lab"]  # Nothing can go beside a name such as /dev/stdout.
     if len(texts) > 1 and suffix != ".tra":
         raise ValueError(f"this chain takes several files in the format {format!r}, so {path!r} must end with .tra")
     if format in ("prism", "storm"):
         _refuse_strays(path, list(by_ending))
     with contextlib.ExitStack() as files:
         for name, text in texts.items():
-            _write_blocks(text, files.enter_context(atomic_write(name)), bool(packed))
+            member = "model.drn" if format == "drn" else None  # Storm reads a packed file only as an archive.
+            _packing.write(text, files.enter_context(atomic_write(name)), packed, member)
     return list(texts)
 
 
@@ -79,10 +85,3 @@ def _refuse_strays(path: str, endings: list[str]) -> None:
     for name in sorted(set(names) - found.keys()):
         cause = f"The file {name} would belong to a chain with a longer name; choose another name"
         raise FileExistsError(errno.EEXIST, cause, path)
-
-
-def _write_blocks(text: Iterator[str], file: BinaryIO, packed: bool) -> None:
-    with gzip.GzipFile("", "wb", 3, file, mtime=0) if packed else contextlib.nullcontext(file) as stream:
-        for block in text:
-            stream.write(block.encode())
-    file.flush()

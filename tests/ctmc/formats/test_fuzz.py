@@ -1,5 +1,8 @@
+import contextlib
+import gzip
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,6 +91,21 @@ def test_a_damaged_file_gives_a_chain_or_a_clear_error(files, choice, edits):
         assert "pip install" in str(error)
     finally:
         path.write_text(texts[path])
+
+
+@pytest.mark.parametrize("packing", ["", ".gz", ".xz"])
+@given(st.integers(0, 9999), st.integers(0, 3), st.binary(max_size=3))
+def test_a_damaged_archive_gives_a_chain_or_a_clear_error(tmp_path_factory, packing, place, length, piece):
+    path = tmp_path_factory.getbasetemp() / "archive.drn"
+    [packed] = ctmc.write(CHAIN, f"{path}{packing or '.gz'}")
+    data = bytearray(Path(packed).read_bytes())
+    data = data if packing else bytearray(gzip.decompress(data)[:1500])
+    data[place % len(data) : place % len(data) + length] = piece
+    path.write_bytes(data)
+    with contextlib.suppress(ctmc.FormatError), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", EXPECTED_WARNINGS)
+        chain = ctmc.read(path)
+        assert not packing or (chain.generator != CHAIN.generator).nnz == 0  # A checksum guards a packed file.
 
 
 def test_no_cut_in_a_file_with_counts_goes_unseen_before_its_last_number(tmp_path):

@@ -1,5 +1,7 @@
 import collections
 import os
+import tarfile
+import warnings
 
 import numpy as np
 import pytest
@@ -29,9 +31,11 @@ def chains(draw, format):
     np.fill_diagonal(rates, 0)
     names = st.text("ab1é_-", min_size=1, max_size=3)
     label_names = names if format == "storm" else st.text("ab1é_- %$![]:,./", min_size=1, max_size=4)
+    if format == "prism":
+        names = label_names = st.from_regex(r"[ab_][ab1_]{0,2}", fullmatch=True)
     labels = draw(st.dictionaries(label_names, vectors(st.booleans()).filter(any), max_size=3))
     rewards = draw(st.dictionaries(names, vectors(st.floats(0 if format == "storm" else -1e300, 1e300)), max_size=3))
-    states = draw(st.none() | vectors(st.tuples(st.integers(-(2**53), 2**53), st.booleans())))
+    states = draw(st.none() | vectors(st.tuples(st.integers(-(2**31), 2**31 - 1), st.booleans())))
     return ctmc.Chain(rates, states, labels={"init": [size - 1], **labels}, rewards=rewards)
 
 
@@ -41,17 +45,17 @@ def as_lists(arrays):
 
 @pytest.mark.parametrize("format", NAMES)
 @settings(derandomize=True, deadline=None, max_examples=15)
-@given(data=st.data(), packed=st.sampled_from(["", ".gz"]))
+@given(data=st.data(), packed=st.sampled_from(["", ".gz", ".xz"]))
 def test_write_then_read_returns_every_bit(tmp_path_factory, format, data, packed):
     chain = data.draw(chains(format))
     path = tmp_path_factory.mktemp("chain") / (NAMES[format] + packed)
     written = ctmc.write(chain, path, format)
     assert sorted(written) == sorted(map(str, path.parent.iterdir()))
-    copy = ctmc.read(path)
+    copy = ctmc.read(path, holds="rates")
     assert np.array_equal(copy.generator.toarray(), chain.generator.toarray())
     if format != "mtx":
         assert (as_lists(copy.labels), as_lists(copy.rewards)) == (as_lists(chain.labels), as_lists(chain.rewards))
-    if format == "prism":
+    if format == "prism" and chain.states != range(1):
         assert list(copy.states) == list(chain.states)
 
 
@@ -71,9 +75,9 @@ def test_prism_files_look_as_prism_writes_them(tmp_path):
         [[0, 0.5], [3, 0]], [state(4, False), state(-1, True)], labels={"init": [1]}, rewards={"r": [0, 2]}
     )
     expected = {
-        "m.tra": "# Transitions (CTMC)\n2 2\n0 1 0.5\n1 0 3\n",
-        "m.lab": '# Labels\n0="init"\n1: 0\n',
-        "m.sta": "# States\n(n,busy)\n0:(4,false)\n1:(-1,true)\n",
+        "m.tra": "2 2\n0 1 0.5\n1 0 3\n",
+        "m.lab": '0="init"\n1: 0\n',
+        "m.sta": "(n,busy)\n0:(4,false)\n1:(-1,true)\n",
         "m.srew": '# Reward structure "r"\n# State rewards\n2 1\n1 2\n',
     }
     for _ in range(2):
@@ -84,7 +88,37 @@ def test_prism_files_look_as_prism_writes_them(tmp_path):
 
 @pytest.mark.parametrize("states", [["up", "down"], [(1,), (1, 2)], [(1,), ("a",)], [2**70, 1], [(), ()]])
 def test_states_that_are_not_numbers_are_left_out(tmp_path, states):
-    assert len(ctmc.write(ctmc.Chain(np.zeros((2, 2)), states), tmp_path / "m.tra")) == 1
+    assert len(ctmc.write(ctmc.Chain(np.zeros((2, 2)), states), tmp_path / "m.tra")) == 2
+
+
+@pytest.mark.parametrize("states", [[2**31, 1], [(0, -(2**40)), (0, 1)]])
+def test_states_that_prism_cannot_hold_are_left_out_with_a_warning(tmp_path, states):
+    with pytest.warns(UserWarning, match="32 bits"):
+        assert len(ctmc.write(ctmc.Chain(np.zeros((2, 2)), states), tmp_path / "m.tra")) == 2
+
+
+def test_names_that_prism_would_reject_are_changed_with_a_warning(tmp_path):
+    labels = {"all down": [0], "all_down": [1], "2é": [0], "min": [1]}
+    chain = ctmc.Chain(np.zeros((2, 2)), labels=labels, rewards={"rate": [1, 0], "cost/h": [0, 1]})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ctmc.write(chain, tmp_path / "m.tra")
+    assert [warning.filename for warning in caught] == [__file__] * 4
+    assert "label 'all down', so it is written as 'all_down_'" in str(caught[0].message)
+    copy = ctmc.read(tmp_path / "m.tra")
+    assert {name: mask.argmax() for name, mask in copy.labels.items()} == {
+        "all_down_": 0, "all_down": 1, "_2_": 0, "min": 1, "init": 0
+    }  # fmt: skip
+    assert as_lists(copy.rewards) == {"rate_": [1, 0], "cost_h": [0, 1]}
+
+
+@pytest.mark.parametrize("packed", [".gz", ".xz"])
+def test_a_packed_drn_file_is_the_archive_that_storm_reads(tmp_path, packed):
+    [plain], [path] = ctmc.write(PUMP, tmp_path / "m.drn"), ctmc.write(PUMP, tmp_path / f"m.drn{packed}")
+    with tarfile.open(path) as archive, open(plain, "rb") as file:
+        assert [archive.extractfile(member).read() for member in archive] == [file.read()]
+    stormpy = pytest.importorskip("stormpy", minversion="2")
+    assert stormpy.build_model_from_drn(path).initial_states == [1]
 
 
 def test_scipy_reads_our_matrix_market(tmp_path):
@@ -116,9 +150,9 @@ def test_storm_reads_what_we_write_and_we_what_it_writes(tmp_path, format):
     assert_digits(back.rewards["power" if format == "drn" else "reward"], PUMP.rewards["power"])
 
 
-@pytest.mark.parametrize("format", ["storm", "drn"])
-def test_storm_gets_an_initial_state(tmp_path, format):
-    ctmc.write(ctmc.Chain([[0, 1], [1, 0]]), tmp_path / NAMES[format], format)
+@pytest.mark.parametrize("format", ["prism", "storm", "drn"])
+def test_prism_and_storm_get_an_initial_state(tmp_path, format):
+    ctmc.write(ctmc.Chain([[0, 1], [2, 0]]), tmp_path / NAMES[format], format)
     assert as_lists(ctmc.read(tmp_path / NAMES[format]).labels) == {"init": [True, False]}
 
 
@@ -135,15 +169,15 @@ def test_a_failure_leaves_all_the_earlier_files(tmp_path, monkeypatch):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize("path", ["m.tra", "./m.tra", "m.tra.gz", "m.rows.tra"])
-def test_the_labels_of_another_chain_are_neither_adopted_nor_removed(tmp_path, monkeypatch, path):
+@pytest.mark.parametrize("path", ["m.tra", "./m.tra", "m.tra.gz"])
+def test_the_rewards_of_another_chain_are_neither_adopted_nor_removed(tmp_path, monkeypatch, path):
     monkeypatch.chdir(tmp_path)
-    ctmc.write(ctmc.Chain([[0]], labels={"old": [0]}), "m.tra")
-    with pytest.raises(FileExistsError, match=r"m\.lab"):
+    ctmc.write(ctmc.Chain([[0]], labels={"old": [0]}, rewards={"old": [1]}), "m.tra")
+    with pytest.raises(FileExistsError, match=r"m\.srew"):
         ctmc.write(ctmc.Chain([[0]]), path)
-    assert sorted(os.listdir()) == ["m.lab", "m.tra"]
-    ctmc.write(ctmc.Chain([[0]], labels={"new": [0]}), path)
-    assert list(ctmc.read(path).labels) == ["new"]
+    assert sorted(os.listdir()) == ["m.lab", "m.srew", "m.sta", "m.tra"]
+    ctmc.write(ctmc.Chain([[0]], rewards={"new": [1]}), path)
+    assert (list(ctmc.read(path).labels), list(ctmc.read(path).rewards)) == (["init"], ["new"])
 
 
 def test_the_rewards_of_a_chain_with_a_longer_name_are_not_overwritten(tmp_path):
