@@ -26,10 +26,9 @@ def title(name, question):
 
 
 QUESTIONS = [pytest.param(name, q, id=f"{name}-{q['t']}") for name in chains.NAMES for q in deadlines(name)]
-CONTESTANTS = {"ours": 1, "ours, two threads": 2, "stormpy": None}
 
 
-@pytest.mark.parametrize("who", CONTESTANTS)
+@pytest.mark.parametrize("who", ["ours", "stormpy"])
 @pytest.mark.parametrize(("name", "question"), QUESTIONS)
 def test_reach(race, name, question, who):
     case, time = chains.load(name), question["t"]
@@ -47,7 +46,7 @@ def test_reach(race, name, question, who):
         options["target"] = 1
 
         def solve():
-            return ctmc.Chain(case.rates).hitting_probability(targets, time, workers=CONTESTANTS[who])[case.initial]
+            return ctmc.Chain(case.rates).hitting_probability(targets, time, workers=1)[case.initial]
 
     if "target" in question and "value" in question:
         options["error"] = lambda answer: abs(answer / question["value"] - 1)
@@ -57,13 +56,10 @@ def test_reach(race, name, question, who):
 
 def test_geometric_means(note):
     races = [{entry.who: entry.seconds for entry in RACES[key]} for key in RACES if key.startswith("reach within")]
-    for who in ("ours", "ours, two threads"):
-        ratios = [times["stormpy"] / times[who] for times in races if who in times and "stormpy" in times]
-        if ratios:
-            mean = statistics.geometric_mean(ratios)
-            note(
-                f"reach within a time, {who}: {mean:.1f}x in geometric mean (target 1.5x), at least {min(ratios):.1f}x"
-            )
+    ratios = [times["stormpy"] / times["ours"] for times in races if "ours" in times and "stormpy" in times]
+    if ratios:
+        mean = statistics.geometric_mean(ratios)
+        note(f"reach within a time: {mean:.1f}x in geometric mean (target 1.5x), at least {min(ratios):.1f}x")
 
 
 REWARDS = [

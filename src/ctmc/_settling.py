@@ -33,7 +33,6 @@ class Attempt:
     earliest: float
     latest: float
     backend: str
-    threads: int
 
     def _spans(self, growth: float) -> Iterator[tuple[Floats, float]]:
         """Each span, and the time at its end. A span is `growth` times the time before it."""
@@ -52,7 +51,7 @@ class Attempt:
         evolve = kernel("uniformisation", self.backend).forward
         live, chances = np.diff(self.rates.indptr) > 0, start
         for span, now in self._spans(1 / 3):
-            before, [chances] = chances * live, evolve(self.rates, chances, span, False, self.threads)
+            before, [chances] = chances * live, evolve(self.rates, chances, span, False)
             mass = chances[live].sum()
             change = _difference(before * (mass / max(before.sum(), _NEGLIGIBLE)), chances * live)
             if change <= _SETTLED and now > self.earliest:
@@ -74,12 +73,12 @@ class Attempt:
             exponent = hazard * later
         final = inflows / hazard if hazard else inflows  # where the live mass ends up
         if integrate:
-            past = evolve(self.rates, start, np.append(early, now), True, self.threads)
+            past = evolve(self.rates, start, np.append(early, now), True)
             staying = -np.expm1(-exponent) / hazard if hazard else later
             late = past[-1] + chances * np.where(live, staying, later) + final * (later * _share_absorbed(exponent))
             return np.vstack([past[:-1], late])
         late = chances * np.where(live, np.exp(-exponent), 1) - final * np.expm1(-exponent)
-        return np.vstack([evolve(self.rates, start, early, False, self.threads), late]) if len(early) else late
+        return np.vstack([evolve(self.rates, start, early, False), late]) if len(early) else late
 
     def _is_long_run(self, shape: Floats, live: Mask, hazard: float) -> bool:
         """Whether `shape` hides no drift that is too slow to have shown.
@@ -111,9 +110,7 @@ class Attempt:
 
         def evolve(values: Floats, span: Floats) -> Floats:
             scale = values.max()
-            return (
-                module.backward(self.rates, values / scale, stopped, span, self.threads)[0] * scale if scale else values
-            )
+            return module.backward(self.rates, values / scale, stopped, span)[0] * scale if scale else values
 
         ends = [self.rates @ (1.0 * states) * live for states in (targets, stopped & ~targets)]
         arrived, under_way = targets.astype(np.float64), live.astype(np.float64)
@@ -129,7 +126,7 @@ class Attempt:
             if (share * (most - least) <= _SETTLED * (1 + share * least)).all():
                 late = arrived + under_way * (least + most) / 2
                 if len(early):
-                    return np.vstack([module.backward(self.rates, 1.0 * targets, stopped, early, self.threads), late])
+                    return np.vstack([module.backward(self.rates, 1.0 * targets, stopped, early), late])
                 return late
         return None
 

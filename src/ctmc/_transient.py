@@ -55,8 +55,8 @@ class _Question:
     def by_uniformisation(self, times: Floats) -> Floats:
         module = kernel("uniformisation", self.backend)
         if self.stopped is None:
-            return module.forward(self.rates, self.vector, times, self.integrate, self.threads)
-        return module.backward(self.rates, self.vector, self.stopped, times, self.threads)
+            return module.forward(self.rates, self.vector, times, self.integrate)
+        return module.backward(self.rates, self.vector, self.stopped, times)
 
     def by_squaring(self, times: Floats) -> Floats:
         module = kernel("squaring", self.backend)
@@ -67,7 +67,7 @@ class _Question:
     def by_settling(self, times: Floats, rate: float, ticks: float) -> Floats | None:
         """None if the chain has not settled after this many `ticks`, counted over all the vectors that are followed."""
         latest = min(ticks / rate / (1 if self.stopped is None else 4), float(times[-1]))
-        attempt = Attempt(self.rates, times, _FEW_TICKS / rate, latest, self.backend, self.threads)
+        attempt = Attempt(self.rates, times, _FEW_TICKS / rate, latest, self.backend)
         if self.stopped is None:
             return attempt.forward(self.vector, self.integrate)
         return attempt.backward(self.vector > 0, self.stopped)

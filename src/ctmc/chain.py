@@ -340,7 +340,7 @@ class Chain:
         backend : {"compiled", "python"}, optional
             The compiled kernels, which are the default, or their Python fallback.
         workers : int, optional
-            The most threads to use; by default, one for each available core. The answer does not depend on it.
+            The most threads that squaring may use; by default, one for each core. The answer does not depend on it.
 
         Returns
         -------

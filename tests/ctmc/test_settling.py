@@ -15,7 +15,7 @@ REPAIRABLE = np.array([[0, 1, 0, 1e-13, 0], [2, 0, 1, 0, 0], [0, 3, 0, 2e-12, 1e
 
 def attempt(chain, times, backend="compiled"):
     rate = -chain.generator.diagonal().min()
-    return Attempt(chain._rates, np.array(times, dtype=float), 256 / rate, 4096 / rate, backend, 1)
+    return Attempt(chain._rates, np.array(times, dtype=float), 256 / rate, 4096 / rate, backend)
 
 
 def mask(chain, *states):

@@ -169,12 +169,10 @@ def test_states_that_do_not_matter_are_left_out_of_a_stiff_problem(backend):
 
 @needs_kernels
 @pytest.mark.parametrize("times", [[20.0], np.linspace(0, 20, 9)])
-def test_threads_change_no_bit_of_uniformisation(times):
+def test_uniformisation_is_right_on_a_wide_chain(times):
     failures, repairs = np.linspace(0.01, 0.1, 14), np.linspace(1, 2, 14)
     chain = workshop(failures, repairs)
-    serial = chain.transient(times, backend="compiled", workers=1)
-    assert_digits(serial[-1], workshop_distribution(failures, repairs, 20))
-    assert np.array_equal(chain.transient(times, backend="compiled", workers=3), serial)
+    assert_digits(chain.transient(times, backend="compiled")[-1], workshop_distribution(failures, repairs, 20))
 
 
 @needs_kernels
@@ -217,8 +215,7 @@ def test_published_chains_give_their_known_answers(name):
 
 @needs_kernels
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there are no timers")
-@pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("route", ["uniformisation", "squaring"])
+@pytest.mark.parametrize(("route", "workers"), [("uniformisation", []), ("squaring", [1]), ("squaring", [2])])
 def test_ctrl_c_stops_a_long_kernel(route, workers):
     chain = workshop(np.ones(14), np.ones(14)) if route == "uniformisation" else machines(1500, 1, 1)
     start, times = 1.0 * (np.arange(len(chain)) == 0), np.array([1e9 if route == "uniformisation" else 1e300])
@@ -226,7 +223,7 @@ def test_ctrl_c_stops_a_long_kernel(route, workers):
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.1)
         with pytest.raises(KeyboardInterrupt):
-            kernel(route, "compiled").forward(chain._rates, start, times, False, workers)
+            kernel(route, "compiled").forward(chain._rates, start, times, False, *workers)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)

@@ -9,7 +9,7 @@ from scipy import sparse
 from ctmc._types import Floats, Mask
 
 
-def forward(rates: sparse.csr_array, start: Floats, times: Floats, integrate: bool, threads: int) -> Floats:
+def forward(rates: sparse.csr_array, start: Floats, times: Floats, integrate: bool) -> Floats:
     """The distribution at each of the ascending `times`, or its integral up to each: [time, state]."""
     rate, jumps = _uniformise(rates, times)
     onward = jumps.T.tocsr()
@@ -22,7 +22,7 @@ def forward(rates: sparse.csr_array, start: Floats, times: Floats, integrate: bo
     return sums / np.where(totals > 0, totals, 1) * (times[:, None] if integrate else 1)
 
 
-def backward(rates: sparse.csr_array, values: Floats, stopped: Mask, times: Floats, threads: int) -> Floats:
+def backward(rates: sparse.csr_array, values: Floats, stopped: Mask, times: Floats) -> Floats:
     """The mean of `values` at each of the ascending `times`, from each state, if the `stopped` states absorb."""
     rate, jumps = _uniformise(sparse.diags_array(1.0 * ~stopped) @ rates, times)
     return np.where(stopped, values, _poisson_mixture(values, lambda means: jumps @ means, rate * times))

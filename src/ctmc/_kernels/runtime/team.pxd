@@ -7,11 +7,9 @@ cdef struct Team:
     int size
     PyThread_type_lock* arrived
     PyThread_type_lock* dismissed
-    double began, waited  # when the team began, and how long the leader has waited since, in seconds
 
 ctypedef int (*Duty)(Work* work, Team* team, int member, void* job) except -1 nogil
 
 cdef int run_team(Work* work, int size, Duty duty, void* job) except -1 nogil
 cdef int gather(Work* work, Team* team, int member) except -1 nogil
 cdef void dismiss(Team* team) noexcept nogil
-cdef bint is_slower_than_one(const Team* team) noexcept nogil

@@ -8,7 +8,6 @@ from cpython.pythread cimport (
     PyThread_release_lock,
     PyThread_type_lock,
 )
-from cpython.time cimport perf_counter
 
 from ctmc._kernels.runtime.work cimport Work, begin, checkpoint, end, take_zeros
 
@@ -40,12 +39,11 @@ cdef class Assignment:
 
 cdef int run_team(Work* work, int size, Duty duty, void* job) except -1 nogil:
     """Run `duty` on `size` threads. A team of one is the calling thread."""
-    cdef Team team = Team(size=size, arrived=NULL, dismissed=NULL, began=0, waited=0)
+    cdef Team team = Team(size=size, arrived=NULL, dismissed=NULL)
     if size == 1:
         return duty(work, &team, 0, job)
     team.arrived = <PyThread_type_lock*>take_zeros(work, 2 * size, sizeof(PyThread_type_lock))
     team.dismissed = team.arrived + size  # The locks share a block, so that one loop makes them all.
-    team.began = perf_counter()
     with gil:
         run_threads(team, duty, job)
     return 0
@@ -85,15 +83,8 @@ cdef int gather(Work* work, Team* team, int member) except -1 nogil:
         PyThread_release_lock(team.arrived[member])
         return wait_for(work, team.dismissed[member])
     for other in range(1, team.size):
-        team.waited -= perf_counter()
         wait_for(work, team.arrived[other])
-        team.waited += perf_counter()
     return 0
-
-
-cdef bint is_slower_than_one(const Team* team) noexcept nogil:
-    """Whether the leader has waited about as long as the others' work would have taken it, as on a busy machine."""
-    return team.size > 1 and team.waited > 0.02 + 0.7 * (team.size - 1) * (perf_counter() - team.began - team.waited)
 
 
 cdef void dismiss(Team* team) noexcept nogil:

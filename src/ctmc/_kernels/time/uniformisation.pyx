@@ -14,7 +14,6 @@ from libc.math cimport M_PI, exp, floor, fmax, fmin, log, sqrt
 
 from ctmc._kernels.elimination.product cimport Matrix, multiply
 from ctmc._kernels.runtime.simd cimport vec
-from ctmc._kernels.runtime.team cimport Team, dismiss, gather, is_slower_than_one, run_team
 from ctmc._kernels.runtime.work cimport Csr, Work, begin, end, take, take_zeros, tick, view_csr
 from ctmc._kernels.time.sliced cimport SLICE, Sliced, advance, arrange, transpose
 
@@ -25,8 +24,6 @@ cdef double NEGLIGIBLE = 1e-295  # Smaller numbers are too near underflow to be 
 
 cdef enum:
     STRIP = 288  # slices, over all the terms that are kept, that fit in the level 1 cache
-    ENTRIES_PER_THREAD = 40000  # entries of the matrix that make a step worth one more thread
-    LONG_RUN = 5000000  # entries over all steps that make up for starting the threads
 
 cdef enum:
     TRANSIENT, OCCUPANCY, HITTING
@@ -50,12 +47,7 @@ cdef struct Series:
     Poisson* poissons
     Py_ssize_t times, finished, started  # The times from `finished` up to `started` are being summed.
     int unconverged  # Positions from here on are known to be done, for the earliest time that is not finished.
-    bint team_stopped  # whether the team has stopped, and left the rest to one thread
-
-# One thread's part of a step.
-cdef struct Job:
-    Series* series
-    int first, last  # slices
+    int slices  # that x[k] has reached
 
 
 cdef inline double deviance(double k, double mean) noexcept nogil:
@@ -124,17 +116,16 @@ cdef void plan_next_step(Series* series) noexcept nogil:
 
 
 cdef int vector_kernel(void* context, vec* kind) except -1 nogil:
-    cdef Job* job = <Job*>context
-    cdef Series* series = job.series
+    cdef Series* series = <Series*>context
     cdef Py_ssize_t length = series.step.length, open_times = series.started - series.finished
     cdef const double* old = series.terms + (series.k - 1) % series.kept * length
     cdef double* new = series.terms + series.k % series.kept * length
-    cdef int last, first = job.first
+    cdef int last, first = 0
     if not (adds_terms(series) and open_times):
-        return advance(&series.step, old, series.forcing, new, first, job.last)
+        return advance(&series.step, old, series.forcing, new, first, series.slices)
     # x[k] = x[k - 1] P + b, and then sums += weights terms, a strip at a time while it is in the cache
-    while first < job.last:
-        last = min(first + STRIP // series.kept, job.last)
+    while first < series.slices:
+        last = min(first + STRIP // series.kept, series.slices)
         advance(&series.step, old, series.forcing, new, first, last)
         multiply(Matrix(series.sums + series.finished * length + first * SLICE, length),
                  Matrix(series.weights + series.finished * series.kept, series.kept),
@@ -143,46 +134,19 @@ cdef int vector_kernel(void* context, vec* kind) except -1 nogil:
     return 0
 
 
-cdef inline double effort_before(const Sliced* step, int part) noexcept nogil:
-    """The work of one step on the slices before `part`, counted in entries of the matrix."""
-    return step.starts[part] + 2.0 * SLICE * part
-
-
-cdef int boundary(const Sliced* step, int slices, int member, int members) noexcept nogil:
-    """Where a member's part of the first `slices` begins, so that all have as much to do."""
-    cdef int middle, low = 0, high = slices
-    if member == 0 or member == members:
-        return slices if member else 0
-    while low < high:
-        middle = (low + high) // 2
-        if effort_before(step, middle) * members < effort_before(step, slices) * member:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-cdef int sum_series(Work* work, Team* team, int member, void* context) except -1 nogil:
-    cdef Series* series = <Series*>context
+cdef int sum_series(Work* work, Series* series) except -1 nogil:
     cdef Sliced* step = &series.step
-    cdef Job job
-    cdef int slices
-    while not series.team_stopped and series.finished < series.times:
-        slices = step.slices_within[min(series.k, step.depth)]
-        job = Job(series=series, first=boundary(step, slices, member, team.size),
-                  last=boundary(step, slices, member + 1, team.size))
-        dispatch(&job)
-        tick(work, 30 + effort_before(step, slices) + <double>slices * (series.started - series.finished))
-        gather(work, team, member)
-        if member == 0:
-            plan_next_step(series)
-            series.team_stopped = is_slower_than_one(team)
-            dismiss(team)
+    cdef double open_times
+    while series.finished < series.times:
+        series.slices, open_times = step.slices_within[min(series.k, step.depth)], series.started - series.finished
+        dispatch(series)
+        tick(work, 30 + step.starts[series.slices] + (2.0 * SLICE + open_times) * series.slices)
+        plan_next_step(series)
     return 0
 
 
 cdef int solve(Work* work, Series* series, const Csr* flow, const double* exit_rate, const double* seeds, int question,
-               const double[::1] times, int threads) except -1 nogil:
+               const double[::1] times) except -1 nogil:
     """Fill series.sums, from `seeds` as x[0] or as b."""
     cdef Py_ssize_t time, count = times.shape[0]
     cdef Sliced* step = &series.step
@@ -208,17 +172,10 @@ cdef int solve(Work* work, Series* series, const Csr* flow, const double* exit_r
     series.times, series.unconverged = count, step.size
     series.k = series.finished = series.started = 0
     plan_next_step(series)
-
-    cdef double effort = effort_before(step, step.length // SLICE)
-    if effort * (series.poissons[count - 1].mean + 20) < LONG_RUN:
-        threads = 1
-    series.team_stopped = False
-    run_team(work, <int>fmax(1, fmin(threads, effort / ENTRIES_PER_THREAD)), sum_series, series)
-    series.team_stopped = False
-    return run_team(work, 1, sum_series, series)  # One thread finishes whatever the team has left.
+    return sum_series(work, series)
 
 
-def forward(rates, const double[::1] start, const double[::1] times, bint integrate, int threads):
+def forward(rates, const double[::1] start, const double[::1] times, bint integrate):
     """The distribution at each time, or its integral up to each, as a new array [time, state].
 
     rates  IN  CSR [state, state], without a diagonal
@@ -242,7 +199,7 @@ def forward(rates, const double[::1] start, const double[::1] times, bint integr
             for state in range(chain.size):
                 for entry in range(chain.starts[state], chain.starts[state + 1]):
                     exit_rate[state] += chain.rates[entry]
-            solve(&work, &series, &chain, exit_rate, &start[0], OCCUPANCY if integrate else TRANSIENT, times, threads)
+            solve(&work, &series, &chain, exit_rate, &start[0], OCCUPANCY if integrate else TRANSIENT, times)
             # The weights lack a common factor, so each row is scaled to its known sum: 1, or t for an integral.
             for time in range(times.shape[0]):
                 sums = series.sums + time * series.step.length
@@ -258,7 +215,7 @@ def forward(rates, const double[::1] start, const double[::1] times, bint integr
     return answer
 
 
-def backward(rates, const double[::1] values, const unsigned char[::1] stopped, const double[::1] times, int threads):
+def backward(rates, const double[::1] values, const unsigned char[::1] stopped, const double[::1] times):
     """The mean of `values` at each time, from each starting state, as a new array [time, state].
 
     rates    IN  CSR [state, state], without a diagonal
@@ -290,7 +247,7 @@ def backward(rates, const double[::1] values, const unsigned char[::1] stopped, 
                         entry_rate[state] += chain.rates[entry] * values[chain.targets[entry]]
             transpose(&work, &chain, &stopped[0], &reverse)
             solve(&work, &series, &reverse, exit_rate, entry_rate if question == HITTING else &values[0], question,
-                  times, threads)
+                  times)
             # answer = the sum of weight[k] x[k], divided by the sum of the weights
             for time in range(times.shape[0]):
                 sums = series.sums + time * series.step.length
