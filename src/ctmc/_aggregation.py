@@ -129,7 +129,8 @@ def solve(rates: Rates, order: Integers, goal: float, backend: str | None) -> So
             error = math.inf
     except ConvergenceError:  # The coarsest level is beyond the range of a double.
         flow, is_rare, error, cycles = np.ones(len(order)), np.ones(len(order), dtype=bool), math.inf, 0
-    mass = flow * (leaving.min() / leaving)
+    stay = leaving.min() / leaving
+    mass = flow * (stay / (flow / _TOTAL * stay).sum())  # In this unit, no probability that matters underflows.
     probabilities, errors = np.empty((2, len(order)))
     probabilities[order] = np.where(flow > 1e3 * _FLOOR, mass / mass.sum(), 0)
     errors[order] = np.where(is_rare, math.inf, error + 1e3 * _FLOOR / flow)

@@ -36,10 +36,13 @@ def rewards_to_last(rates: Rates, rewards: Floats, tol: float, backend: str | No
         if not entry.any():
             return None
         mass, error = _long_run(_restarted(backward, entry), tol / 4, backend)
+        if not error[-1] <= tol / 2:
+            return None
         with np.errstate(over="ignore"):  # The caller looks for overflow.
             value[:-1] = (mass / weights * weights.max())[:-1] / mass[-1] * entry.sum() * (reward.max() / unit)
-        matters = np.append(value[:-1] > 1e-280 * value.max(), True)
-        if not error[matters].max() <= tol / 2:
+        # A mass that is given as 0 may be a little more, and a value is negligible only if it would be so even then.
+        highest = (np.maximum(mass, 1e-295) / weights)[:-1]
+        if not error[:-1][highest > 1e-280 * highest.max()].max() <= tol / 2:
             return None
     return values
 

@@ -54,10 +54,13 @@ class LongRun:
         return self._sweeper.passes
 
     def probabilities(self) -> Floats:
-        mass = self._flow * self._sweeper.stay
-        probabilities = np.empty(len(mass))
-        probabilities[self._order] = mass / mass.sum()
+        probabilities = np.empty(len(self._order))
+        probabilities[self._order] = self._mass()
         return probabilities
+
+    def _mass(self) -> Floats:
+        mass = self._flow * _TOTAL * self._sweeper.stay  # The factor keeps a rare and brief state from underflow.
+        return mass / mass.sum()
 
     def advance(self, tol: float, allowed: int) -> None:
         """Work towards an error of `tol`, in steps of about `allowed` passes each."""
@@ -105,6 +108,7 @@ class LongRun:
         busiest, rates = int(flow.argmax()), self._rates
         terms = np.diff(rates.indptr) + np.bincount(rates.indices, minlength=len(flow))
         rounding = _ROUNDING * (terms[self._order] + 4)
+        # The busiest state is about 1 / flow jumps away, which tells how small an imbalance to aim for at first.
         flow, scale, excess = self._balance_each(flow, 0.05 * rtol * self._flow[busiest], last)
         visits = self._visits(flow, scale, busiest, rounding, last) if excess.max() < rtol else None
         if visits is None:
@@ -115,13 +119,12 @@ class LongRun:
         absolute = float((excess + rounding * (flow / scale + excess)).max()) * visits * scale
 
         # A probability is wrong by the error of its own flow and by that of the sum that normalises it.
-        mass = flow * self._sweeper.stay
-        of_sum = (absolute * self._sweeper.stay).sum() / mass.sum() + 64 * _ROUNDING
-        bounds, known = np.full(len(flow), math.inf), absolute < flow
-        np.divide(absolute + of_sum * flow, flow - absolute, out=bounds, where=known)
-        moved = np.abs(mass / mass.sum() - (earlier := self._flow * self._sweeper.stay) / earlier.sum()).sum()
-        self.error = min(self.error + float(moved), 2 * float(of_sum))
-        self._flow = flow / _TOTAL
+        stay = self._sweeper.stay
+        of_sum = float((absolute * stay).sum() / (flow * stay).sum()) + 64 * _ROUNDING
+        bounds = np.full(len(flow), math.inf)
+        np.divide(absolute + of_sum * flow, flow - absolute, out=bounds, where=absolute < flow)
+        earlier, self._flow = self._mass(), flow / _TOTAL
+        self.error = min(self.error + float(np.abs(self._mass() - earlier).sum()), 2 * of_sum)
         errors = np.empty(len(flow))
         errors[self._order] = bounds
         return errors

@@ -196,7 +196,8 @@ class _Routes:
         """The search's answer, with up to `allowed` more passes spent on the relative errors."""
         rtol, errors = self.request.rtol, None
         if rtol is not None and search.error <= self.request.tol:
-            errors = search.prove(rtol, allowed)
+            with np.errstate(over="ignore", invalid="ignore"):  # A solve that has diverged just fails the checks.
+                errors = search.prove(rtol, allowed)
         probabilities = search.probabilities()
         if errors is None:  # No state is further out than all of them together.
             errors = np.full(len(probabilities), math.inf)
@@ -242,8 +243,9 @@ def _irreducible(rates: Rates, order: Integers, depth: int, request: Request) ->
 
     search = LongRun(rates, order, request.guess, request.backend)
     allowed = _FIRST_PASSES
+    goal = request.tol * (1 if request.rtol is None else 0.7)  # The work on relative errors moves the answer a little.
     while True:  # Iteration takes turns with the other routes, each time with more passes than before.
-        search.advance(request.tol, allowed)
+        search.advance(goal, allowed)
         is_last = search.stuck or search.passes > min(max(_PATIENCE / one_pass, 3000), 100_000)
         answer = None
         if is_last or search.error <= request.tol:

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from ctmc import _progress
 from ctmc.chain import Chain
 from ctmc.formats import _companions, _drn, _matlab, _matrix_market, _prism, _storm, _stormpy, _table, _valuations
 from ctmc.formats._errors import FormatError
@@ -72,7 +73,7 @@ def read(
     if holds not in HOLDS:
         raise ValueError(f"holds must be one of {', '.join(map(repr, HOLDS))}, not {holds!r}")
     path = os.fsdecode(path)
-    with open_source(path, backend) as source:
+    with _progress.Task("reading"), open_source(path, backend) as source:
         kind = _format_of(source)
         if holds == "transposed" and kind != "mtx":
             raise ValueError(f"only a Matrix Market file can be transposed, and {path} is not one")

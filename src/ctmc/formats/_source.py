@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import TextIO
 
+from ctmc import _progress
 from ctmc._backend import kernel
 from ctmc._limits import limits
 from ctmc.formats import _packing
@@ -145,6 +146,7 @@ class Source:
         """Read more text if it is needed, and return whether any lines are left."""
         if self._text:
             return True
+        _progress.report(f"line {self.line:,}")
         longest = max(limits.file_size // _IDLE_SHARE, 3 * _BLOCK)
         with _packing.blaming(self.path, self.line + 1):
             text = self._stream.read(_BLOCK)
