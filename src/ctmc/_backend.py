@@ -20,6 +20,7 @@ _FOLDERS = {
     "family": "elimination",
     "stack": "elimination",
     "iteration": "iteration",
+    "multilevel": "iteration",
     "squaring": "time",
     "uniformisation": "time",
 }

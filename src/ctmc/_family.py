@@ -21,7 +21,6 @@ from ctmc._types import Floats, Integers, Rates
 from ctmc.chain import Chain
 
 _TASK = 2e7  # multiply-adds, which take a few milliseconds
-_SURE = 1e-7  # the relative error of a mean, above which iteration gives way to elimination
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,22 +60,11 @@ class Family:
         """The derivative of `matrix` by one rate."""
         return self.matrix([float(other == name) for other in self.names])
 
-    def long_run(self, rates: Floats, amounts: Floats | None, backend: str | None) -> Floats:
-        """The long-run distribution from `start`, good enough for the means of amounts[state, measure].
-
-        An iteration is right in the 1-norm only, which says nothing of a small mean. Elimination then takes over, as it
-        does if no amounts are given.
-        """
+    def long_run(self, rates: Floats, backend: str | None, method: str = "auto") -> Floats:
+        """The long-run distribution from `start`, with each probability right relative to itself, or a warning."""
         matrix, start = self.matrix(rates / (rates.max(initial=0) or 1)), np.arange(len(self.states)) == self.start
-        if amounts is not None:
-            result = _stationary.solve(matrix, 1.0 * start, _stationary.Request("auto", 1e-13, None, backend, True))
-            sizes = np.abs(amounts)
-            if (
-                result.method == "gth"
-                or (result.error * sizes.max(axis=0) <= _SURE * result.probabilities @ sizes).all()
-            ):
-                return result.probabilities
-        return _stationary.solve(matrix, 1.0 * start, _stationary.Request("gth", 1e-10, None, backend)).probabilities
+        request = _stationary.Request(method, 1e-10, None, backend, delicate=True)
+        return _stationary.solve(matrix, 1.0 * start, request).probabilities
 
     def means_in_lanes(self, rates: Floats, amounts: Floats, backend: str | None, workers: int | None) -> Floats:
         """The long-run means of amounts[state, measure] at rates[chain, name], as [chain, measure].

@@ -51,7 +51,7 @@ def test_the_lanes_give_the_means_of_elimination_or_none(rule, seed):
     family, rng = search("abcd"[: len(start)], start, moves, None, closed=False), np.random.default_rng(seed)
     rates = 10 ** rng.uniform(-6, 0, (3, len(family.names))) * (rng.random((3, len(family.names))) < 0.9)
     amounts = np.eye(len(family.states))[:, :: 1 + len(family.states) // 9].copy()
-    expected = np.array([family.long_run(row, None, "python") @ amounts for row in rates])
+    expected = np.array([family.long_run(row, "python", "gth") @ amounts for row in rates])
     for level in VECTOR_LEVELS:
         with vector_level(level):
             means = family.means_in_lanes(rates, amounts, "compiled", 1)

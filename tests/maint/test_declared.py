@@ -10,7 +10,7 @@ import numpy as np
 import own_models
 import pytest
 from own_models import Pumps, Workshop
-from support import assert_digits, assert_measures, example, run_python
+from support import assert_digits, assert_measures, example, needs_kernels, run_python
 
 import maint
 from maint import Move
@@ -79,6 +79,23 @@ def test_a_valley_too_deep_for_a_double_does_not_hide_the_far_well(backend):
 
     model = pumps_with(moves=moves)(**GIVEN | {"failure_rate": [0.5, 0.01]})
     assert_digits(model.solve(backend).down, [200, 200], 1e-11)
+
+
+@needs_kernels
+def test_a_chain_too_wide_to_eliminate_keeps_six_digits_in_a_rare_measure():
+    halls = "abcde"
+
+    def moves(self, **down):
+        for hall in halls:
+            yield Move("failure_rate", self.pumps - down[hall], **{hall: +1})
+            yield Move("repair_rate", np.minimum(down[hall], self.crews), **{hall: -1})
+
+    def measures(self, **down):
+        return {"stopped": sum(down.values()) == len(halls) * self.pumps}
+
+    kind = pumps_with(start=lambda self: dict.fromkeys(halls, 0), moves=moves, measures=measures)
+    solution = kind(pumps=7, crews=2, failure_rate=1e-3, repair_rate=1).solve()
+    assert_digits(solution.stopped, birth_and_death(7, 2, 1e-3, 1)["stopped"] ** len(halls), 1e-6)
 
 
 def test_a_long_line_of_states_is_found():

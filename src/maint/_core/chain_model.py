@@ -298,9 +298,10 @@ class ChainModel(Model[_Solution]):
         return np.array([values[name] for name in family.names])
 
     def _settle(self, backend: str | None) -> Course:
-        """The long-run distribution of a single case by elimination, as a course with one time."""
+        """The long-run distribution of a single case, as a course with one time."""
         family = structure_of(self, backend).family
-        return Course(family.states, family.long_run(self._rates_of(family), None, backend)[None])
+        method = "auto" if self._solver is None else "gth"  # The fallback of a tuned kernel needs all its digits.
+        return Course(family.states, family.long_run(self._rates_of(family), backend, method)[None])
 
     def _read_start(self, start: Any, backend: str | None) -> Start:
         fresh = read_state(stand_in(self))

@@ -139,7 +139,7 @@ def _means(structure: Structure, rates: Floats, amounts: Floats, how: How) -> tu
 
     def solve_alone(case: int) -> None:
         try:
-            means[case] = family.long_run(rates[case], amounts, how.backend) @ amounts
+            means[case] = family.long_run(rates[case], how.backend) @ amounts
         except Exception as error:
             if not how.lenient:
                 raise
@@ -183,5 +183,5 @@ def differentiate_case(case: Any, prices: dict[str, float], backend: str | None)
         here, near, far = (structure.amounts(case.replace(**{name: value + k * step}))[1][:, priced] for k in range(3))
         if (np.abs(far - 2 * near + here) > 1e-13 * (np.abs(here) + np.abs(far))).any():
             raise ValueError(f"there is no gradient, because {type(case).__name__}.measures() is not linear in {name}")
-        derivatives[name] += family.long_run(rates, amounts, backend) @ (far - here) @ weights[priced] / (2 * step)
+        derivatives[name] += family.long_run(rates, backend) @ (far - here) @ weights[priced] / (2 * step)
     return derivatives

@@ -31,7 +31,7 @@ def differentiate_case(fleet: Any, price: dict[str, float]) -> dict[str, Any]:
     family = structure_of(fleet, "python").family
     amount, rates = read_amounts(fleet, family.variables, family.states), fleet._rates_of(family)
     largest = rates.max()
-    p = family.long_run(rates, None, "python")
+    p = family.long_run(rates, "python", "gth")
 
     # Each of these measures is a / (a + b). In this form its differential is right however small a or b is.
     reward = np.zeros(len(p))

@@ -58,7 +58,7 @@ def solve_cut(network: Any, iterate: bool, tol: float) -> tuple[Family, Floats, 
             p, error = iterate_with_lumping(family.matrix(rates), coordinates, amounts, max(tol / 40, 5e-15))
             error = max(10 * error if error > 1e-14 else error, tol / 4)
         else:
-            p, error = family.long_run(rates, None, "python"), 1e-15 / slack
+            p, error = family.long_run(rates, "python", "gth"), 1e-15 / slack
         terms, edges = amounts * p, (coordinates == last[:, None]).T
         means = terms.sum(axis=1)
         shares = terms / np.maximum(means, 1e-280)[:, None]

@@ -27,7 +27,7 @@ def differentiate_case(given: Any, price: dict[str, float], **_options: Any) -> 
     else:  # No unit is missing, and first derivatives reach no further than this.
         depth = min(network.active_units or 2, 2)
         family = cut_chain(network, depth, network.spares + depth, network.spares + depth, "python")
-        p = family.long_run(network._rates_of(family), None, "python")
+        p = family.long_run(network._rates_of(family), "python", "gth")
     rates, amount = network._rates_of(family), amounts(network, family)
     in_place, waiting = amount.pop("availability"), amount["awaiting_spare"] + amount["awaiting_crew"]
     on_downtime, on_availability = price.pop("mean_downtime") / largest, price.pop("availability")
