@@ -16,7 +16,7 @@ from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
-from maint.monitored._wear import UnequalWearWarning, WearFit, fit_wear
+from maint.monitored._wear import OverhaulWarning, UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
 from maint.spares import SparesNetwork, UnstableError
 from maint.stand_in import StandInNetwork
@@ -33,6 +33,7 @@ __all__ = [
     "Move",
     "OnDemandFleet",
     "Optimum",
+    "OverhaulWarning",
     "Rate",
     "Simulation",
     "Solution",
@@ -53,5 +54,5 @@ __all__ = [
     "sweep_to_file",
 ]
 
-for _kind in (EdgeWarning, InfeasibleError, UnequalWearWarning, UnstableError):
+for _kind in (EdgeWarning, InfeasibleError, OverhaulWarning, UnequalWearWarning, UnstableError):
     _kind.__module__ = __name__  # A traceback then shows the name to catch.

@@ -1,5 +1,6 @@
 import pickle
 import warnings
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -98,6 +99,9 @@ def test_one_unit_or_one_change_each_leaves_nothing_to_test():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ((np.array(["2026-01-01", "NaT", "2026-01-03"], "M8[D]"), [0, 1, 2]), r"times\[1\] is missing"),
+        (([date(2026, 1, 1), None, date(2026, 1, 3)], [0, 1, 2]), r"times\[1\] is missing"),
+        (([date(2026, 1, 1), 5, date(2026, 1, 3)], [0, 1, 2]), "all dates or all durations"),
         (([], []), "at least 2 changes"),
         (([0, 1], [0, 1]), "at least 2 changes"),
         (([0, 1, 2], [0, 1]), "3 times but 2 readings"),
@@ -114,3 +118,86 @@ def test_one_unit_or_one_change_each_leaves_nothing_to_test():
 def test_bad_readings_are_named(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         maint.fit_wear(*arguments)
+
+
+DAYS, WORN = np.array([0, 31, 59, 90]), [0.1, 0.42, 0.69, 1.03]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.datetime64("2026-01-01", "ns") + DAYS.astype("m8[D]"),
+        np.arange("2026-01", "2026-05", dtype="M8[M]"),
+        (24 * DAYS).astype("m8[h]"),
+        [date(2026, 1, 1), datetime(2026, 2, 1), date(2026, 3, 1), date(2026, 4, 1)],
+        [timedelta(days) for days in DAYS.tolist()],
+    ],
+    ids=range(5),
+)
+def test_dates_and_durations_are_counted_in_days_or_in_the_unit_asked_for(times):
+    assert maint.fit_wear(times, WORN).time_unit == "day"
+    assert_digits(maint.fit_wear(times, WORN).drift, 0.93 / 90)
+    assert_digits(maint.fit_wear(times, WORN, time_unit="months").drift, 0.93 / 90 * 365.25 / 12)
+
+
+def test_the_dates_of_pandas_count_the_hour_that_summer_time_takes():
+    pandas = pytest.importorskip("pandas")
+    months = pandas.Series(pandas.period_range("2026-01", periods=4, freq="M"))
+    dates = months.dt.to_timestamp()
+    for times in (months, dates, dates - dates[0]):
+        assert_digits(maint.fit_wear(times, WORN).drift, 0.93 / 90)
+    zoned = dates.dt.tz_localize("Europe/Berlin")
+    for times in (zoned, [moment.to_pydatetime() for moment in zoned]):
+        assert_digits(maint.fit_wear(times, WORN, time_unit="h").drift, 0.93 / (90 * 24 - 1))
+
+
+def test_a_time_unit_for_plain_numbers_is_refused():
+    with pytest.raises(ValueError, match="is for dates and durations"):
+        maint.fit_wear(DAYS, WORN, time_unit="hour")
+
+
+@pytest.mark.filterwarnings("ignore::maint.OverhaulWarning")
+def test_intervals_cover_at_four_increments():
+    fits = [fit(wear(seed, [0.5], count=5)) for seed in range(1500)]
+    for name, truth in (("drift", 0.5), ("volatility", 0.3)):
+        for level in (0.8, 0.95):
+            low, high = np.array([each.interval(name, level) for each in fits]).T
+            assert np.mean((low < truth) & (truth < high)) == pytest.approx(
+                level, abs=3 * (level * (1 - level) / 1500) ** 0.5
+            )
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        fits[0].interval("drift", 95)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_overhaul_gets_a_warning_unless_the_life_is_split_there(sign):
+    days, readings = [*DAYS, 120, 151], sign * np.array([*WORN, 0.02, 0.33])
+    with pytest.warns(maint.OverhaulWarning, match=r"readings\[4\].*split=True"):
+        assert_digits(maint.fit_wear(days, readings).drift, sign * 0.23 / 151)
+    parted = maint.fit_wear(days, readings, split=True)
+    assert (parted.overhauls, parted.increments) == ((4,), 4)
+    assert_digits(parted.drift, sign * 1.24 / 121)
+
+
+def test_many_overhauls_do_not_hide_each_other():
+    times, readings, units = wear(5, [0.5] * 2, count=24, volatility=0.02)
+    readings -= np.repeat(readings[:, ::4], 4, axis=1)
+    parted = maint.fit_wear(times.ravel(), readings.ravel(), units.ravel(), split=True)
+    assert parted.overhauls == tuple(row for row in range(48) if row % 4 == 0 and row % 24)
+    assert parted.drift == pytest.approx(0.5, rel=0.02)
+
+
+def test_a_step_back_that_undoes_little_is_no_overhaul():
+    assert not maint.fit_wear(range(8), [0, 1, 2.01, 3, 4.02, 5, 3, 4], split=True).overhauls
+
+
+@pytest.mark.parametrize("stray", [0, 40])
+def test_a_stray_reading_is_named_and_not_split_at(stray):
+    with pytest.warns(maint.OverhaulWarning, match=r"readings\[4\] lies far"):
+        assert maint.fit_wear(range(8), [0, 1.1, 2, 3.05, stray, 5, 5.9, 7], split=True).drift == 1
+
+
+@pytest.mark.filterwarnings("ignore::maint.OverhaulWarning")
+@pytest.mark.parametrize(("count", "most"), [(6, 10), (30, 0)])
+def test_noise_is_seldom_taken_for_an_overhaul(count, most):
+    assert sum(bool(fit(wear(seed, [0.1], count)).overhauls) for seed in range(300)) <= most

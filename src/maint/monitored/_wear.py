@@ -4,19 +4,26 @@ Under Brownian motion the changes x between a unit's successive readings, a time
 with mean drift · t and variance volatility² · t. The maximum-likelihood estimates from n changes are
 
     drift = Σ x / Σ t,    volatility² = Σ (x - drift · t)² / t / n.
+
+The error of the drift over its estimated standard error follows Student's t, and n · (estimate / volatility)² follows
+χ², both with n - 1 degrees of freedom. So the intervals are exact at any n.
 """
 
 import math
 import warnings
 from collections.abc import Hashable, Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._types import Floats, Integers
-from maint._core.parameters import as_numbers
+from maint._core.parameters import as_numbers, unknown
+from maint._core.time_units import SECONDS, time_unit_named
+from maint.monitored._overhauls import find_overhauls
 
 _SIGNIFICANCE = 0.01
 _UNITS_SHOWN = 20
@@ -26,13 +33,32 @@ class UnequalWearWarning(UserWarning):
     """The units wear at clearly different speeds, so one drift for all understates the risk of an early failure."""
 
 
+class OverhaulWarning(UserWarning):
+    """A unit's readings step back as they do at an overhaul, and the fit has counted that step as wear."""
+
+
 @dataclass(frozen=True, repr=False)
 class WearFit:
-    """What `fit_wear` found. Each `_error` is a standard error.
+    """What `fit_wear` found.
 
-    `increments` counts the changes between successive readings. `unit_drifts` and `unit_drift_errors` give, by label,
-    the drift of each unit that was read at least twice. `p_value` is from the F test that all units share one drift,
-    and is None if the readings are too few for it.
+    Attributes
+    ----------
+    drift, volatility : float
+        The maximum-likelihood estimates.
+    drift_error, volatility_error : float
+        Their standard errors. With few readings these are too small to make an interval of; use `interval`.
+    increments : int
+        The number of changes between successive readings that were fitted.
+    p_value : float or None
+        Of the F test that all units share one drift; None if the readings are too few for it.
+    unit_drifts, unit_drift_errors : dict
+        By label, the drift of each unit that was read at least twice, and its standard error.
+    time_unit : str or None
+        What the estimates are per, if the times were dates or durations.
+    overhauls : tuple of int
+        The position among the readings of the first one after each overhaul, whether the life was split there or not.
+    strays : tuple of int
+        The positions of single readings that lie so far off that they look like an overhaul and its undoing.
     """
 
     drift: float
@@ -43,17 +69,54 @@ class WearFit:
     p_value: float | None
     unit_drifts: dict[Hashable, float]
     unit_drift_errors: dict[Hashable, float]
+    time_unit: str | None = None
+    overhauls: tuple[int, ...] = ()
+    strays: tuple[int, ...] = ()
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval that has its stated level however few the readings are.
+
+        Parameters
+        ----------
+        name : {"drift", "volatility"}
+            The estimate.
+        level : float, optional
+            The share of such intervals that hold the true value, if all units wear alike.
+
+        Returns
+        -------
+        low, high : float
+
+        Examples
+        --------
+        >>> fit = fit_wear([0, 10, 20, 30, 40], [0.0, 0.13, 0.21, 0.33, 0.4])
+        >>> [round(end, 4) for end in fit.interval("drift")]
+        [0.0053, 0.0147]
+        """
+        from scipy.special import chdtri, stdtrit
+
+        if name not in ("drift", "volatility"):
+            raise ValueError(unknown("estimate", name, ("drift", "volatility")))
+        if not (isinstance(level, Real) and 0 < level < 1):
+            raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}")
+        count, tail = self.increments, (1 - level) / 2
+        if name == "drift":
+            reach = -float(stdtrit(count - 1, tail)) * self.drift_error * math.sqrt(count / (count - 1))
+            return self.drift - reach, self.drift + reach
+        low, high = (self.volatility * math.sqrt(count / chdtri(count - 1, share)) for share in (tail, 1 - tail))
+        return low, high
 
     def to_dict(self) -> dict[str, Any]:
         """Each field's name and value."""
         return asdict(self)
 
     def __repr__(self) -> str:
-        lines = [
-            f"Wear fitted to {self.increments} increments, with standard errors",
-            f"  drift       {self.drift:.6g} ± {self.drift_error:.2g}",
-            f"  volatility  {self.volatility:.6g} ± {self.volatility_error:.2g}",
-        ]
+        per = f", per {self.time_unit}" if self.time_unit else ""
+        lines = [f"Wear fitted to {self.increments} increments{per}, with standard errors"]
+        for name in ("drift", "volatility"):
+            low, high = self.interval(name)
+            estimate = f"{getattr(self, name):.6g} ± {getattr(self, f'{name}_error'):.2g}"
+            lines.append(f"  {name:<10}  {estimate}  (95% interval {low:.3g} to {high:.3g})")
         if self.p_value is not None:
             verdict = "differ" if self.p_value < _SIGNIFICANCE else "do not clearly differ"
             lines.append(f"The drifts of the {len(self.unit_drifts)} units {verdict} (p = {self.p_value:.2g})")
@@ -66,26 +129,71 @@ class WearFit:
         return "\n".join(lines)
 
 
-def fit_wear(times: ArrayLike, readings: ArrayLike, units: Iterable[Hashable] | None = None) -> WearFit:
+def fit_wear(
+    times: Any,
+    readings: ArrayLike,
+    units: Iterable[Hashable] | None = None,
+    *,
+    time_unit: str | None = None,
+    split: bool = False,
+) -> WearFit:
     """The maximum-likelihood drift and volatility of a wear signal, for a `MonitoredUnit`.
 
-    The arguments are the columns of a table with a row for each reading, in any order and at any spacing. `units`
-    labels the unit that was read; left out, all readings are of one unit. A repair starts a new life, which needs a new
-    label. Warns with `UnequalWearWarning` if the units' drifts differ at the 1% level.
+    The first three arguments are the columns of a table with a row for each reading, in any order and at any spacing.
 
+    Parameters
+    ----------
+    times : array_like
+        Numbers, dates or durations. The last two may be those of `datetime`, NumPy or pandas.
+    readings : array_like
+        The signal at those times.
+    units : iterable, optional
+        A label for the unit that was read. Left out, all readings are of one unit.
+    time_unit : str, optional
+        What dates and durations are counted in, from "second" to "year". The default is "day".
+    split : bool, optional
+        Whether to start a new life at each overhaul, which is a step back that lies over six robust deviations from
+        the other steps and undoes over half of that life's wear. The step itself is then left out of the fit.
+
+    Returns
+    -------
+    WearFit
+
+    Warns
+    -----
+    OverhaulWarning
+        If there is such a step and `split` is false, or if a single stray reading makes one.
+    UnequalWearWarning
+        If the units' drifts differ at the 1% level.
+
+    Examples
+    --------
     >>> fit = fit_wear([0, 10, 30, 0, 20, 25], [0.0, 0.13, 0.29, 0.02, 0.19, 0.28], units="aaabbb")
     >>> round(fit.drift, 4), round(fit.volatility, 4)
     (0.01, 0.0116)
     """
+    times, time_unit = _elapsed(times, time_unit)
     clock, signal = _column("times", times), _column("readings", readings)
     if len(signal) != len(clock):
         raise ValueError(f"there are {len(clock)} times but {len(signal)} readings")
     labels, owners = _number_units(units, len(clock))
     with np.errstate(all="ignore"):
-        gaps, changes, owners = _increments(clock, signal, owners)
-        fit = _estimate(gaps, changes, owners, labels)
+        gaps, changes, owners, ends = _increments(clock, signal, owners)
+        overhauls, strays = find_overhauls(gaps, changes, owners)
+        kept = ~overhauls if split else slice(None)
+        fit = _estimate(gaps[kept], changes[kept], owners[kept], labels)
+    fit = replace(fit, time_unit=time_unit, overhauls=(*ends[overhauls].tolist(),), strays=(*ends[strays].tolist(),))
     if not np.isfinite([fit.drift, fit.drift_error, fit.volatility, *fit.unit_drifts.values()]).all():
         raise ValueError("the times and readings differ by too many orders of magnitude to fit in double precision")
+    if fit.overhauls and not split:
+        message = (
+            f"the step back to {_some(fit.overhauls)} looks like an overhaul, but is counted as wear; "
+            "pass split=True to start a new life there"
+        )
+        warnings.warn(message, OverhaulWarning, stacklevel=2)
+    if fit.strays:
+        message = f"{_some(fit.strays)} lies far from the readings around it, but is counted as wear; is it mistyped?"
+        warnings.warn(message, OverhaulWarning, stacklevel=2)
     if fit.p_value is not None and fit.p_value < _SIGNIFICANCE:
         warnings.warn(
             f"the units wear at different speeds (p = {fit.p_value:.2g}): their drifts run from "
@@ -95,6 +203,58 @@ def fit_wear(times: ArrayLike, readings: ArrayLike, units: Iterable[Hashable] | 
             stacklevel=2,
         )
     return fit
+
+
+def _some(positions: tuple[int, ...]) -> str:
+    return f"readings[{positions[0]}]" + (f" (and {len(positions) - 1:,} more)" if len(positions) > 1 else "")
+
+
+def _elapsed(times: Any, time_unit: str | None) -> tuple[Any, str | None]:
+    """Dates or durations as numbers, with their unit. Anything else is returned as it is."""
+    name = "day" if time_unit is None else time_unit_named(str(time_unit))
+    if name is None:
+        raise ValueError(unknown("time_unit", time_unit, SECONDS))
+    try:
+        array = np.asarray(times)
+    except ValueError:
+        return times, None
+    seconds = _seconds(array) if array.ndim == 1 and array.size and not np.ma.is_masked(times) else None
+    if seconds is None and time_unit is not None:
+        raise ValueError("time_unit is for dates and durations; times that are numbers keep the unit that they have")
+    return (times, None) if seconds is None else (seconds / SECONDS[name], name)
+
+
+def _seconds(times: Any) -> Any:
+    """The seconds since the first of some dates, or in some durations. None if the times are neither."""
+    if times.dtype.kind not in "mMO":
+        return None
+    if times.dtype.kind == "O":
+        items = [_moment(item) for item in times.tolist()]
+        if not any(isinstance(item, datetime | timedelta) for item in items):
+            return None
+        missing = np.array([str(item) in ("None", "NaT", "nan", "<NA>") for item in items])
+    else:
+        missing = np.isnat(times)
+    if missing.any():
+        raise ValueError(f"times[{missing.argmax()}] is missing; leave out the rows that lack a value")
+    if times.dtype.kind == "O":
+        try:
+            return np.array([(item - items[0]).total_seconds() for item in items])
+        except (TypeError, AttributeError):
+            raise TypeError("times must be all dates or all durations, and all or none with a time zone") from None
+    if np.datetime_data(times.dtype)[0] in ("Y", "M"):  # NumPy gives these no length in seconds.
+        if times.dtype.kind == "m":
+            return times.astype("m8[M]").astype(float) * SECONDS["month"]
+        times = times.astype("M8[D]")
+    return (times - times[0]) / np.timedelta64(1, "s")
+
+
+def _moment(item: Any) -> Any:
+    """A date as a `datetime`. One with a time zone goes to UTC, since Python ignores daylight saving within a zone."""
+    item = getattr(item, "start_time", item)  # of a pandas period
+    if isinstance(item, datetime):
+        return item.astimezone(UTC) if item.tzinfo else item
+    return datetime.combine(item, time()) if isinstance(item, date) else item
 
 
 def _column(name: str, values: ArrayLike) -> Floats:
@@ -125,8 +285,11 @@ def _number_units(units: Any, size: int) -> tuple[list[Hashable], Integers]:
     return list(places), owners
 
 
-def _increments(times: Floats, readings: Floats, owners: Integers) -> tuple[Floats, Floats, Integers]:
-    """The time and the change from each reading to the same unit's next, and that unit. Repeated rows count once."""
+def _increments(times: Floats, readings: Floats, owners: Integers) -> tuple[Floats, Floats, Integers, Integers]:
+    """For each step from a reading to the same unit's next: the time, the change, the unit, and that next reading.
+
+    Repeated rows count once.
+    """
     order = np.lexsort((times, owners))
     gaps, changes, same_unit = np.diff(times[order]), np.diff(readings[order]), np.diff(owners[order]) == 0
     clashes = same_unit & (gaps == 0) & (changes != 0)
@@ -141,7 +304,7 @@ def _increments(times: Floats, readings: Floats, owners: Integers) -> tuple[Floa
         raise ValueError(
             f"a fit needs at least 2 changes between successive readings of a unit, but there are {kept.sum()}"
         )
-    return gaps[kept], changes[kept], owners[order][1:][kept]
+    return gaps[kept], changes[kept], owners[order][1:][kept], order[1:][kept]
 
 
 def _estimate(gaps: Floats, changes: Floats, owners: Integers, labels: list[Hashable]) -> WearFit:
