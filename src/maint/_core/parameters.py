@@ -37,6 +37,7 @@ class Parameter(ParameterBase):
     """
 
     may_be_random = False  # whether a distribution may stand in place of a number
+    _time_power: float = 0  # of time in its dimension: 1 for a time, -1 for anything per time
 
     def __init__(
         self,
@@ -147,6 +148,8 @@ class Rate(Parameter):
     >>> failure_rate = Rate("failures per running pump")
     """
 
+    _time_power = -1
+
     def __init__(self, meaning: str, *, least: float = 0.0, default: float | None = _REQUIRED) -> None:
         if not (isinstance(least, Real) and 0 <= float(least) <= LARGEST):
             raise ValueError(f"the least value of a Rate must be finite and not negative, not {least!r}")
@@ -164,6 +167,12 @@ class Wrapped:
 def per_channel(parameter: Parameter) -> Parameter:
     """The parameter, with a value for each channel."""
     parameter.per_channel = True
+    return parameter
+
+
+def timed(power: float, parameter: Parameter) -> Parameter:
+    """The parameter, with this power of time in its dimension. Files convert its unit by that."""
+    parameter._time_power = power
     return parameter
 
 

@@ -14,7 +14,8 @@ class Measure(MeasureBase):
     """A read-only attribute of a solution: a float for one case, an array for a batch or per channel.
 
     A measure that `needs` an optional parameter exists only while that is set, `because` of the given reason. One that
-    is not `listed` says how the solving went, and is neither in `to_dict()` nor to be priced.
+    is not `listed` says how the solving went, and is neither in `to_dict()` nor to be priced. `time_power` is 1
+    for a time, and -1 for anything per time.
     """
 
     name: str
@@ -27,9 +28,11 @@ class Measure(MeasureBase):
         needs: str | None = None,
         because: str = "",
         listed: bool = True,
+        time_power: float = 0,
     ) -> None:
         self.__doc__ = self.meaning = meaning
         self.per_channel, self.needs, self.because, self.listed = per_channel, needs, because, listed
+        self._time_power = time_power
 
     def _read(self, solution: Any) -> Any:
         model = solution._model

@@ -36,7 +36,7 @@ class DedicatedSolution(ChainSolution):
     in_repair = Measure("units in repair")
     awaiting_repair = Measure("broken units waiting for a crew")
     idle_crews = Measure("crews with nothing to repair")
-    throughput = Measure("repairs per unit of time")
+    throughput = Measure("repairs per unit of time", time_power=-1)
     log_normalizer = Measure("minus the logarithm of the chance that all units are broken")
     serviceable = Measure("units in working order", per_channel=True)
     operating = Measure("units at work", per_channel=True)
@@ -44,9 +44,9 @@ class DedicatedSolution(ChainSolution):
     unserved = Measure("demand with no unit", per_channel=True)
     channel_availability = Measure("share of the channel's demand that is served", per_channel=True)
     in_repair_for = Measure("units in repair that will go to the channel", per_channel=True)
-    channel_throughput = Measure("units received per unit of time", per_channel=True)
-    standby_time = Measure("time that a repaired unit stands by before it works", per_channel=True)
-    serviceable_time = Measure("time from a unit's repair to its next failure", per_channel=True)
+    channel_throughput = Measure("units received per unit of time", per_channel=True, time_power=-1)
+    standby_time = Measure("time that a repaired unit stands by before it works", per_channel=True, time_power=1)
+    serviceable_time = Measure("time from a unit's repair to its next failure", per_channel=True, time_power=1)
 
     @cached_property
     def marginals(self) -> Floats:

@@ -16,7 +16,7 @@ from ctmc._types import Floats
 from maint._core.cases import How, Routine
 from maint._core.durations import Constant, Duration, Mixture, at_rate
 from maint._core.model import Model, Picture
-from maint._core.parameters import finite, first, in_case, non_negative, positive
+from maint._core.parameters import finite, first, in_case, non_negative, positive, timed
 from maint._core.solution import Measure, Solution
 from maint.monitored._lead import LeadTime, RandomLead
 from maint.monitored._lead_rate import cheapest_rate
@@ -26,9 +26,9 @@ class MonitoredSolution(Solution):
     """The measures of a `MonitoredUnit`."""
 
     action_limit = Measure("reading at which a repair is ordered")
-    cost = Measure("cost of repairs and downtime per unit of time")
-    cycle_time = Measure("time from one repair to the next")
-    downtime = Measure("time down in each cycle")
+    cost = Measure("cost of repairs and downtime per unit of time", time_power=-1)
+    cycle_time = Measure("time from one repair to the next", time_power=1)
+    downtime = Measure("time down in each cycle", time_power=1)
     late_probability = Measure("chance that the unit goes down before the repair is done")
     availability = Measure("share of time that the unit is up")
 
@@ -80,12 +80,14 @@ class MonitoredUnit(Model[MonitoredSolution]):
     _no_derivative = ("start", "threshold")
     _picture = Picture(headline="cost", of_one_case="action_limit")
 
-    drift = finite("mean change of the signal per unit of time; negative if it falls toward its threshold")
-    volatility = non_negative("standard deviation of the signal's change over one unit of time")
-    lead_rate = positive("one over the mean time from ordering a repair to its end, if it is exponential", default=None)
-    lead_time = LeadTime("time from ordering a repair to its end: fixed, or a distribution")
+    drift = timed(-1, finite("mean change of the signal per unit of time; negative if it falls toward its threshold"))
+    volatility = timed(-0.5, non_negative("standard deviation of the signal's change over one unit of time"))
+    lead_rate = timed(
+        -1, positive("one over the mean time from ordering a repair to its end, if it is exponential", default=None)
+    )
+    lead_time = timed(1, LeadTime("time from ordering a repair to its end: fixed, or a distribution"))
     repair_cost = non_negative("cost of one repair")
-    downtime_cost = non_negative("cost per unit of time down")
+    downtime_cost = timed(-1, non_negative("cost per unit of time down"))
     action_limit = finite("reading at which a repair is ordered; left out, the cheapest is found", default=None)
     start = finite("reading just after a repair", default=0.0)
     threshold = finite("reading at which the unit goes down", default=1.0)

@@ -20,7 +20,7 @@ from maint._core.front import shortcut
 from maint._core.gradient import differentiate
 from maint._core.model import Errors, Picture
 from maint._core.moves import Move
-from maint._core.parameters import POSITIVE, Count, Parameter, Rate, check, first, in_case, unknown
+from maint._core.parameters import POSITIVE, Count, Parameter, Rate, check, first, in_case, timed, unknown
 from maint._core.solution import Measure
 from maint._core.start import Start
 from maint._core.status import NOT_CONVERGED, OUT_OF_RANGE, OVERLOADED, UnstableError
@@ -46,7 +46,7 @@ class SparesSolution(ChainSolution):
     awaiting_crew = Measure("missing units that have a spare but wait for a replacement crew")
     all_active = Measure("chance that no unit is missing")
     stockout = Measure("chance that the stock is empty")
-    mean_downtime = Measure("time from a failure until its replacement is installed")
+    mean_downtime = Measure("time from a failure until its replacement is installed", time_power=1)
     availability = Measure(
         "share of the active units that are in place",
         needs="active_units",
@@ -122,12 +122,15 @@ class SparesNetwork(ChainModel[SparesSolution]):
     spares = Count("spare units")
     total_failure_rate = Rate("failures of all active units together, when none is missing", default=None)
     replacement_crews = Count("replacements that can run at once", least=1, default=math.inf, unlimited=True)
-    replacement_rate = Parameter(
-        "replacements per busy crew; infinite if they are instant",
-        "positive (or infinite)",
-        POSITIVE,
-        math.inf,
-        default=math.inf,
+    replacement_rate = timed(
+        -1,
+        Parameter(
+            "replacements per busy crew; infinite if they are instant",
+            "positive (or infinite)",
+            POSITIVE,
+            math.inf,
+            default=math.inf,
+        ),
     )
     repair_crews = Count("repairs that can run at once", least=1, unlimited=True)
     repair_rate = Rate("repairs per busy crew", least=POSITIVE)
