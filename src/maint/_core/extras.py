@@ -3,7 +3,13 @@
 import importlib
 from typing import Any
 
-_EXTRAS = {"matplotlib": "plot", "distributed": "cluster", "pyarrow": "parquet", "pandas": "pandas"}
+_EXTRAS = {
+    "matplotlib": "plot",
+    "distributed": "cluster",
+    "pyarrow": "parquet",
+    "pandas": "pandas",
+    "openpyxl": "excel",
+}
 
 
 def need(module: str) -> Any:

@@ -39,7 +39,7 @@ class Table(dict[str, Any]):
         ----------
         output : path or binary file
             A file at this path is replaced only once the new one is complete.
-        format : {"csv", "json", "parquet"}, optional
+        format : {"csv", "json", "parquet", "xlsx"}, optional
             By default the path's suffix decides.
         """
         write_table(self, output, format)

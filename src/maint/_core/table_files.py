@@ -1,4 +1,4 @@
-"""Tables as CSV, JSON and Parquet, with every digit.
+"""Tables as CSV, JSON, Parquet and workbooks, with every digit.
 
 A table maps names to columns of equal length. A column that is per channel is [row, channel]. A long table is written
 in two steps: `encode` turns a run of rows into a piece, on any worker, and `join` makes a file of the pieces.
@@ -18,11 +18,12 @@ import numpy as np
 from ctmc._output import atomic_write
 from maint._core.extras import need
 from maint._core.parameters import unknown
+from maint._core.workbook_files import check_size, write_workbook
 
 Columns: TypeAlias = Mapping[str, Any]
 Output: TypeAlias = str | os.PathLike[str] | BinaryIO
 
-FORMATS = ("csv", "json", "parquet")
+FORMATS = ("csv", "json", "parquet", "xlsx")
 _ROWS_AT_ONCE = 2048  # As Python strings, cells take ten times their room in an array.
 _ROW_GROUP_BYTES = 16 << 20
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
@@ -38,13 +39,13 @@ def format_of(output: Output, format: str | None = None) -> str:
         format = os.path.splitext(output)[1][1:].lower()
         if format not in FORMATS:
             raise ValueError(
-                f"cannot tell the format of {os.fspath(output)!r}: end its name in .csv, .json or .parquet, "
+                f"cannot tell the format of {os.fspath(output)!r}: end its name in .csv, .json, .parquet or .xlsx, "
                 "or give the format"
             )
     if format not in FORMATS:
         raise ValueError(unknown("format", format, FORMATS))
-    if format == "parquet":
-        need("pyarrow")
+    if format in ("parquet", "xlsx"):
+        need("pyarrow" if format == "parquet" else "openpyxl")
     return format
 
 
@@ -53,6 +54,8 @@ def write_table(columns: Columns, output: Output, format: str | None = None) -> 
     format = format_of(output, format)
     arrays = {name: np.asarray(column) for name, column in columns.items()}
     length = _length(arrays)
+    if format == "xlsx":
+        check_size(length)
     step = max(length, 1) if format == "parquet" else _ROWS_AT_ONCE
     pieces = (encode(_rows(arrays, start, step), format, first=not start) for start in range(0, max(length, 1), step))
     join(pieces, output, format)
@@ -62,6 +65,8 @@ def encode(columns: Columns, format: str, *, first: bool) -> bytes:
     """A run of rows as a piece of a file. The `first` piece also opens the table."""
     if format == "parquet":
         return _arrow_piece(flatten(columns))
+    if format == "xlsx":
+        return _sheet_piece(flatten(columns), first)
     if format == "csv":
         columns = flatten(columns)
     lines = _csv_lines if format == "csv" else _json_lines
@@ -78,6 +83,9 @@ def join(pieces: Iterable[bytes], output: Output, format: str) -> None:
     with _opened(output) as file:
         if format == "parquet":
             _join_parquet(iter(pieces), file)
+            return
+        if format == "xlsx":
+            write_workbook(itertools.chain.from_iterable(map(json.loads, pieces)), file)
             return
         for piece in pieces:
             file.write(piece)
@@ -175,6 +183,17 @@ def _csv_text(text: str) -> str:
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = "'" + text  # A spreadsheet would run it.
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _sheet_piece(columns: Columns, first: bool) -> bytes:
+    """The rows as lists in Python's JSON, which has NaN: a workbook is one archive, so it cannot be glued."""
+    check_size(0, len(columns))
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return json.dumps([*([list(columns)] if first else []), *rows], default=_json_default).encode()
+
+
+def _json_default(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else str(value)
 
 
 def _arrow_piece(columns: Columns) -> bytes:

@@ -88,8 +88,8 @@ def test_ragged_and_clashing_columns_are_refused():
 
 def test_the_suffix_names_the_format():
     assert [format_of("A.CSV"), format_of("a.json"), format_of("a.csv", "json")] == ["csv", "json", "json"]
-    with pytest.raises(ValueError, match=r"cannot tell the format of 'a\.xlsx'"):
-        format_of("a.xlsx")
+    with pytest.raises(ValueError, match=r"cannot tell the format of 'a\.ods'"):
+        format_of("a.ods")
     with pytest.raises(ValueError, match=f"choose from {', '.join(FORMATS)}"):
         format_of(io.BytesIO())
 
