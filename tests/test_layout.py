@@ -16,9 +16,8 @@ LAYERS = [
     ["ctmc._cli", "maint._core", "maint.include"],
     ["ctmc.__main__", *(f"maint.{name}" for name in MODELS)],
     ["maint._models", "maint._designs", "maint._simulation"],
-    ["maint.plot"],
+    ["maint.plot", "maint._files"],
     ["maint"],
-    ["maint._files"],
     ["maint._cli"],
     ["maint.__main__"],
 ]

@@ -16,7 +16,8 @@ import maint
 MODULES = ["ctmc", "ctmc.chain", "ctmc.formats", "maint", "maint.plot"]
 MODULES += [f"maint.{name}" for name in ("on_demand", "dedicated", "spares", "monitored", "stand_in")]
 
-RESULTS = (maint.Solution, maint.Simulation, maint.Optimum, maint.WearFit, ctmc.StationaryResult)  # Users build none.
+# Users build none of these.
+RESULTS = (maint.Solution, maint.Simulation, maint.Optimum, maint.WearFit, maint.Scenario, ctmc.StationaryResult)
 
 
 def public_things():

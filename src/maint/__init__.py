@@ -12,6 +12,7 @@ from maint._core.solution import Solution
 from maint._core.table import Table
 from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
 from maint._designs.sweep import sweep, sweep_to_file
+from maint._files.public import Scenario, read_scenario
 from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
@@ -35,6 +36,7 @@ __all__ = [
     "Optimum",
     "OverhaulWarning",
     "Rate",
+    "Scenario",
     "Simulation",
     "Solution",
     "SparesNetwork",
@@ -49,6 +51,7 @@ __all__ = [
     "get_include",
     "optimize",
     "plot",
+    "read_scenario",
     "simulate",
     "sweep",
     "sweep_to_file",

@@ -2,7 +2,6 @@
 
 import argparse
 import codecs
-import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -10,9 +9,10 @@ from ctmc import __version__
 from maint._cli import designs, example, fit, simulate, solve
 from maint._cli.output import FORMATS
 from maint._core.parameters import unknown
-from maint._files.dates import DAY_FIRST, MONTH_FIRST
+from maint._core.time_units import SECONDS, time_unit_named
+from maint._files.dates import DAY_FIRST, MONTH_FIRST, MONTH_YEAR
 from maint._files.numbers import COMMA, POINT
-from maint._files.readings import TIME_UNITS
+from maint._files.totals import KEEP, SKIP
 from maint._models import MODELS
 
 _EXAMPLES = {
@@ -91,8 +91,12 @@ def _example(parser: Any) -> None:
 def _solve(parser: Any) -> None:
     _scenario(parser)
     instead = parser.add_mutually_exclusive_group()
-    instead.add_argument("--cases", metavar="FILE", help="a CSV file whose rows each override the parameters")
-    instead.add_argument("--until", metavar="TIME", type=_positive, help="the measures from a fresh start up to TIME")
+    instead.add_argument(
+        "--cases", metavar="FILE", help="a CSV file or workbook whose rows each override the parameters"
+    )
+    instead.add_argument(
+        "--until", metavar="TIME", help="the measures from a fresh start up to TIME, such as 5 or 2weeks"
+    )
     parser.add_argument("--steps", metavar="N", type=_whole(1), help="equal steps up to --until (default: 20)")
     _results(parser, plot="the distribution, the cost of each action limit, or the curves of --until")
     _conventions(parser, "the cases")
@@ -116,28 +120,40 @@ def _sweep(parser: Any) -> None:
 
 def _simulate(parser: Any) -> None:
     _scenario(parser)
-    parser.add_argument("--horizon", metavar="TIME", type=_positive, help="the time to measure over")
-    parser.add_argument("--warmup", metavar="TIME", type=float, help="the time to run first (default: a tenth of that)")
+    parser.add_argument("--horizon", metavar="TIME", help="the time to measure over, such as 1e5 or 20years")
+    parser.add_argument("--warmup", metavar="TIME", help="the time to run first (default: a tenth of that)")
     parser.add_argument("--seed", metavar="N", type=_whole(0), help="makes the run repeatable")
     _results(parser)
 
 
 def _fit(parser: Any) -> None:
-    parser.add_argument("readings", metavar="FILE", help="a CSV file of readings, or - for standard input")
+    parser.add_argument("readings", metavar="FILE", help="a CSV file or workbook of readings, or - for standard input")
     columns = parser.add_argument_group("columns, where their headings do not tell")
-    columns.add_argument("--time", metavar="COLUMN", help="times, as numbers or dates")
+    columns.add_argument(
+        "--time", metavar="COLUMN", action="append", default=[], help="times or dates; repeat it for a time of day"
+    )
     columns.add_argument(
         "--reading", metavar="COLUMN", action="append", default=[], help="readings; repeat it for units side by side"
     )
-    columns.add_argument("--unit", metavar="COLUMN", help="the name of the unit that was read")
+    columns.add_argument(
+        "--unit", metavar="COLUMN", action="append", default=[], help="the unit's name; repeat it if that has parts"
+    )
+    parser.add_argument(
+        "--split",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="start a new life at each overhaul that the readings show, or count that step as wear (default: split)",
+    )
     _results(parser, measures=False)
     reading = _conventions(parser, "the readings")
-    reading.add_argument("--dates", choices=[DAY_FIRST, MONTH_FIRST], help="settles what 03/04/2026 means")
+    reading.add_argument(
+        "--dates", choices=[DAY_FIRST, MONTH_FIRST, MONTH_YEAR], help="settles what 03/04/2026 or Jan-26 means"
+    )
     reading.add_argument(
         "--time-unit",
-        type=lambda text: text.removesuffix("s"),
-        choices=list(TIME_UNITS),
-        help="what the time between dates is counted in (default: day)",
+        type=lambda text: time_unit_named(text) or text,
+        choices=list(SECONDS),
+        help="what the estimates are per (default: the times' own unit, or day for dates)",
     )
 
 
@@ -148,7 +164,7 @@ def _scenario(parser: Any) -> None:
         metavar="NAME=VALUE",
         action="append",
         default=[],
-        help="override the scenario, as in crews=3 or prices.unserved=800; may be repeated",
+        help="override the scenario, as in crews=3, mttr=8h or prices.unserved=800; may be repeated",
     )
 
 
@@ -166,16 +182,9 @@ def _conventions(parser: Any, what: str) -> Any:
     group = parser.add_argument_group(f"how {what} are written")
     group.add_argument("--decimal", choices=[POINT, COMMA], help="the decimal mark; settles what 1,250 means")
     group.add_argument("--encoding", metavar="NAME", type=_encoding, help="such as cp1251, if not Unicode or cp1252")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook, by its name or its number")
+    group.add_argument("--totals", choices=[KEEP, SKIP], help="keep every row, or skip all that may be totals")
     return group
-
-
-def _positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
 
 
 def _whole(least: int) -> Callable[[str], int]:

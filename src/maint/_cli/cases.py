@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from maint._cli.layout import grid, legend
+from maint._cli.layout import grid, legend, spell
 from maint._cli.report import Report
 from maint._core.table_files import encode, flatten
 from maint._files.cases import Cases
@@ -80,12 +80,13 @@ def _write(report: Report, labels: _Columns, parameters: _Columns, varied: list[
     if output.format == "table":
         parameters = {name: parameters[name] for name in varied if name in parameters}
     ours = parameters | measures | derived
-    columns = _renamed(labels, {*ours, *flatten(ours)}) | ours
+    columns = _renamed(labels, {*ours, *flatten(ours), *(["time_unit"] if report.time_unit else [])}) | ours
     if output.format == "table":
         table = grid(columns, len(labels) + len(parameters), output.width)
-        output.write_lines([*table, *legend(report.meanings(measures | derived), output.width)])
+        copied = dict.fromkeys(map(spell, list(columns)[: len(labels)]), "only copied from the table")
+        output.write_lines([*table, *legend(copied | report.meanings(ours), output.width)])
     else:
-        output.write_columns(columns)
+        report.write_columns(columns)
 
 
 def _renamed(labels: _Columns, taken: set[str]) -> _Columns:
@@ -102,6 +103,8 @@ def _renamed(labels: _Columns, taken: set[str]) -> _Columns:
 def _json(report: Report, labels: _Columns, parameters: _Columns, measures: _Columns, rest: _Columns) -> Iterator[str]:
     """A list with a line for each case, in the form that a single case has."""
     rest = {name if name in _VERDICTS else "cost": column for name, column in rest.items()}
+    if report.time_unit:
+        rest["time_unit"] = np.full(len(next(iter(parameters.values()))), report.time_unit)
     model, size = report.scenario.kind._name, len(next(iter(parameters.values())))
     yield "["
     for start in range(0, size, _ROWS_AT_ONCE):

@@ -7,13 +7,14 @@ from typing import Any
 
 import maint
 from maint import plot
-from maint._cli.layout import grid, legend, spell
+from maint._cli.layout import grid, legend
 from maint._cli.report import Report
 from maint._cli.solve import draw
 from maint._designs.executors import connect
 from maint._designs.goals import Pricing
 from maint._designs.grid import read_axes
-from maint._designs.sweep import chunks
+from maint._designs.notes import Notes, mean_time
+from maint._designs.sweep import Plan, chunks, write_sweep
 
 
 def optimize(options: argparse.Namespace) -> None:
@@ -21,6 +22,7 @@ def optimize(options: argparse.Namespace) -> None:
     report = Report(options)
     scenario = report.scenario
     model = scenario.model(varied=True, single=True)
+    scenario.settle("vary", overridden=scenario.vary)
     if not Pricing(model, scenario.prices):
         raise ValueError(f"{scenario.name} has no cost to minimise; add a section [prices]")
     if not model._chosen:  # Otherwise solving itself has something to choose.
@@ -29,9 +31,12 @@ def optimize(options: argparse.Namespace) -> None:
     if options.plot and scenario.vary:
         _draw(report, model, options.plot)
     elif options.plot:
-        draw(best.solution, options.plot)
-    design = ", ".join(f"{name} = {spell(value)}" for name, value in best.design.items())
-    lead = [f"The best of {best.designs:,} designs has {design}, and costs {spell(best.cost)}.", ""]
+        draw(report, best.solution, options.plot)
+    design = ", ".join(
+        f"{name} = {report.figure(name, value)}{report.as_given('vary', name, value)}"
+        for name, value in best.design.items()
+    )
+    lead = [f"The best of {best.designs:,} designs has {design}, and costs {report.figure('cost', best.cost)}.", ""]
     report.write(best.solution, lead if design else ())
 
 
@@ -40,12 +45,15 @@ def sweep(options: argparse.Namespace) -> None:
     report = Report(options)
     scenario, output = report.scenario, report.output
     model = scenario.model(varied=True, single=True)
+    scenario.settle("vary", overridden=scenario.vary)
     _require_vary(report)
     for axis in read_axes(model, scenario.vary):
         if axis.continuous:
+            written = scenario.mean_times["vary"].get(axis.name)
+            low, high = mean_time(axis.values[::-1]) if written else axis.values
             raise ValueError(
-                f"{scenario.name}: [vary] a sweep needs a count or a step for {axis.name}, "
-                f"as in {{ from = {axis.values[0]:g}, to = {axis.values[1]:g}, count = 20 }}"
+                f"{scenario.name}: [vary] a sweep needs a count or a step for {written or axis.name}, "
+                f"as in {{ from = {low:g}, to = {high:g}, count = 20 }}"
             )
     with contextlib.nullcontext() if options.scheduler is None else connect(options.scheduler) as executor:
         if options.plot:
@@ -59,9 +67,9 @@ def sweep(options: argparse.Namespace) -> None:
             with contextlib.closing(chunks(model, scenario.vary, **common)) as tables:
                 output.write_lines(_readable(report, tables))
         else:
-            common |= {"format": output.format, "resume": options.resume}
+            plan, notes = Plan(model, scenario.vary, **common), Notes(report.time_unit, scenario.mean_times["vary"])
             with output.target() as target:
-                maint.sweep_to_file(model, scenario.vary, target, **common)
+                write_sweep(plan, target, output.format, options.resume, notes)
 
 
 def _require_vary(report: Report) -> None:
@@ -74,16 +82,17 @@ def _require_vary(report: Report) -> None:
 def _readable(report: Report, tables: Iterator[dict[str, Any]]) -> Iterator[str]:
     """Each chunk is laid out by itself, under its own headings."""
     columns: dict[str, Any] = {}
-    for number, columns in enumerate(tables):
+    notes = Notes(None, report.scenario.mean_times["vary"])
+    for number, columns in enumerate(map(notes.added_to, tables)):
         if number:
             yield ""
-        yield from grid(columns, len(report.scenario.vary), report.output.width)
+        yield from grid(columns, len(report.scenario.vary) + len(notes.mean_times), report.output.width)
     yield from legend(report.meanings(columns), report.output.width)
 
 
 def _draw(report: Report, model: Any, path: str, measure: str | None = None, **options: Any) -> None:
     """The cost, unless there is none or a measure is named."""
-    scenario = report.scenario
+    scenario, options["labels"] = report.scenario, report.labels()
     if Pricing(model, scenario.prices) and not measure:
         figure = plot.cost(model, scenario.vary, scenario.prices, scenario.require, **options)
     else:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from maint._cli.layout import listing
 from maint._cli.output import Output
-from maint._files.scenario import model_named
+from maint._files.document import model_named
 from maint._models import MODELS
 
 

@@ -12,9 +12,12 @@ from typing import Any, BinaryIO
 
 from maint import plot
 from maint._core import table_files
+from maint._files.document import is_scenario
+from maint._files.text import decode
 
 FORMATS = ("table", *table_files.FORMATS)
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_LONGEST_SCENARIO = 1 << 20  # bytes that are searched
+_WORKBOOKS = (".xlsm", ".xls", ".ods")
 
 
 class Output:
@@ -25,15 +28,17 @@ class Output:
         self.path: str | None = None if options.output == "-" else options.output
         ending = os.path.splitext(self.path or "")[1].lower()
         if ending in _WORKBOOKS:
-            raise ValueError(f"{self.path}: workbooks cannot be written; end the name in .csv, which spreadsheets open")
+            raise ValueError(f"{self.path}: this kind of workbook cannot be written; end the name in .xlsx or .csv")
         self.format: str = given.get("format") or (ending[1:] if ending[1:] in FORMATS else "table")
         if self.format != "table":
             table_files.format_of("", self.format)
         if self.path is None and sys.stdout is None:
             raise OSError("standard output is closed")
         on_screen = self.path is None and sys.stdout.isatty()
-        if on_screen and self.format == "parquet":
-            raise ValueError("Parquet is not for the screen; pass --output")
+        if on_screen and self.format in ("parquet", "xlsx"):
+            raise ValueError(
+                f"{'Parquet' if self.format == 'parquet' else 'a workbook'} is not for the screen; pass --output"
+            )
         self.width = shutil.get_terminal_size().columns if on_screen else None
 
         in_use = [given[name] for name in ("scenario", "cases", "readings") if given.get(name)]
@@ -43,6 +48,8 @@ class Output:
             if path is not None:
                 _check_place(flag, path, in_use)
                 in_use.append(path)
+                if "model" not in given and _holds_a_scenario(path):  # `example` has a stricter rule of its own.
+                    raise ValueError(f"{flag} would overwrite the scenario {path}; choose another name")
         if given.get("plot"):
             plot._check_output(options.plot)
 
@@ -94,3 +101,14 @@ def _check_place(flag: str, path: str, in_use: list[str]) -> None:
             same = not os.path.exists(path) and os.path.realpath(path) == os.path.realpath(other)
         if same:
             raise ValueError(f"{flag} would overwrite {other}, which this command also uses")
+
+
+def _holds_a_scenario(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            start = file.read(_LONGEST_SCENARIO)
+        return is_scenario(decode(start, path, encoding_matters=False))
+    except (OSError, ValueError):
+        return False

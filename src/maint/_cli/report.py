@@ -1,6 +1,7 @@
 """What the commands that take a scenario say about a model and its solution."""
 
 import argparse
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -10,10 +11,13 @@ from maint._cli.layout import listing, spell
 from maint._cli.output import Output
 from maint._core.parameters import unknown
 from maint._designs.goals import Pricing
+from maint._designs.grid import split_channel
+from maint._designs.notes import Notes, mean_time
 from maint._designs.study import Study
 from maint._files.distributions import Distribution
-from maint._files.scenario import Scenario, read_scenario
+from maint._files.scenario import ScenarioFile, open_scenario
 from maint._files.text import key
+from maint._files.units import in_words
 
 _DERIVED = {
     "cost": "cost per unit of time at the scenario's prices",
@@ -22,6 +26,7 @@ _DERIVED = {
     "feasible": "whether the scenario's requirements are met",
     "status": "whether the design was solved, or why not",
 }
+_POWERS = {"cost": -1, "total_cost": -1}  # of time
 
 
 class Report:
@@ -29,7 +34,7 @@ class Report:
 
     def __init__(self, options: argparse.Namespace) -> None:
         self.output = Output(options)
-        self.scenario: Scenario = read_scenario(options.scenario, options.set)
+        self.scenario: ScenarioFile = open_scenario(options.scenario, options.set)
         self._declared = self.scenario.kind._measures
         self.wanted: list[str] | None = None
         self.wants_status = False
@@ -38,6 +43,45 @@ class Report:
             if strangers := [name for name in names if name not in self._declared and name not in _DERIVED]:
                 raise ValueError(unknown("measure", strangers[0], self._declared))
             self.wanted, self.wants_status = [name for name in names if name in self._declared], "status" in names
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.scenario.clock.unit
+
+    def length_of_time(self, flag: str, text: str, may_be_zero: bool = False) -> float:
+        """The value of an option, in the scenario's unit."""
+        time = self.scenario.option(flag, text)
+        if not (0 < time < math.inf or (may_be_zero and time == 0)):
+            raise ValueError(f"{flag} must be {'0 or ' * may_be_zero}a positive number, not {text!r}")
+        return time
+
+    def unit(self, name: str) -> str:
+        """The unit of a parameter, a measure or a derived column, in words. It is empty if there is none to name."""
+        parameters = self.scenario.kind._parameters
+        declared = self._declared.get(name) or parameters.get((split_channel(parameters, name) or (name,))[0])
+        is_time = name == "time" or name in self.scenario.mean_times["vary"].values()
+        return in_words(self.time_unit, declared._time_power if declared else 1 if is_time else _POWERS.get(name, 0))
+
+    def figure(self, name: str, value: Any) -> str:
+        """A value with its unit. That of a distribution is the unit of its times."""
+        if isinstance(value, str | Distribution) and self.time_unit:
+            return f"{value} in {self.unit(name)}"
+        text, unit = spell(value), self.unit(name)
+        return f"{text} {unit.removesuffix('s') if text == '1' else unit}".rstrip()
+
+    def as_given(self, section: str, name: str, value: Any) -> str:
+        """Where a rate was given as a mean time, words that show that time."""
+        written = self.scenario.mean_times[section].get(name)
+        return f" ({written} = {self.figure('time', mean_time(value))})" if written else ""
+
+    def labels(self) -> dict[str, str]:
+        """For plots: the words for each name that has a unit."""
+        kind = self.scenario.kind
+        units = {name: self.unit(name) for name in (*kind._parameters, *self._declared, *_POWERS, "time")}
+        return {name: f"{name.replace('_', ' ')} ({unit})" for name, unit in units.items() if unit}
+
+    def write_columns(self, columns: Mapping[str, Any]) -> None:
+        self.output.write_columns(Notes(self.time_unit, {}).added_to(columns))
 
     def study(self, model: Any) -> Study:
         return Study(model, self.scenario.prices, self.scenario.require)
@@ -56,9 +100,19 @@ class Report:
         return {pricing.name: pricing.of(solution)} if self.scenario.prices else {}
 
     def meanings(self, names: Iterable[str]) -> dict[str, str]:
-        """Plain words for the measures and derived columns among `names`."""
+        """Plain words for the measures and derived columns among `names`, and the unit of any that has one."""
         words = _DERIVED | {name: measure.meaning for name, measure in self._declared.items()}
-        return {name: words[name] for name in names if name in words}
+        meanings = {}
+        for name in names:
+            unit = self.unit(name)
+            unit = f"in {unit}" if unit and not unit.startswith("per ") else unit
+            meaning = self._in_our_unit(words.get(name, ""))
+            if meaning or unit:
+                meanings[name] = meaning if unit in meaning else ", ".join(filter(None, (meaning, unit)))
+        return meanings
+
+    def _in_our_unit(self, words: str) -> str:
+        return words.replace("unit of time", self.time_unit or "unit of time")
 
     def parameters(self, model: Any, *, as_text: bool = False) -> dict[str, Any]:
         """A distribution is given as the scenario has it: as a table, or `as_text`."""
@@ -71,26 +125,31 @@ class Report:
     def record(self, model: Any, measures: Mapping[str, Any], cost: Mapping[str, Any]) -> dict[str, Any]:
         """The JSON form."""
         record = {"model": model._name, "parameters": self.parameters(model), "measures": self.measures(measures)}
-        return record | dict(zip(["cost"], cost.values(), strict=False))
+        record |= dict(zip(["cost"], cost.values(), strict=False))
+        return record | ({"time_unit": self.time_unit} if self.time_unit else {})
 
     def heading(self, model: Any) -> Iterator[str]:
         """The model's name and parameters."""
         yield f"Parameters of the {model._title}"
         values = self.parameters(model, as_text=True)
-        rows = [(name, spell(value), model._parameters[name].meaning) for name, value in values.items()]
+        rows = []
+        for name, value in values.items():
+            meaning = self._in_our_unit(model._parameters[name].meaning) + self.as_given("parameters", name, value)
+            rows.append((name, self.figure(name, value), meaning))
         yield from listing(rows, self.output.width)
 
     def write(self, solution: Any, lead: Iterable[str] = ()) -> None:
         """Write one case's solution. A readable report opens with the lines of `lead`."""
         model, cost = solution.model, self.cost(solution)
         misses = self.study(model).misses(solution, Pricing(model, self.scenario.prices).of(solution))
+        misses = [f"{miss} {self.unit(miss.partition(' ')[0])}".rstrip() for miss in misses]
         if self.output.format == "json":
             self.output.write_json(self.record(model, solution.to_dict(), cost))
         elif self.output.format == "table":
             self.output.write_lines([*lead, *self._readable(solution, cost, misses)])
         else:
             row = self.parameters(model, as_text=True) | self.measures(solution.to_dict()) | cost
-            self.output.write_columns({name: [value] for name, value in row.items()})
+            self.write_columns({name: [value] for name, value in row.items()})
 
     def _readable(self, solution: Any, cost: dict[str, Any], misses: list[str]) -> Iterator[str]:
         yield from self.heading(solution.model)
@@ -100,19 +159,25 @@ class Report:
         overall = {name: value for name, value in values.items() if name not in by_channel}
         if overall:
             yield from ("", "In the long run, on average")
-            yield from listing([(name, spell(value), words[name]) for name, value in overall.items()], width)
+            yield from listing(
+                [(name, self.figure(name, value), words[name]) for name, value in overall.items()], width
+            )
         if by_channel:
             yield from ("", "By channel")
             numbers = ("", *map(str, range(1, solution.model._channels + 1)), "")
             rows = [(name, *map(spell, value), words[name]) for name, value in by_channel.items()]
             yield from listing([numbers, *rows], width)
         for total in cost.values():
-            yield from ("", f"Cost per unit of time: {spell(total)}")
+            yield from ("", self._in_our_unit(f"Cost per unit of time: {spell(total)}"))
             prices = Pricing(solution.model, self.scenario.prices).prices
             shares = [
-                (name, spell(solution.priced(**{name: price})), f"at a price of {spell(price)}")
+                (name, spell(solution.priced(**{name: price})), f"at a price of {spell(price)}{self._price_unit(name)}")
                 for name, price in prices.items()
             ]
             yield from listing(shares, width)
         if self.scenario.require:
             yield from ("", f"Not as required: {'; '.join(misses)}." if misses else "The requirements are met.")
+
+    def _price_unit(self, name: str) -> str:
+        declared = self._declared.get(name) or self.scenario.kind._parameters[name]
+        return f" {in_words(self.time_unit, -1 - declared._time_power)}".rstrip()

@@ -26,8 +26,13 @@ def simulate(options: argparse.Namespace) -> None:
     model = scenario.model(single=True)
     if not model._simulation:
         raise ValueError(f"a {model._title} cannot be simulated; maint solve gives its measures for exponential times")
-    flags = {name: getattr(options, name) for name in ("horizon", "warmup", "seed")}
-    settings = scenario.simulate | {name: value for name, value in flags.items() if value is not None}
+    settings = scenario.simulate | ({} if options.seed is None else {"seed": options.seed})
+    for name in ("horizon", "warmup"):
+        if (text := getattr(options, name)) is not None:
+            scenario.clock.plain.pop(("simulate", name), None)
+            settings[name] = report.length_of_time(f"--{name}", text, may_be_zero=name == "warmup")
+    scenario.settle("simulate", "durations")
+    _warn_of_overridden(report)
     if "horizon" not in settings:
         raise ValueError("say how long to simulate: pass --horizon, or set horizon under [simulate] in the scenario")
     run = maint.simulate(model, durations={name: made(time) for name, time in scenario.durations.items()}, **settings)
@@ -52,7 +57,20 @@ def simulate(options: argparse.Namespace) -> None:
     else:
         rows = flatten(figures)
         columns = np.array(list(rows.values())).reshape(-1, len(_HEADINGS)).T
-        output.write_columns({"measure": list(rows), **dict(zip(_HEADINGS, columns, strict=True))})
+        report.write_columns({"measure": list(rows), **dict(zip(_HEADINGS, columns, strict=True))})
+
+
+def _warn_of_overridden(report: Report) -> None:
+    """A duration takes the place of the rate or the time that has its name."""
+    scenario = report.scenario
+    for name in scenario.settings:
+        stems = [own.rpartition("_")[0] for own in (name, scenario.kind._rivals.get(name, "")) if own.endswith("_rate")]
+        for stem in (stem for stem in stems if stem in scenario.durations):
+            warnings.warn(
+                f"the run takes its {stem} times from [durations], which overrides the {name} that --set gave; "
+                f"pass --set durations.{stem}= to use yours",
+                stacklevel=1,
+            )
 
 
 def _intervals(run: Any, subjects: dict[str, Any]) -> dict[str, Any]:
@@ -84,8 +102,8 @@ def _readable(report: Report, run: Any, figures: dict[str, Any]) -> Iterator[str
     yield from report.heading(run.model)
     yield ""
     yield (
-        f"Simulated for a time of {spell(run.horizon)} after a warm-up of {spell(run.warmup)}: "
-        f"{run.events:,} events, seed {run.seed}"
+        f"Simulated for a time of {report.figure('time', run.horizon)} "
+        f"after a warm-up of {report.figure('time', run.warmup)}: {run.events:,} events, seed {run.seed}"
     )
     words = report.meanings(figures)
     rows = [("", "estimate", "95% interval", "exact", "")]
@@ -96,4 +114,6 @@ def _readable(report: Report, run: Any, figures: dict[str, Any]) -> Iterator[str
     if report.scenario.durations:
         yield ""
         yield "The run used these times, which the exact figures ignore"
-        yield from listing([(name, spell(time)) for name, time in report.scenario.durations.items()], None)
+        yield from listing(
+            [(name, report.figure("time", time)) for name, time in report.scenario.durations.items()], None
+        )

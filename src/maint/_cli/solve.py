@@ -18,45 +18,53 @@ _STEPS = 20
 
 def solve(options: argparse.Namespace) -> None:
     """Give the measures of a scenario, or of a table of cases."""
-    for flag, needed in (("steps", "until"), ("decimal", "cases"), ("encoding", "cases")):
+    for flag, needed in (
+        ("steps", "until"),
+        ("decimal", "cases"),
+        ("encoding", "cases"),
+        ("sheet", "cases"),
+        ("totals", "cases"),
+    ):
         if getattr(options, flag) is not None and getattr(options, needed) is None:
             raise ValueError(f"--{flag} has no use without --{needed}")
     if options.plot and options.cases is not None:
         raise ValueError("--plot draws a single case; to draw many, put their values under [vary] and run maint sweep")
     report = Report(options)
     if options.cases is not None:
-        conventions = Conventions(options.encoding, options.decimal)
+        conventions = Conventions(options.encoding, options.decimal, sheet=options.sheet, totals=options.totals)
         cases.solve_rows(report, read_cases(options.cases, report.scenario, conventions))
         return
 
-    model = report.scenario.model(single=bool(options.until or options.plot))
+    until = None if options.until is None else report.length_of_time("--until", options.until)
+    model = report.scenario.model(single=bool(until or options.plot))
+    report.scenario.settle()
     if model.shape:
         cases.solve_batch(report, model)
-    elif options.until:
-        _over_time(report, model, options)
+    elif until:
+        _over_time(report, model, until, options)
     else:
         solution = model.solve()
         if options.plot:
-            draw(solution, options.plot)
+            draw(report, solution, options.plot)
         report.write(solution)
 
 
-def draw(solution: Any, path: str) -> None:
+def draw(report: Report, solution: Any, path: str) -> None:
     """The picture of a single case."""
     picture = getattr(plot, solution.model._picture.of_one_case)
-    plot.save(picture(solution if picture is plot.distribution else solution.model), path)
+    plot.save(picture(solution if picture is plot.distribution else solution.model, labels=report.labels()), path)
 
 
-def _over_time(report: Report, model: Any, options: argparse.Namespace) -> None:
+def _over_time(report: Report, model: Any, until: float, options: argparse.Namespace) -> None:
     if not hasattr(model, "transient"):
         raise ValueError(f"--until is for fleets and networks; a {model._name} has only long-run measures")
     steps = options.steps or _STEPS
     limits.check("batch", steps)
-    times = options.until * np.arange(steps + 1) / steps
+    times = until * np.arange(steps + 1) / steps
     course = model.transient(times)
     measures, cost = report.measures(course.to_dict()), report.cost(course)
     if options.plot:
-        plot.save(plot.transient(model, options.until, report.wanted), options.plot)
+        plot.save(plot.transient(model, until, report.wanted, labels=report.labels()), options.plot)
 
     output, columns = report.output, {"time": times, **measures, **cost}
     if output.format == "json":
@@ -66,4 +74,4 @@ def _over_time(report: Report, model: Any, options: argparse.Namespace) -> None:
         table = [*grid(columns, 1, output.width), *legend(report.meanings(columns), output.width)]
         output.write_lines([*report.heading(model), *title, *table])
     else:
-        output.write_columns(columns)
+        report.write_columns(columns)

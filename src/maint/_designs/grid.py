@@ -54,6 +54,9 @@ def read_axes(model: Model[Any], vary: Vary) -> list[Axis]:
     if not isinstance(vary, Mapping):
         raise TypeError(f"vary must map parameters to their values, as in {{'crews': range(1, 5)}}, not {vary!r}")
     axes = [_read_axis(model, name, values) for name, values in vary.items()]
+    names = [axis.name for axis in axes]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"vary has {twice[0]} twice, in different spellings")
     for name, value in model._values.items():
         if type(value) is np.ndarray:
             raise ValueError(f"the model must be a single case, but {name} is an array; put its values in vary")
@@ -62,6 +65,7 @@ def read_axes(model: Model[Any], vary: Vary) -> list[Axis]:
 
 def _read_axis(model: Model[Any], name: str, given: Any) -> Axis:
     parameter, channel = _locate(model, name)
+    name = name if channel is None else f"{parameter.name}_{channel + 1}"
     is_range = type(given) is tuple and len(given) == 2 and all(np.isscalar(end) or end is None for end in given)
     if isinstance(given, set | frozenset):
         given = sorted(given)
@@ -104,16 +108,26 @@ def _spell_out(values: Sequence[Any], channels: int) -> Sequence[Any]:
 
 def _locate(model: Model[Any], name: str) -> tuple[Parameter, int | None]:
     """The parameter that a name stands for, and for a name such as `demand_2`, the index of the channel."""
-    if name in model._parameters:
-        return model._parameters[name], None
-    match = re.fullmatch(r"(\w+)_(0|[1-9][0-9]*)", str(name))
-    if not (match and match[1] in model._parameters and model._parameters[match[1]].per_channel):
+    whole, channel = split_channel(model._parameters, str(name)) or (None, None)
+    if whole is None:
         raise ValueError(unknown("parameter", name, model._parameters))
-    if not 1 <= int(match[2]) <= model._channels:
+    if channel is None:
+        return model._parameters[whole], None
+    if not 1 <= channel <= model._channels:
         raise ValueError(f"there is no {name}: the channels are numbered from 1 to {model._channels}")
-    if getattr(model, match[1]) is None:
-        raise ValueError(f"to vary {name}, give the model a {match[1]} for the other channels")
-    return model._parameters[match[1]], int(match[2]) - 1
+    if getattr(model, whole) is None:
+        raise ValueError(f"to vary {name}, give the model a {whole} for the other channels")
+    return model._parameters[whole], channel - 1
+
+
+def split_channel(parameters: Mapping[str, Parameter], name: str) -> tuple[str, int | None] | None:
+    """The parameter that a name stands for, and its channel from 1 if it has a number, as demand_2 and demand2 have."""
+    if name in parameters:
+        return name, None
+    match = re.fullmatch(r"(.+?)_?([0-9]{1,6})", name)
+    if match and match[1] in parameters and parameters[match[1]].per_channel:
+        return match[1], int(match[2])
+    return None
 
 
 def batch_of(model: Model[Any], settings: Settings) -> Model[Any]:

@@ -19,10 +19,12 @@ from maint._core.model import Model
 from maint._core.status import OVERLOADED, WORDS
 from maint._core.table import Table
 from maint._core.table_files import Output, encode, format_of, join, to_json
+from maint._core.workbook_files import check_size
 from maint._designs.executors import check_executor, in_order
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Chunk, Grid, Vary, describe, design_of, read_axes
 from maint._designs.journal import Journal
+from maint._designs.notes import Notes
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
 
@@ -133,7 +135,7 @@ def sweep_to_file(
         As for `sweep`. The file has a `status` column only if that is among the `measures`.
     output : path or binary file
         Where the rows go.
-    format : {"csv", "json", "parquet"}, optional
+    format : {"csv", "json", "parquet", "xlsx"}, optional
         By default the path's suffix decides.
     resume : bool, optional
         False starts afresh. True refuses to discard the work of a different sweep, and vouches that a price function
@@ -146,8 +148,17 @@ def sweep_to_file(
     """
     format = format_of(output, format)
     plan = Plan(model, vary, prices, require, measures, executor, progress, chunk_size, backend, workers, **options)
+    return write_sweep(plan, output, format, resume)
+
+
+def write_sweep(plan: "Plan", output: Output, format: str, resume: bool | None, notes: Notes | None = None) -> int:
+    """The work of `sweep_to_file`."""
     plan.study.blank_columns(plan.grid)  # A misspelt name must not cost the work of an earlier run.
+    if format == "xlsx":
+        check_size(plan.grid.size)
     piece_of = functools.partial(_piece_of, format=format)
+    if notes:
+        piece_of = functools.partial(piece_of, notes=notes)
     journal = _journal_for(output)
     if journal is None:
         with contextlib.closing(plan.results(piece_of)) as results:
@@ -156,7 +167,7 @@ def sweep_to_file(
 
     keep = bool(journal.fingerprint)
     try:
-        _take_up(journal, plan, format, resume)
+        _take_up(journal, plan, f"{format}{notes or ''}", resume)
         try:
             with contextlib.closing(plan.results(piece_of, journal.rows)) as results:
                 for rows, piece in results:
@@ -278,9 +289,9 @@ def _judged(study: Study, chunk: Chunk) -> tuple[tuple[dict[str, Any], Any], _Un
     return (study.columns(outcome), outcome.statuses), unsolved
 
 
-def _piece_of(study: Study, chunk: Chunk, format: str) -> tuple[bytes, _Unsolved]:
+def _piece_of(study: Study, chunk: Chunk, format: str, notes: Notes | None = None) -> tuple[bytes, _Unsolved]:
     (columns, _), unsolved = _judged(study, chunk)
-    return encode(columns, format, first=chunk.start == 0), unsolved
+    return encode(notes.added_to(columns) if notes else columns, format, first=chunk.start == 0), unsolved
 
 
 def _journal_for(output: Output) -> Journal | None:

@@ -1,8 +1,8 @@
 """Files of cases: each row overrides some of a scenario's parameters."""
 
-import difflib
 import functools
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,13 +15,17 @@ from ctmc._limits import limits
 from ctmc._types import Floats
 from maint._core.parameters import Parameter
 from maint._files.distributions import Distribution
-from maint._files.numbers import NumberReader, interpretations
-from maint._files.scenario import Scenario, channel_of, check_shares, required
+from maint._files.figures import Slot
+from maint._files.headings import Column, advice_on, column_of, unit_columns, unit_of, warn_of_copies
+from maint._files.names import slot_of
+from maint._files.numbers import NumberReader, splits
+from maint._files.scenario import AGREEMENT, ScenarioFile, check_shares, required
 from maint._files.sheet import Conventions, Sheet, read_sheet
-from maint._files.text import key, without_unit
+from maint._files.totals import without_totals
+from maint._files.units import Unit, base_named, plural, read_unit
 
 _Result = TypeVar("_Result")
-_Headings = dict[str, dict[int | None, str]]  # by parameter and channel
+_Given = dict[str, dict[int | None, tuple[str, Floats]]]  # by parameter and channel, the heading and its values
 _FAULTS = (ValueError, TypeError, ConvergenceError)
 
 
@@ -29,7 +33,7 @@ _FAULTS = (ValueError, TypeError, ConvergenceError)
 class Cases:
     """The rows of a file. `changes` has an array for each parameter that they set, with NaN for a value left out."""
 
-    scenario: Scenario
+    scenario: ScenarioFile
     sheet: Sheet
     labels: dict[str, list[str]]
     changes: dict[str, Floats]
@@ -82,72 +86,152 @@ class Cases:
         return ValueError(f"{self.sheet.place(rows[0])}: {own}") if own else error
 
 
-def read_cases(path: str, scenario: Scenario, conventions: Conventions) -> Cases:
+def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> Cases:
     kind = scenario.kind
-    sheet = read_sheet(path, conventions, lambda heading: _target(scenario, heading))
-    targets = {heading: target for heading in sheet.columns if (target := _target(scenario, heading))}
-    labels = {heading: cells for heading, cells in sheet.columns.items() if heading not in targets}
-    suspects = {heading: near for heading in labels if (near := _misspelt(scenario, heading))}
-    if not targets:
-        advice = [f"is {heading!r} meant to be {near}?" for heading, near in suspects.items()]
+    sheet = read_sheet(path, conventions, lambda heading: column_of(kind, heading))
+    columns = [column for heading in sheet.columns if (column := column_of(kind, heading))]
+    headings = [column.heading for column in columns]
+    if not columns:
+        advice = [
+            f"is {heading!r} meant to be {near}" for heading in sheet.columns if (near := advice_on(kind, heading))
+        ]
         raise ValueError(
-            f"{sheet.name}: none of the columns {', '.join(map(repr, labels))} is a parameter; "
+            f"{sheet.name}: none of the columns {', '.join(map(repr, sheet.columns))} is a parameter; "
             + (" ".join(advice) or f"{kind._name} has {', '.join(kind._parameters)}")
         )
-    for heading, near in suspects.items():
-        message = f"{sheet.name}: the column {heading!r} is not a parameter, and is only copied; did you mean {near}?"
-        warnings.warn(message, stacklevel=1)
+    _refuse_doubles(sheet, columns)
+    sheet = without_totals(sheet, headings)
+    if (first := next(iter(sheet.columns))) not in headings:
+        sheet = sheet.filled_down(first)
+    beside = unit_columns(sheet, kind, columns)
+    labels = {name: cells for name, cells in sheet.columns.items() if name not in (*headings, *beside.values())}
+    warn_of_copies(sheet, kind, list(labels))
 
-    read = sheet.number_reader(sheet.columns[heading] for heading in targets)
-    headings: _Headings = {}
-    for heading, (name, channel) in targets.items():
-        siblings = headings.setdefault(name, {})
-        if channel == 0:
-            raise ValueError(f"{sheet.name}: the column {heading!r} is for channel 0, but channels count from 1")
-        if siblings and (channel is None or None in siblings or channel in siblings):
-            other = siblings.get(channel) or next(iter(siblings.values()))
-            raise ValueError(f"{sheet.name}: the columns {other!r} and {heading!r} both set {name}")
-        siblings[channel] = heading
-    channels = max([_channels(scenario), *(channel or 0 for _, channel in targets.values())])
-    limits.check("memory", 8 * len(sheet.lines) * channels * len(headings))
-    changes = {name: _column(sheet, scenario, name, headings, read, channels) for name in headings}
+    given = _read_columns(sheet, scenario, columns, beside)
+    channels = max([_channels(scenario), *(column.target.channel or 0 for column in columns)])
+    limits.check("memory", 8 * len(sheet.lines) * channels * len(given))
+    changes, overridden = {}, []
+    for name in given:
+        changes[name], keeps_some = _column(sheet, scenario, name, given, channels)
+        overridden += [] if keeps_some else [name]
 
     scenario.refuse_lists(but=changes)
     if missing := [name for name in required(kind) if name not in scenario.parameters | changes]:
         raise ValueError(f"neither {scenario.name} nor {sheet.name} gives {', '.join(missing)}")
+    for name in scenario.settings:
+        if name in overridden or kind._rivals.get(name) in overridden:
+            warnings.warn(f"--set {name} has no effect, because {sheet.name} overrides it in every row", stacklevel=1)
+    scenario.settle(overridden=overridden)
+    _warn_of_remarks(sheet, scenario)
     return Cases(scenario, sheet, labels, changes)
 
 
-def _target(scenario: Scenario, heading: str) -> tuple[str, int | None] | None:
-    """A column in per cent is not taken for its parameter, unless that is one whose scale does not matter."""
-    target = channel_of(scenario.kind, key(without_unit(heading)))
-    return None if target and "%" in heading and target[0] not in scenario.kind._shares else target
+def _refuse_doubles(sheet: Sheet, columns: list[Column]) -> None:
+    """Only a rate and its own time may set the same thing."""
+    for at, (heading, target, _) in enumerate(columns):
+        if target.channel == 0:
+            raise ValueError(f"{sheet.name}: the column {heading!r} is for channel 0, but channels count from 1")
+        for other, own, _ in columns[:at]:
+            if own.name == target.name and (own == target or (own.channel is None) != (target.channel is None)):
+                raise ValueError(f"{sheet.name}: the columns {other!r} and {heading!r} both set {target.name}")
 
 
-def _misspelt(scenario: Scenario, heading: str) -> str | None:
-    name, parameters = key(without_unit(heading)), scenario.kind._parameters
-    if name.rstrip("0123456789").removesuffix("_") in scenario.kind._measures:
-        return None
-    near = difflib.get_close_matches(name, parameters, n=1, cutoff=0.72)
-    within = [own for own in parameters if f"_{own}_" in f"_{name}_" or (name and f"_{name}_" in f"_{own}_")]
-    return next(iter(near + within), None)
+def _read_columns(sheet: Sheet, scenario: ScenarioFile, columns: list[Column], beside: dict[str, str]) -> _Given:
+    """The values of each column in the scenario's unit, with NaN for an empty cell. A rate holds against its time."""
+    kind, read = scenario.kind, sheet.number_reader(sheet.columns[column.heading] for column in columns)
+    given: _Given = {column.target.name: {} for column in columns}
+    for column in sorted(columns, key=lambda column: column.target.inverse):
+        heading, target = column.heading, column.target
+        slot = slot_of(kind, target, target.name if heading == target.name else heading, scenario.clock, "table")
+        unit = unit_of(sheet, column, slot)
+        rate_heading, rates = given[target.name].get(target.channel, (heading, np.full(len(sheet.lines), np.nan)))
+        reader = _Cells(kind._parameters[target.name], slot, read, target.inverse)
+        cells = sheet.columns[heading]
+        if rate_heading != heading:  # What is no figure does no harm where the rate is given.
+            cells = [
+                cell if math.isnan(rate) or reader.takes(cell, unit) else ""
+                for cell, rate in zip(cells, rates, strict=True)
+            ]
+        values = np.full(len(cells), np.nan)
+        units = [unit]
+        if heading in beside:
+            units = sheet.parse(beside[heading], functools.partial(_unit_in_row, slot, unit))
+        for own in dict.fromkeys(units):
+            some = (
+                [cell if row == own else "" for cell, row in zip(cells, units, strict=True)]
+                if len(units) > 1
+                else cells
+            )
+            values = np.fmax(values, sheet.parse(heading, functools.partial(reader.value, unit=own), some))
+        at_odds = ~np.isnan(values + rates) & ~np.isclose(values, rates, rtol=AGREEMENT, atol=0)
+        sheet.warn(np.flatnonzero(at_odds).tolist(), f"this disagrees with {rate_heading!r}, and is not used", heading)
+        given[target.name][target.channel] = rate_heading, np.where(np.isnan(rates), values, rates)
+    return given
 
 
-def _channels(scenario: Scenario) -> int:
+def _unit_in_row(slot: Slot, otherwise: Unit | None, cell: str) -> Unit | None:
+    """A bare "days" in a column of units says what a rate is per, as `time_unit` does."""
+    if base := base_named(cell):
+        return Unit(base, slot.power)
+    unit = read_unit(cell)
+    if cell and not unit:
+        raise ValueError(f"{cell!r} is not a unit of time that is known, such as h, days or 1/year")
+    if unit and unit.power != slot.power:
+        raise ValueError(slot.misfit(unit, cell))
+    return unit or otherwise
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Reads the cells of one column as values of a parameter. If they are `inverse`, they are one over it."""
+
+    parameter: Parameter
+    slot: Slot
+    read: NumberReader
+    inverse: bool
+
+    def value(self, cell: str, unit: Unit | None) -> float:
+        parameter, name = self.parameter, self.parameter.name
+        if not cell:
+            return math.nan
+        try:
+            value = self.slot.read(cell, self.read, unit)
+        except ValueError as error:
+            if parameter.per_channel and re.search(r"\d\s*(?:[,;] |;)\s*\d|^\[|,.*,", cell):
+                raise ValueError(f"{error}; give each channel a column: {name}_1, {name}_2") from None
+            raise
+        in_per_cent = unit and unit.above.startswith("%") and name.endswith("_rate")
+        if in_per_cent and not any(rest for _, _, rest in splits(cell)):
+            value /= 100
+        if self.inverse:
+            value, name = 1 / value if value else math.inf, f"one over {self.slot.name}"
+        if not parameter.low <= value <= parameter.high or (parameter.kind is int and value % 1 > 0):
+            raise ValueError(f"{name} must be {parameter.allowed}, {'but that is' if self.inverse else 'not'} {cell}")
+        return value
+
+    def takes(self, cell: str, unit: Unit | None) -> bool:
+        try:
+            self.value(cell, unit)
+        except ValueError:
+            return False
+        return True
+
+
+def _channels(scenario: ScenarioFile) -> int:
     declared = scenario.kind._parameters
     return max([1, *(np.size(value) for name, value in scenario.parameters.items() if declared[name].per_channel)])
 
 
-def _column(
-    sheet: Sheet, scenario: Scenario, name: str, all_headings: _Headings, read: NumberReader, channels: int
-) -> Floats:
-    """A parameter's value in each row. An empty cell, or a channel with no column, keeps the scenario's."""
-    parameter, headings = scenario.kind._parameters[name], all_headings[name]
+def _column(sheet: Sheet, scenario: ScenarioFile, name: str, given: _Given, channels: int) -> tuple[Floats, bool]:
+    """A parameter's value in each row, and whether any is the scenario's.
+
+    An empty cell, or a channel with no column, keeps the scenario's value.
+    """
+    parameter, headings = scenario.kind._parameters[name], {channel: own[0] for channel, own in given[name].items()}
     width = channels if parameter.per_channel else 1
     column = np.full((len(sheet.lines), width), np.nan)
-    for channel, heading in headings.items():
-        cells = np.array(sheet.parse(heading, lambda cell: _value(cell, parameter, read)))
-        column[:, slice(None) if channel is None else slice(channel - 1, channel)] = cells[:, None]
+    for channel, (_, values) in given[name].items():
+        column[:, slice(None) if channel is None else slice(channel - 1, channel)] = values[:, None]
 
     own: Any = scenario.parameters.get(name)
     if isinstance(own, Distribution) or np.ndim(own) > parameter.per_channel:
@@ -156,8 +240,8 @@ def _column(
     if own is not None:
         kept[: width if np.size(own) == 1 else np.size(own)] = own
     empty = np.isnan(column)
-    for rival in all_headings.get(scenario.kind._rivals.get(name, ""), {}).values():
-        empty[np.flatnonzero(list(map(bool, sheet.columns[rival])))] = False
+    for _, rivals in given.get(scenario.kind._rivals.get(name, ""), {}).values():
+        empty[~np.isnan(rivals)] = False
     for channel, heading in headings.items():
         blank = np.flatnonzero(empty[:, (channel or 1) - 1])
         if len(blank) and not np.isnan(kept[(channel or 1) - 1]):
@@ -173,18 +257,17 @@ def _column(
         row, channel = np.argwhere(gaps)[0].tolist()
         heading = headings.get(None) or headings.get(channel + 1, f"{name}_{channel + 1}")
         raise ValueError(f"{sheet.place(row, heading)}: there is no value here, and none in the scenario")
-    return column if parameter.per_channel else column[:, 0]
+    return column if parameter.per_channel else column[:, 0], bool(empty.any())
 
 
-def _value(cell: str, parameter: Parameter, read: NumberReader) -> float:
-    if not cell:
-        return math.nan
-    try:
-        value = read(cell[:-1].rstrip()) / 100 if cell.endswith("%") and len(cell) > 1 else read(cell)
-    except ValueError as error:
-        if parameter.per_channel and not interpretations(cell):
-            raise ValueError(f"{error}; give each channel a column: {parameter.name}_1, {parameter.name}_2") from None
-        raise
-    if not parameter.low <= value <= parameter.high or (parameter.kind is int and value % 1):
-        raise ValueError(f"{parameter.name} must be {parameter.allowed}, not {cell}")
-    return value
+def _warn_of_remarks(sheet: Sheet, scenario: ScenarioFile) -> None:
+    """A title such as "All times in days" is not read, and must not be overruled in silence."""
+    clock = scenario.clock
+    plain = [name for (section, _), name in clock.plain.items() if section == "table"]
+    for remark in sheet.remarks if plain and clock.unit else ():
+        for base in filter(None, map(base_named, re.findall(r"\b(?:in|per|en|pro|par) ([^\W\d]{2,})", remark))):
+            if base != clock.unit:
+                raise ValueError(
+                    f"{sheet.name}: the text {remark[:60]!r} speaks of {plural(base)}, but the plain numbers under "
+                    f"{plain[0]!r} would be taken in {plural(clock.unit or '')}; put their unit in the heading"
+                )

@@ -1,18 +1,20 @@
 """Times in a scenario file: a number, or a table such as { distribution = "gamma", mean = 2, sd = 1 }."""
 
 import contextlib
+import importlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import scipy
-
-import maint
+from maint._core.durations import ExponentialMixture
 from maint._core.parameters import unknown
+from maint._files.figures import Slot
 from maint._files.text import key
 from maint._files.values import named, number, numbers
 
 _MIXTURE = "exponential_mixture"
+_POWERS = {"shape": 0, "sigma": 0, "weights": 0, "rates": -1}  # of time; the other keys are times
 _Recipe = Callable[..., tuple[str, dict[str, float]]]
 
 # Each way to describe a family, by the keys that it takes, gives SciPy's name and arguments.
@@ -46,38 +48,40 @@ _FAMILIES: dict[str, dict[tuple[str, ...], _Recipe]] = {
 class Distribution:
     """A checked table. SciPy's distributions are slow to import, so the object is made only when it is needed."""
 
-    def __init__(self, table: dict[str, Any]) -> None:
+    def __init__(self, slot: Slot, table: dict[str, Any]) -> None:
         given = named(table, None, "key")
         if "distribution" not in given:
             raise ValueError('expected a number, or a table such as { distribution = "gamma", mean = 2, sd = 1 }')
         family = key(str(given.pop("distribution")))
-        given = {field: (numbers if family == _MIXTURE else number)(field, value) for field, value in given.items()}
+        for field, value in given.items():
+            own = replace(slot, name=f"{slot.name}.{field}", power=_POWERS.get(field, 1), entry=slot.entry or slot.name)
+            given[field] = (numbers if family == _MIXTURE else number)(own, value)
         self.table = {"distribution": family.replace("_", "-"), **given}
         self.make: Callable[[], Any]
         if family == _MIXTURE:
             if set(given) != {"rates", "weights"}:
                 raise ValueError("the distribution 'exponential-mixture' takes rates and weights")
-            mixture = maint.ExponentialMixture(**given)
+            mixture = ExponentialMixture(**given)
             self.make = lambda: mixture
         else:
             name, arguments = _in_scipy_terms(family, given)
-            self.make = lambda: getattr(scipy.stats, name)(**arguments)
+            self.make = lambda: getattr(importlib.import_module("scipy.stats"), name)(**arguments)
 
     def __str__(self) -> str:
         family, *fields = self.table.items()
         return f"{family[1]}({', '.join(f'{field}={value}' for field, value in fields)})"
 
 
-def duration(name: str, value: Any) -> Any:
+def duration(slot: Slot, value: Any) -> Any:
     """A fixed time, a `Distribution`, or a list of either."""
     if isinstance(value, list):
-        return [duration(name, item) for item in value]
+        return [duration(slot, item) for item in value]
     if not isinstance(value, dict):
-        return number(name, value)
+        return number(slot, value)
     try:
-        return Distribution(value)
+        return Distribution(slot, value)
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{name}: {error}") from None
+        raise ValueError(str(error) if str(error).startswith(slot.name) else f"{slot.name}: {error}") from None
 
 
 def made(value: Any) -> Any:

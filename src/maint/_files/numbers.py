@@ -1,14 +1,50 @@
-"""Numbers as spreadsheets write them: with a decimal point or comma, and with thousands marked or not."""
+"""Numbers as spreadsheets write them: with a decimal point or comma, with thousands marked or not, or as fractions."""
 
 import math
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Iterator
 
 POINT, COMMA = "point", "comma"
 
 _LOOKALIKES = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
-_PLAIN = re.compile(r"[-+]?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?([eE][-+]?\d+)?")  # but not 1.250
+PLAIN = re.compile(r"[-+]?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?([eE][-+]?\d+)?")  # but not 1.250
 _INFINITE = re.compile(r"[-+]?(inf|infinite|infinity|∞)", re.IGNORECASE)
+CURRENCY = re.compile(
+    r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₴₪]|EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|INR"
+    r"|BRL|MXN|ZAR|[Ee]uros?|[Dd]ollars?|[Kk]r\.?|zł|Kč|Ft|Fr\."
+)
+_SIGN_FIRST = re.compile(rf"([-−+]?) ?({CURRENCY.pattern})\s*(.+)", re.DOTALL)
+_DIGITS = r"(?:\d|[.,]\d)(?:[\d.,]|[\s'’](?=\d{3}))*(?:[eE][-+]?\d+)?"
+_VULGAR = "[¼-¾⅐-⅞]"
+_LEADING = [  # a whole number with a fraction, a fraction, and any other number
+    re.compile(rf"[-−+]?(?:\d+ \d+/\d+|\d* ?{_VULGAR})"),
+    re.compile(rf"[-−+]?{_DIGITS}\s*[/⁄]\s*{_DIGITS}"),
+    re.compile(rf"[-−+]?(?:{_DIGITS}|(?i:inf(?:inite|inity)?\b)|∞)"),
+]
+_MIXED = re.compile(rf"([-−+]?)(?:(\d+) (\d+)/(\d+)|(\d*) ?({_VULGAR}))")
+
+
+class Exact(str):
+    """The text of a number that a workbook holds as a number. Its point is a decimal point, whatever the file's is."""
+
+    __slots__ = ()
+
+
+def splits(text: str) -> Iterator[tuple[str, str, str]]:
+    """The ways to part a text such as "$1,200 per day" into a number, a currency and a unit.
+
+    There may be two: "1/200 h" is a 200th of an hour, or one per 200 hours.
+    """
+    kind, currency = type(text), ""
+    if first := _SIGN_FIRST.fullmatch(text):
+        text, currency = first[1] + first[3], first[2]
+    for form in _LEADING:
+        if match := form.match(text):
+            rest = text[match.end() :].strip()
+            last = None if currency else re.match(rf"-?\s*({CURRENCY.pattern})(?!\w)\s*", rest)
+            rest = rest[last.end() :] if last else "" if rest in ("-", "–") and match[0][-1] in ".," else rest
+            yield kind(match[0]), last[1] if last else currency, rest
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -46,17 +82,20 @@ class NumberReader:
         self._marks = {decimal} if decimal else None
         self._chosen = decimal
 
-    def __call__(self, text: str) -> float:
-        if _PLAIN.fullmatch(text):
+    def __call__(self, text: str, currency: str = "") -> float:
+        """`currency` is the sign that stood beside the number."""
+        if PLAIN.fullmatch(text) or (type(text) is Exact and POINT in interpretations(text)):
             return float(text)
         values = interpretations(text)
         if not values:
-            raise ValueError(f"{text!r} is not a number" if text else "the cell is empty")
+            return self._fraction(text)
         if len(set(values.values())) == 1:
             return next(iter(values.values()))
         marks = self._marks_in_use()
-        if self._comma_separated and "." in text and not self._chosen:
+        if self._comma_separated and "." in text and not (self._chosen or currency):
             marks = marks | {POINT}
+        if not marks and currency in ("$", "£") and "," in text:
+            marks = {POINT}
         if len(marks) != 1:
             raise ValueError(
                 f"{text!r} is ambiguous: pass --decimal point if it means {values[POINT]:g}, "
@@ -64,11 +103,23 @@ class NumberReader:
             )
         return values[next(iter(marks))]
 
+    def _fraction(self, text: str) -> float:
+        if mixed := _MIXED.fullmatch(text):
+            part = unicodedata.numeric(mixed[6]) if mixed[6] else float(mixed[3]) / (float(mixed[4]) or math.nan)
+            if part < 1:
+                return (float(mixed[2] or mixed[5] or 0) + part) * (1 if mixed[1] in "+" else -1)
+        parts = [part.strip() for part in re.split("[/⁄]", text)]
+        if len(parts) == 2 and all(map(interpretations, parts)):
+            above, below = map(self, parts)
+            if below and not math.isnan(above / below):
+                return above / below
+        raise ValueError(f"{text!r} is not a number" if text else "the cell is empty")
+
     def _marks_in_use(self) -> set[str]:
         if self._marks is None:
             self._marks = set()
             for cell in self._cells:
-                if (POINT not in self._marks and "." in cell) or "," in cell:
-                    values = interpretations(cell)
+                if ((POINT not in self._marks and "." in cell) or "," in cell) and type(cell) is not Exact:
+                    values = interpretations(cell) or interpretations(next(splits(cell), ("",))[0])
                     self._marks.update(values if len(values) == 1 else ())
         return self._marks

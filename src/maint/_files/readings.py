@@ -7,35 +7,20 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ctmc._types import Floats
-from maint._core.parameters import unknown
-from maint._files.dates import DateReader, is_date
-from maint._files.numbers import NumberReader, interpretations
-from maint._files.sheet import Conventions, Sheet, read_sheet
-from maint._files.text import key, without_unit
+from maint._files.columns import MISSING, choose_columns, holds_measures, lengthwise, role
+from maint._files.numbers import interpretations
+from maint._files.sheet import Conventions, Sheet, by_block, read_sheet
+from maint._files.text import key
+from maint._files.times import read_times
+from maint._files.totals import KEEP, ends_in_sums, is_total_label
 
-TIME_UNITS = {
-    "second": timedelta(seconds=1),
-    "minute": timedelta(minutes=1),
-    "hour": timedelta(hours=1),
-    "day": timedelta(days=1),
-    "week": timedelta(weeks=1),
-    "year": timedelta(days=365.25),
-}
-_WORDS = {
-    "time": "t time timestamp date datetime age second minute hour hr day week month year cycle mileage",
-    "reading": "reading wear value signal measurement level degradation",
-    "unit": "unit id serial name machine asset device equipment item specimen site",
-}
-_ROLES = {word + ending: role for role, words in _WORDS.items() for word in words.split() for ending in ("", "s")}
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null"}
-_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+|%|°[CF]?)")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+(?:/[^\W\d_]+)?|%|°[CF]?)")
+_CLEARLY_LESS = 1 / 9  # of the variance of the steps, once machines are told apart
 
 
 @dataclass(frozen=True)
@@ -46,51 +31,52 @@ class Readings:
     readings: Floats
     units: list[str] | None
     headings: dict[str, list[str]]  # by role
-    time_unit: str | None  # if the times were dates
+    time_unit: str | None  # if it is known
+    sheet: Sheet
+    rows: list[int]  # of the sheet, for each reading
 
 
 def read_readings(
     path: str,
     conventions: Conventions,
     *,
-    time: str | None = None,
+    time: Sequence[str] = (),
     reading: Sequence[str] = (),
-    unit: str | None = None,
+    unit: Sequence[str] = (),
     time_unit: str | None = None,
 ) -> Readings:
-    """`time`, `reading` and `unit` are headings, guessed if not given. Several columns of readings are a unit each."""
-    named = {"time": [time] if time else [], "reading": list(reading), "unit": [unit] if unit else []}
-    keys = {key(heading) for headings in named.values() for heading in headings}
-    sheet = read_sheet(path, conventions, lambda heading: key(heading) in keys or _role(heading), least=2)
-    headings = _choose_columns(sheet, named)
-    (time,) = headings["time"]
+    """`time`, `reading` and `unit` are headings, guessed if not given.
 
-    dated = any(map(is_date, sheet.columns[time][:100]))
-    if time_unit and not dated:
-        raise ValueError(f"--time-unit is for dates, but the column {time!r} of {sheet.name} holds numbers")
-    numeric = {name: _bare(sheet.columns[name]) for name in [*headings["reading"], *([] if dated else [time])]}
-    number = partial(_finite, sheet.number_reader(numeric.values()))
-    if dated:
-        time_unit = time_unit or "day"
-        moments = sheet.parse(time, DateReader(sheet.columns[time], conventions.dates))
-        earliest = min(moments)
-        times = [(moment - earliest) / TIME_UNITS[time_unit] for moment in moments]
-    else:
-        times = sheet.parse(time, number, numeric[time])
+    Several columns of readings are a unit each. Several of times make one date, and several of units one name.
+    """
+    named = {"time": time, "reading": reading, "unit": unit}
+    keys = {key(heading) for headings in named.values() for heading in headings}
+    sheet = lengthwise(read_sheet(path, conventions, lambda heading: key(heading) in keys or role(heading), least=2))
+    headings = choose_columns(sheet, named)
+    sheet = _rows_of_readings(sheet, headings)
+
+    numeric = {name: _bare(sheet.columns[name]) for name in headings["reading"]}
+    read = sheet.number_reader([*numeric.values(), sheet.columns[headings["time"][0]]])
+    times, time_unit = read_times(sheet, headings["time"], read, time_unit)
 
     def number_or_gap(cell: str) -> float:
-        return math.nan if cell.lower() in _MISSING else number(cell)
+        value = math.nan if cell.lower() in MISSING else read(cell)
+        if math.isinf(value):
+            raise ValueError(f"{cell!r} is not a finite number")
+        return value
 
-    values = np.array([sheet.parse(name, number_or_gap, numeric[name]) for name in headings["reading"]])
+    values = np.array([sheet.parse(name, number_or_gap, cells) for name, cells in numeric.items()])
     if len(values) > 1:
-        units = [name for name in headings["reading"] for _ in times]
+        units = [name for name in numeric for _ in times]
     else:
-        units = sheet.parse(headings["unit"][0], _unit_name) if headings["unit"] else []
+        _refuse_mixed_measures(sheet, headings["reading"][0])
+        headings["unit"] += _other_names(sheet, headings, np.array(times), values[0], settled=bool(unit))
+        units = _names(sheet, headings["unit"])
     present = _present(sheet, headings["reading"], values)
-    all_times = np.tile(times, len(values))[present]
     units = [units[position] for position in present] if units else []
-    data = Readings(all_times, values.ravel()[present], units or None, headings, time_unit)
-    _refuse_clashes(sheet, data, (present % len(times)).tolist())
+    all_times, rows = np.tile(times, len(values))[present], (present % len(times)).tolist()
+    data = Readings(all_times, values.ravel()[present], units or None, headings, time_unit, sheet, rows)
+    _refuse_clashes(data)
     if lone := [name for name, count in Counter(units).items() if count == 1]:
         more = f" (as have {len(lone) - 1:,} more)" if len(lone) > 1 else ""
         message = f"{sheet.name}: unit {lone[0]!r} has only one reading{more}, which shows no wear; is it misspelt?"
@@ -98,73 +84,123 @@ def read_readings(
     return data
 
 
-def _role(heading: str) -> str | None:
-    """The last word that we know decides: "unit hours", "reading date" and "date of reading" are all times."""
-    words = re.split("_(?:of|at|in|per)_", key(without_unit(heading)))[0].split("_")
-    return next((_ROLES[word] for word in reversed(words) if word in _ROLES), None)
+def _rows_of_readings(sheet: Sheet, headings: dict[str, list[str]]) -> Sheet:
+    """The sheet with a name in each row, and without the rows that sum up others or only head a block.
 
-
-def _choose_columns(sheet: Sheet, named: dict[str, list[str]]) -> dict[str, list[str]]:
-    chosen = {role: [_find(sheet, name) for name in names] for role, names in named.items()}
-    taken = [heading for headings in chosen.values() for heading in headings]
-    if len(set(taken)) < len(taken):
-        raise ValueError("--time, --reading and --unit must each name a different column")
-    side_by_side = len(chosen["reading"]) > 1
-    if side_by_side and chosen["unit"]:
-        raise ValueError("several --reading columns are a unit each, so --unit has no use")
-    free = [heading for heading, cells in sheet.columns.items() if heading not in taken and any(cells)]
-
-    for role in ("time", "reading") if side_by_side else ("time", "reading", "unit"):
-        if chosen[role]:
-            continue
-        found = [heading for heading in free if _role(heading) == role]
-        if not found and role != "unit":
-            looks_right = is_date if role == "time" else interpretations
-            found = [name for name in free if not _role(name) and any(map(looks_right, _bare(sheet.columns[name][:9])))]
-        if len(found) > 1 or (not found and role != "unit"):
-            several = ", once for each unit if they stand side by side" if role == "reading" and found else ""
-            raise ValueError(
-                f"{sheet.name}: cannot tell which column holds the {role}s; "
-                f"pass --{role} with one of {', '.join(map(repr, found or sheet.columns))}{several}"
+    A total has no time of its own, which tells it from a machine that is called Total.
+    """
+    times, readings = sheet.columns[headings["time"][0]], [sheet.columns[name] for name in headings["reading"]]
+    names = [sheet.columns[heading] for heading in headings["unit"]]
+    first, totals = next(iter(sheet.columns.values())), []
+    if sheet.conventions.totals != KEEP:
+        words = {
+            cell for cell in {*times, *first, *(cell for cells in names for cell in cells)} if is_total_label(cell)
+        }
+        seen = Counter(first)
+        for row in [row for row, time in enumerate(times) if not time or time in words or first[row] in words]:
+            time = times[row]
+            own = [first[row], *(cells[row] for cells in names)]
+            is_last = row == len(times) - 1 or (bool(names) and bool(names[0][row + 1]))
+            has_figure = any(cells[row] for cells in readings)
+            is_timeless = (
+                not time
+                and has_figure
+                and (words.intersection(own) or (is_last and not any(own) and len(headings["time"]) == 1))
             )
-        chosen[role] = found
-        free = [heading for heading in free if heading not in found]
-    if free and not chosen["unit"] and not named["reading"]:
-        warnings.warn(
-            f"{sheet.name}: all readings are taken to be of one unit; if {' or '.join(map(repr, free))} names the "
-            "unit, pass --unit with it",
-            stacklevel=1,
-        )
-    return chosen
-
-
-def _find(sheet: Sheet, name: str) -> str:
-    for spelling in (str, key, lambda heading: key(without_unit(heading))):
-        found = [heading for heading in sheet.columns if spelling(heading) == spelling(name)]
-        if len(found) == 1:
-            return found[0]
-    raise ValueError(f"{sheet.name}: {unknown('column', name, sheet.columns)}")
+            sums_times = first[row] in words and seen[first[row]] == 1 and is_last and interpretations(time)
+            if time in words or is_timeless or sums_times:
+                totals.append(row)
+        is_unnamed = bool(names) and not any(cells[-1] for cells in names) and interpretations(times[-1])
+        if is_unnamed and not totals and ends_in_sums(sheet, [headings["time"][0], *headings["reading"]]):
+            totals.append(len(times) - 1)
+    sheet.warn(totals, f"skipped as a row of totals; --totals {KEEP} keeps every row")
+    sheet = sheet.without(totals)
+    for heading in headings["unit"]:
+        sheet = sheet.filled_down(heading)
+    if len(headings["time"]) > 1:
+        sheet = sheet.filled_down(headings["time"][0])
+    used = zip(*(sheet.columns[name] for name in [headings["time"][-1], *headings["reading"]]), strict=True)
+    bare = [row for row, cells in enumerate(used) if not any(cells)]
+    sheet.warn(bare, "skipped for want of a time and a reading")
+    return sheet.without(bare)
 
 
 def _bare(cells: list[str]) -> list[str]:
     """The cells without their unit of measure, as in 12 mm, if it is the same in all."""
-    first = _WITH_UNIT.fullmatch(next(filter(None, cells), ""))
-    if first and all(cell.endswith(first[2]) or cell.lower() in _MISSING for cell in cells):
-        return [cell if cell.lower() in _MISSING else cell.removesuffix(first[2]).rstrip() for cell in cells]
+    first = _WITH_UNIT.fullmatch(next((cell for cell in cells if cell.lower() not in MISSING), ""))
+    if first and all(cell.endswith(first[2]) or cell.lower() in MISSING for cell in cells):
+        return [cell if cell.lower() in MISSING else type(cell)(cell.removesuffix(first[2]).rstrip()) for cell in cells]
     return cells
 
 
-def _finite(read: NumberReader, cell: str) -> float:
-    value = read(cell)
-    if math.isinf(value):
-        raise ValueError(f"{cell!r} is not a finite number")
-    return value
+def _refuse_mixed_measures(sheet: Sheet, heading: str) -> None:
+    for name, cells in sheet.columns.items():
+        measures = {cell.replace("μ", "u").replace("µ", "u").lower(): cell for cell in dict.fromkeys(cells) if cell}
+        may_be_initials = not re.search("unit|uom|einheit", key(name)) and all(map(str.isupper, measures.values()))
+        if len(measures) > 1 and holds_measures(cells) and not may_be_initials:
+            one, other, *_ = measures.values()
+            raise ValueError(
+                f"{sheet.place(cells.index(other), name)}: the readings in {heading!r} are in both {one} and {other}; "
+                "give them all in one unit of measure, and put each kind of reading in a file of its own"
+            )
+
+
+def _names(sheet: Sheet, headings: list[str]) -> list[str]:
+    parts = [sheet.parse(name, _unit_name, by_block(sheet.columns[name]) or sheet.columns[name]) for name in headings]
+    return parts[0] if len(parts) == 1 else list(map(" / ".join, zip(*parts, strict=True)))
 
 
 def _unit_name(cell: str) -> str:
     if not cell:
-        raise ValueError("the cell is empty, but every row must name its unit")
+        raise ValueError("the cell is empty, but every row must name its unit, or only the first of each block")
     return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))
+
+
+def _other_names(
+    sheet: Sheet, headings: dict[str, list[str]], times: Floats, values: Floats, settled: bool
+) -> list[str]:
+    """A further column that names machines, if the readings leave no doubt of it and the user has not `settled` it.
+
+    Any other column that may do so gets a warning.
+    """
+    taken = {heading for names in headings.values() for heading in names}
+    units = np.unique(_names(sheet, headings["unit"]) or [""] * len(times), return_inverse=True)[1]
+    suspects = {}
+    for heading, cells in sheet.columns.items():
+        names = by_block(cells) or cells
+        distinct = set(names) - {""}
+        is_figure = role(heading) == "time" or any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", name) for name in distinct)
+        if heading in taken or is_figure or 2 * names.count("") > len(names) or holds_measures(cells):
+            continue
+        parted = np.unique(units * len(names) + np.unique(names, return_inverse=True)[1], return_inverse=True)[1]
+        if units.max() < parted.max() < len(names) - 1:
+            suspects[heading] = _scatter(times, values, parted) if all(names) else math.inf
+    merged = _scatter(times, values, units) if suspects else 0
+    clear = sorted((name for name in suspects if suspects[name] < _CLEARLY_LESS * merged), key=suspects.__getitem__)
+    if clear and not settled:
+        message = f"the column {clear[0]!r} is taken to name the units, since the readings fall into its groups"
+        warnings.warn(f"{sheet.name}: {message}; --unit chooses another", stacklevel=1)
+        return clear[:1]
+    if doubtful := clear if headings["unit"] else list(suspects):
+        merging = f"readings with one {headings['unit'][-1]!r}" if headings["unit"] else "all readings"
+        warnings.warn(
+            f"{sheet.name}: {merging} are taken to be of one unit; if {' or '.join(map(repr, doubtful))} names the "
+            f"unit, pass --unit with it{' too' if headings['unit'] else ''}",
+            stacklevel=1,
+        )
+    return []
+
+
+def _scatter(times: Floats, values: Floats, owners: Any) -> float:
+    """The variance of the steps about a common drift. It is infinite where they are too few, or readings clash."""
+    order = np.lexsort((times, owners))
+    order = order[~np.isnan(values[order])]
+    with np.errstate(all="ignore"):
+        gaps, changes, same = np.diff(times[order]), np.diff(values[order]), np.diff(owners[order]) == 0
+        if (same & (gaps == 0) & (changes != 0)).any() or (same & (gaps > 0)).sum() < 3:
+            return math.inf
+        gaps, changes = gaps[same & (gaps > 0)], changes[same & (gaps > 0)]
+        return float(((changes - changes.sum() / gaps.sum() * gaps) ** 2 / gaps).sum() / (len(gaps) - 1))
 
 
 def _present(sheet: Sheet, headings: list[str], values: Floats) -> Any:
@@ -179,15 +215,15 @@ def _present(sheet: Sheet, headings: list[str], values: Floats) -> Any:
     return np.flatnonzero(~np.isnan(values))
 
 
-def _refuse_clashes(sheet: Sheet, data: Readings, rows: list[int]) -> None:
+def _refuse_clashes(data: Readings) -> None:
     """A unit cannot have two different readings at one time."""
     seen: dict[tuple[float, str], tuple[float, int]] = {}
-    units = data.units or [""] * len(rows)
-    for time, unit, reading, row in zip(data.times.tolist(), units, data.readings.tolist(), rows, strict=True):
+    units, sheet = data.units or [""] * len(data.rows), data.sheet
+    for time, unit, reading, row in zip(data.times.tolist(), units, data.readings.tolist(), data.rows, strict=True):
         earlier, earlier_row = seen.setdefault((time, unit), (reading, row))
         if earlier != reading:
             advice = "keep one or their mean" if unit else "if they are of different units, pass --unit"
             raise ValueError(
                 f"{sheet.place(row)}: {f'unit {unit!r}' if unit else 'the unit'} has another reading for the same "
-                f"time on line {sheet.lines[earlier_row]}; {advice}"
+                f"time on {sheet.line(earlier_row)}; {advice}"
             )

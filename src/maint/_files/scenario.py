@@ -1,43 +1,34 @@
 """Scenario files: a model, its parameters, and what is asked of it."""
 
-import contextlib
 import math
-import re
-import tomllib
 import warnings
-from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from maint._core.model import Model
-from maint._core.parameters import check, unknown
+from maint._core.parameters import check
 from maint._files import values
 from maint._files.distributions import duration, made
+from maint._files.document import Document, blaming, parse_document
+from maint._files.figures import Clock, Slot
+from maint._files.names import Target, slot_of, target_of, unknown_amount, unknown_parameter
 from maint._files.text import key, read_text, shown
-from maint._models import MODELS
 
-_SECTIONS = ("parameters", "prices", "vary", "require", "simulate", "durations")
-_RUN = ("horizon", "warmup", "seed")
-
-_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f", '"""\'\'-  ')  # what word processors make of TOML's own signs
-_SPACED_KEY = re.compile(r"^([ \t]*)([A-Za-z]\w*(?: +\w+)+)(?= *=)", re.MULTILINE)
-_ADVICE = {
-    r"^[^=]*[,;\t][^=]*$": "a table goes after --cases or `maint fit`, and `maint example` prints a scenario",
-    r"^[^=]*:": "put = between a name and its value",
-    r"=\s*$": "the value is missing",
-    r"=\s*[-+\d.]+\s*,": "write numbers with a decimal point and no commas, and lists as [1, 2]",
-    r"=\s*[\d.]+\s*/\s*[\d.]+\s*$": "put a fraction in quotation marks",
-    r"[=,\[]\s*-?\.\d|\d\.(?!\d)": "a decimal point needs a digit on each side",
-    r"=\s*[A-Za-z]": "put text in quotation marks",
-    r"=\s*[\d.]+\s*[^\d\s.]": "write the number alone",
-}
+_RUN = {"horizon": 1, "warmup": 1, "seed": 0}  # with their powers of time
+_ALWAYS_USED = ("parameters", "prices", "require", "table", "options")
+AGREEMENT = 0.01  # between a rate and its time, one of which is usually rounded
 
 
 @dataclass(frozen=True)
-class Scenario:
-    """What a scenario file says, in the forms that the library takes once its distributions are `made`."""
+class ScenarioFile:
+    """What a scenario file says, in the forms that the library takes once its distributions are `made`.
+
+    Figures are in the unit of the `clock`. `mean_times` has the name under which a rate was given as a time, by section
+    and rate. `settings` are the parameters that --set gave.
+    """
 
     name: str
     kind: type[Model[Any]]
@@ -47,13 +38,25 @@ class Scenario:
     require: dict[str, tuple[float | None, float | None]]
     simulate: dict[str, Any]
     durations: dict[str, Any]
+    clock: Clock
+    mean_times: dict[str, dict[str, str]]
+    settings: tuple[str, ...] = ()
+
+    def settle(self, *sections: str, overridden: Iterable[str] = ()) -> None:
+        """Judge the plain numbers, once all figures are read. `sections` are those in use beside the usual ones."""
+        unused = {("parameters", own) for name in overridden for own in (name, self.kind._rivals.get(name, name))}
+        self.clock.settle(self.name, (*_ALWAYS_USED, *sections), unused)
+
+    def option(self, flag: str, text: str) -> float:
+        """A length of time from the command line."""
+        return values.number(Slot(flag, 1, self.clock, "options"), text)
 
     def model(self, *, varied: bool = False, single: bool = False) -> Any:
         """The model. If it is to be `varied`, [vary] may stand in for [parameters]. `single` refuses a batch."""
         if single:
             self.refuse_lists()
         lacking = [name for name in self.vary if varied and name in self.kind._parameters.keys() - self.parameters]
-        with _blaming(self.name):
+        with blaming(self.name):
             model = self.build({name: self.vary[name][0] for name in lacking})
         check_shares(model, lambda name, case: self.name)
         return model
@@ -98,153 +101,159 @@ def check_shares(model: Any, place: Callable[[str, int], str]) -> None:
             warnings.warn(f"{place(name, odd[0])}: {fault}", stacklevel=1)
 
 
-def channel_of(kind: type[Model[Any]], name: str) -> tuple[str, int | None] | None:
-    """The parameter that a name stands for, and the channel if it has a number, as demand_2 has."""
-    if name in kind._parameters:
-        return name, None
-    match = re.fullmatch(r"(.+?)_?([0-9]{1,6})", name)
-    if match and match[1] in kind._parameters and kind._parameters[match[1]].per_channel:
-        return match[1], int(match[2])
-    return None
-
-
-def model_named(name: Any) -> type[Model[Any]]:
-    kind = MODELS.get(key(str(name)).replace("_", "-"))
-    if kind is None:
-        raise ValueError(unknown("model", name, MODELS))
-    return kind
-
-
-def read_scenario(path: str, settings: Sequence[str] = ()) -> Scenario:
+def open_scenario(path: str, settings: Sequence[str] = ()) -> ScenarioFile:
     """`settings` have the form NAME=VALUE, or SECTION.NAME=VALUE outside [parameters], and override the file."""
-    # Only comments can have letters beyond ASCII.
+    # Beyond ASCII there are only comments and a few signs, such as €.
     return parse_scenario(read_text(path, encoding_matters=False), shown(path), settings)
 
 
-def parse_scenario(text: str, name: str, settings: Sequence[str] = ()) -> Scenario:
+def parse_scenario(text: str, name: str, settings: Sequence[str] = ()) -> ScenarioFile:
     try:
-        document = _toml(_SPACED_KEY.sub(r'\1"\2"', text.translate(_TYPOGRAPHY)), name)
-        with _blaming(name):
-            kind, written = _outline(document)
-            scenario = _interpret(name, kind, written)
-        for setting in settings:
-            with _blaming(f"--set {setting}"):
-                _apply(setting, kind, written)
-                scenario = _interpret(name, kind, written)
+        document = parse_document(text, name)
+        own_unit, given = document.time_unit, []
+        of_unit = [setting for setting in settings if key(setting.partition("=")[0]) == "time_unit"]
+        for setting in of_unit:  # It decides how all else is read.
+            with blaming(f"--set {setting}"):
+                document.apply(setting)
+        clock = Clock(document.time_unit)
+        with blaming(name):
+            scenario = _interpret(name, document, clock)
+        if own_unit and own_unit != document.time_unit and clock.plain:
+            message = f"{name}: its plain numbers were written for the time_unit {own_unit!r}, and are not converted"
+            warnings.warn(f"{message}; give them their units to keep their meaning", stacklevel=1)
+        for setting in (setting for setting in settings if setting not in of_unit):
+            with blaming(f"--set {setting}"):
+                given.append(document.apply(setting))
+                scenario = _interpret(name, document, clock)
     except RecursionError:
         raise ValueError(f"{name} is nested too deeply to be a scenario") from None
-    return scenario
+    return replace(scenario, settings=tuple(filter(None, given)))
 
 
-def _toml(text: str, name: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        located = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", str(error), re.DOTALL)
-        if not located:
-            raise ValueError(f"{name}: {error}") from None
-        lines = text.split("\n") if located[2] else text.rstrip().split("\n")
-        number = int(located[2] or len(lines))
-        line, cause = lines[number - 1].partition("#")[0].strip()[:200], located[1]
-        if re.search("overwrite|twice|Duplicate", cause):
-            cause = "this name has been given before"
-        elif "Unclosed" not in cause:
-            cause = next((advice for fault, advice in _ADVICE.items() if re.search(fault, line)), cause)
-        raise ValueError(f"{name}, line {number}: cannot read `{line}`: {cause[0].lower()}{cause[1:]}") from None
+def _interpret(name: str, document: Document, clock: Clock) -> ScenarioFile:
+    """The clock keeps the units that an earlier form of the document stated: its plain numbers may go with those."""
+    kind, written = document.kind, document.sections
+    amounts = kind._measures | kind._parameters
+    total = "total_cost" if "cost" in amounts else "cost"
+    powers = {name: amount._time_power for name, amount in amounts.items()}
+    clock.plain.clear()
 
+    def among(what: str, known: Iterable[str]) -> Callable[[str], None]:
+        def refuse_others(name: str) -> None:
+            if name not in known:
+                raise ValueError(unknown_amount(what, name, known))
 
-def _outline(document: dict[str, Any]) -> tuple[type[Model[Any]], dict[str, dict[str, Any]]]:
-    """The model's class, and each section with its keys in our spelling."""
-
-    def refuse_strangers(name: str) -> None:
-        if any(name in kind._parameters for kind in MODELS.values()):
-            raise ValueError(f"{name} belongs below a line that says [parameters]")
-        if name not in ("model", *_SECTIONS):
-            raise ValueError(unknown("section", name, ["model", *_SECTIONS]))
-
-    top = values.named(document, refuse_strangers, "section")
-    if "model" not in top:
-        raise ValueError(f'the first line must be model = "NAME", with one of {", ".join(MODELS)}')
-    sections = {}
-    for section in _SECTIONS:
-        with _blaming(f"[{section}]"):
-            sections[section] = values.named(top.get(section, {}), None, "name")
-    return model_named(top["model"]), sections
-
-
-def _apply(setting: str, kind: type[Model[Any]], written: dict[str, dict[str, Any]]) -> None:
-    target, equals, text = setting.partition("=")
-    section, name, *field = map(key, (target if "." in target else f"parameters.{target}").split(".", 2))
-    if not equals:
-        raise ValueError("expected NAME=VALUE, as in crews=3 or prices.unserved=800")
-    if section not in _SECTIONS:
-        raise ValueError(unknown("section", section, _SECTIONS))
-    table: Any = written[section]
-    entry: str | int = name
-    whole, channel = channel_of(kind, name) or (name, None)
-    if section == "parameters" and channel is not None and text.strip():
-        if not (isinstance(table.get(whole), list) and 1 <= channel <= len(table[whole])):
-            raise ValueError(f"the scenario does not list a channel {channel} for {whole}")
-        table, entry = table[whole], channel - 1
-    elif field:  # as in require.pei3.min
-        table[name] = values.named(table[name], None, "key") if type(table.get(name)) is dict else {}
-        table, entry = table[name], field[0]
-    if not text.strip():
-        if table.pop(entry, None) is None:
-            raise ValueError(f"the scenario has no {target} to remove")
-        return
-    try:
-        table[entry] = tomllib.loads(f"value = {text}")["value"]
-    except ValueError:
-        table[entry] = text
-    if section == "parameters":
-        written["vary"].pop(name, None)
-        written[section].pop(kind._rivals.get(name, ""), None)
-
-
-def _interpret(name: str, kind: Any, written: dict[str, dict[str, Any]]) -> Scenario:
-    def parameter(name: str, value: Any) -> Any:
-        if kind._parameters[name].may_be_random and isinstance(value, dict):
-            return duration(name, value)
-        if isinstance(value, dict) and "from" in map(key, value):
-            raise ValueError(f"{name} is a range, and ranges belong under [vary]")
-        value = values.numbers(name, value)
-        if np.size(check(name, value, kind._parameters[name])) == 0:
-            raise ValueError(f"{name} is an empty list")
-        return value
+        return refuse_others
 
     def price(name: str, value: Any) -> Any:
-        """Any other list would be broadcast over cases or times."""
+        """It is per unit of time and per unit of its amount. Any other list would be broadcast over cases or times."""
+        slot = Slot(f"the price of {name}", -1 - powers[name], clock, "prices", money=True)
         by_channel = isinstance(value, list) and amounts[name].per_channel
-        prices = [values.number(f"the price of {name}", item) for item in (value if by_channel else [value])]
+        prices = [values.number(slot, item) for item in (value if by_channel else [value])]
         if not all(map(math.isfinite, prices)):
             raise ValueError(f"the price of {name} must be finite, not {value}")
         return prices if by_channel else prices[0]
 
-    def variable(name: str) -> None:
-        if not channel_of(kind, name):
-            raise ValueError(unknown("parameter", name, kind._parameters))
+    def bounds(name: str, value: Any) -> Any:
+        return values.bounds(Slot(name, powers.get(name, -1), clock, "require", money=True), value)
 
-    amounts = kind._measures | kind._parameters
     rules: dict[str, tuple[Any, str, Callable[[str, Any], Any]]] = {
-        "parameters": (kind._parameters, "parameter", parameter),
-        "prices": (amounts, "measure or parameter", price),
-        "vary": (variable, "parameter", values.candidates),
-        "require": ([*amounts, "total_cost" if "cost" in amounts else "cost"], "measure", values.bounds),
-        "simulate": (_RUN, "setting", values.number),
-        "durations": (None, "duration", duration),
+        "prices": (among("measure or parameter", amounts), "measure or parameter", price),
+        "require": (among("measure", [*amounts, total]), "measure", bounds),
+        "simulate": (
+            _RUN,
+            "setting",
+            lambda name, value: values.number(Slot(name, _RUN[name], clock, "simulate"), value),
+        ),
+        "durations": (None, "duration", lambda name, value: duration(Slot(name, 1, clock, "durations"), value)),
     }
-    sections = {}
+    sections: dict[str, Any] = {}
+    mean_times: dict[str, dict[str, str]] = {}
+    with blaming("[parameters]"):
+        given, mean_times["parameters"] = _by_target(name, document, "parameters", clock)
+        sections["parameters"] = _with_channels(kind, given)
+    with blaming("[vary]"):
+        given, mean_times["vary"] = _by_target(name, document, "vary", clock)
+        sections["vary"] = {target.full_name: value for target, value in given.items()}
     for section, (known, what, convert) in rules.items():
-        with _blaming(f"[{section}]"):
+        with blaming(f"[{section}]"):
             entries = values.named(written[section], known, what)
             sections[section] = {entry: convert(entry, value) for entry, value in entries.items()}
-    return Scenario(name, kind, **sections)
+    return ScenarioFile(name, kind, **sections, clock=clock, mean_times=mean_times)
 
 
-@contextlib.contextmanager
-def _blaming(place: str) -> Iterator[None]:
+def _by_target(file: str, document: Document, section: str, clock: Clock) -> tuple[dict[Target, Any], dict[str, str]]:
+    """The entries of [parameters] or [vary], with mean times as rates; and the names of those that were times."""
+    kind, read = document.kind, _parameter if section == "parameters" else _candidates
+    found: dict[Target, Any] = {}
+    names: dict[Target, str] = {}
+    for name, value in document.sections[section].items():
+        target = target_of(kind, name)
+        if target is None:
+            raise ValueError(unknown_parameter(kind, name))
+        if target in found:
+            raise ValueError(f"{names[target]} and {name} both set {target.full_name}; keep one of them")
+        slot = slot_of(kind, target, name, clock, section)
+        found[target], names[target] = read(kind, target, slot, value), name
+
+    given, mean_times = {}, {}
+    for target, value in found.items():
+        rate = target._replace(inverse=False)
+        if target.inverse and rate in found:
+            if not _agree(value, found[rate]):
+                message = f"{file}: [{section}] {names[target]} disagrees with {names[rate]}, and is not used"
+                warnings.warn(message, stacklevel=1)
+            continue
+        given[rate] = value
+        if target.inverse:
+            mean_times[rate.full_name] = names[target]
+    return given, mean_times
+
+
+def _agree(one: Any, other: Any) -> bool:
     try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{place}{'' if place.startswith('[') else ':'} {error}") from None
+        return np.allclose(one, other, rtol=AGREEMENT, atol=0)
+    except ValueError:
+        return False
+
+
+def _candidates(kind: type[Model[Any]], target: Target, slot: Slot, value: Any) -> Any:
+    spanned = values.candidates(slot, value)
+    return values.reciprocal(slot.name, spanned) if target.inverse else spanned
+
+
+def _parameter(kind: type[Model[Any]], target: Target, slot: Slot, value: Any) -> Any:
+    parameter, name = kind._parameters[target.name], slot.name
+    if parameter.may_be_random and isinstance(value, dict):
+        return duration(slot, value)
+    if isinstance(value, dict) and "from" in map(key, value):
+        raise ValueError(f"{name} is a range, and ranges belong under [vary]")
+    if isinstance(value, dict) and "distribution" in map(key, value):
+        raise ValueError(f"{name} is a distribution; give its mean here, and put the distribution under [durations]")
+    value = values.numbers(slot, value)
+    if target.inverse:
+        value, name = values.reciprocal(name, value), f"one over {name}"
+    if target.channel is not None and isinstance(value, list):
+        raise ValueError(f"{slot.name} is one channel, and must be one number")
+    if np.size(check(name, value, parameter)) == 0:
+        raise ValueError(f"{slot.name} is an empty list")
+    return value
+
+
+def _with_channels(kind: type[Model[Any]], given: dict[Target, Any]) -> dict[str, Any]:
+    """The parameters, with each entry for one channel put into the list of all."""
+    parameters = {target.name: value for target, value in given.items() if target.channel is None}
+    lists = [value for name, value in parameters.items() if kind._parameters[name].per_channel and np.ndim(value)]
+    numbered = [target for target in given if target.channel is not None]
+    count = max((np.shape(value)[-1] for value in lists), default=len({target.channel for target in numbered}))
+    for name in dict.fromkeys(target.name for target in numbered):
+        own = np.array(parameters.get(name), dtype=object, ndmin=1)
+        own = own.repeat(count, axis=-1) if own.shape[-1] == 1 else own
+        for target in (target for target in numbered if target.name == name):
+            if not 1 <= (target.channel or 0) <= own.shape[-1] or (not lists and name in parameters):
+                raise ValueError(f"the scenario does not list a channel {target.channel} for {name}")
+            own[..., (target.channel or 0) - 1] = given[target]
+        if None in own:
+            raise ValueError(f"the scenario does not list the other channels of {name}")
+        parameters[name] = own.tolist()
+    return parameters

@@ -18,10 +18,10 @@ _MARKS = {  # UTF-32's marks begin like UTF-16's, so they come first.
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOK = "is a workbook, not text; in the spreadsheet program, save the sheet as CSV"
+ZIPPED = b"PK\x03\x04"
 _NOT_TEXT = {
-    b"PK\x03\x04": _WORKBOOK,
-    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    ZIPPED: "is a workbook or an archive, but text is needed here",
+    b"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password; save it as .xlsx or CSV, without a password",
     b"\x1f\x8b": "is compressed; unpack it first",
     b"{\\rtf": "is a word processor's document; save it as plain text",
 }
@@ -40,19 +40,22 @@ def read_text(path: str, encoding: str | None = None, *, encoding_matters: bool 
 
     Where `encoding_matters`, a guess at the encoding comes with a warning.
     """
+    return decode(read_bytes(path), shown(path), encoding, encoding_matters)
+
+
+def read_bytes(path: str) -> bytes:
+    """The contents of a file, or of standard input if `path` is "-"."""
     if path == "-":
-        data = _read_bytes(sys.stdin.buffer, shown(path))
-    else:
-        with open(path, "rb") as file:
-            _check_size(os.fstat(file.fileno()).st_size)
-            data = _read_bytes(file, path)
-    return decode(data, shown(path), encoding, encoding_matters)
+        return _read_bytes(sys.stdin.buffer, shown(path))
+    with open(path, "rb") as file:
+        _check_size(os.fstat(file.fileno()).st_size)
+        return _read_bytes(file, path)
 
 
 def _read_bytes(file: BinaryIO, name: str) -> bytes:
     data = bytearray()
     while block := file.read(_BLOCK):
-        if not data and bytes(64) in block:
+        if not data and bytes(64) in block and not block.startswith(ZIPPED):
             decode(block, name)  # It cannot be text, and may have no end.
         data += block
         _check_size(len(data))

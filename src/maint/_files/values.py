@@ -1,6 +1,7 @@
 """The values in a scenario file: numbers, ranges and bounds."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
@@ -9,8 +10,11 @@ import numpy as np
 
 from ctmc._limits import limits
 from maint._core.parameters import unknown
-from maint._files.numbers import POINT, interpretations
+from maint._files.figures import Slot
+from maint._files.numbers import POINT, NumberReader, splits
 from maint._files.text import key
+
+_SLACK = 1 + Decimal("1e-14")  # Converting a unit may leave the last step short of its end by a rounding error.
 
 
 def named(table: Any, known: Iterable[str] | Callable[[str], None] | None, what: str) -> dict[str, Any]:
@@ -29,34 +33,49 @@ def named(table: Any, known: Iterable[str] | Callable[[str], None] | None, what:
     return respelt
 
 
-def number(name: str, value: Any) -> int | float:
-    """A number, or a text that holds one or a fraction such as "1/24"."""
+def number(slot: Slot, value: Any) -> int | float:
+    """A number, or a text that holds one, perhaps as a fraction or with a unit: "1/24", "95%" or "3 days"."""
+    name = slot.name
     if type(value) is float or (type(value) is int and abs(value) <= 2**63):
-        return value
-    if isinstance(value, str) and "," in value:
+        return slot.plain(value)
+    first = next(splits(value.strip()), None) if isinstance(value, str) else None
+    is_money = first and first[1] in ("$", "£") and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", first[0])
+    if isinstance(value, str) and "," in (first[0] if first else value) and not is_money:
         raise ValueError(f"{name} is {value!r}; write numbers with a decimal point and no commas, and lists as [1, 2]")
     if type(value) in (str, int):
-        parts = [interpretations(part).get(POINT) for part in str(value).split("/")]
-        match parts:
-            case [float(whole)]:
-                return whole
-            case [float(above), float(below)] if below:
-                return above / below
+        try:
+            return slot.read(str(value).strip(), NumberReader((), POINT, comma_separated=False))
+        except ValueError as error:
+            if not str(error).endswith(("is not a number", "is empty")):
+                raise ValueError(str(error) if str(error).startswith(name) else f"{name}: {error}") from None
     raise ValueError(f"{name} must be a number, not {value!r}")
 
 
-def numbers(name: str, value: Any) -> Any:
+def numbers(slot: Slot, value: Any) -> Any:
     """A number, or a list of them to any depth."""
-    return [numbers(name, item) for item in value] if isinstance(value, list) else number(name, value)
+    return [numbers(slot, item) for item in value] if isinstance(value, list) else number(slot, value)
 
 
-def candidates(name: str, value: Any) -> Any:
+def reciprocal(name: str, value: Any) -> Any:
+    """The rates of some mean times. The ends of a range, which is a tuple, change places."""
+    if isinstance(value, list | tuple):
+        rates = [reciprocal(name, item) for item in value]
+        return rates if isinstance(value, list) else tuple(reversed(rates))
+    if not np.all(np.greater_equal(value, 0)):
+        raise ValueError(f"{name} must be a time that is not negative, not {np.min(value):g}")
+    with np.errstate(divide="ignore", over="ignore"):
+        rates = np.divide(1.0, np.abs(value))
+    return rates if np.ndim(rates) else float(rates)
+
+
+def candidates(slot: Slot, value: Any) -> Any:
     """An entry of [vary], as `optimize` and `sweep` take it."""
+    name = slot.name
     if not isinstance(value, dict):
         if value == []:
             raise ValueError(f"{name} has no values")
-        return numbers(name, value if isinstance(value, list) else [value])
-    given = _fields(name, value, ("from", "to", "count", "step"))
+        return numbers(slot, value if isinstance(value, list) else [value])
+    given = _fields(slot, value, ("from", "to", "count", "step"))
     if "from" not in given or "to" not in given or len(given) > 3:
         raise ValueError(f"{name} needs `from` and `to`, and may have either `count` or `step`")
     low, high = given["from"], given["to"]
@@ -79,24 +98,29 @@ def _stepped(name: str, low: float, high: float, step: float) -> Any:
         raise ValueError(f"the step of {name} must be positive, not {step}")
     limits.check("batch", (high - low) / step)
     start, stop, stride = (Decimal(repr(value)) for value in (low, high, step))
-    values = low + step * np.arange(int((stop - start) / stride) + 1, dtype=float)
+    values = low + step * np.arange(int((stop - start) / stride * _SLACK) + 1, dtype=float)
     places = -min(int(start.as_tuple().exponent), int(stride.as_tuple().exponent))
     return values.round(places) if 0 < places <= 22 and max(abs(low), abs(high)) < 1e15 else values
 
 
-def bounds(name: str, value: Any) -> tuple[float | None, float | None]:
+def bounds(slot: Slot, value: Any) -> tuple[float | None, float | None]:
     """An entry of [require]."""
+    name = slot.name
     if not isinstance(value, dict) or not value:
         example = value if type(value) in (int, float) else 0.99
         raise ValueError(f"{name} needs a min or a max, as in {name} = {{ min = {example} }}")
-    given = _fields(name, value, ("min", "max"))
+    given = _fields(slot, value, ("min", "max"))
     if not given.get("min", -math.inf) <= given.get("max", math.inf):
         raise ValueError(f"nothing can lie between the min and the max of {name}")
     return given.get("min"), given.get("max")
 
 
-def _fields(name: str, table: dict[str, Any], known: Iterable[str]) -> dict[str, float]:
+def _fields(slot: Slot, table: dict[str, Any], known: Iterable[str]) -> dict[str, float]:
     try:
-        return {field: number(field, value) for field, value in named(table, known, "key").items()}
+        given = named(table, known, "key")
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        raise ValueError(f"{slot.name}: {error}") from None
+    return {
+        field: number(Slot(f"the count of {slot.name}") if field == "count" else slot, value)
+        for field, value in given.items()
+    }

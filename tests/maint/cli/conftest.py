@@ -11,6 +11,10 @@ from support import ROOT
 from maint._cli import main
 
 _NAMES = {"fleet": "on-demand-fleet", "channels": "dedicated-fleet", "net": "spares-network", "unit": "monitored-unit"}
+_TRUCKS = """model = "dedicated-fleet"
+time_unit = "hour"
+parameters = { units = 28, demand = 24, crews = 6, failure_rate = "1/400", repair_rate = "1/72" }
+"""
 
 
 @dataclass
@@ -29,9 +33,13 @@ class Ending:
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """Runs a command line in a folder that has the examples as fleet.toml, channels.toml, net.toml and unit.toml."""
+    """Runs a command line in a folder that has the examples as fleet.toml, channels.toml, net.toml and unit.toml.
+
+    It also has trucks.toml, a dedicated fleet in hours.
+    """
     for short, name in _NAMES.items():
         shutil.copy(ROOT / f"examples/{name}.toml", tmp_path / f"{short}.toml")
+    (tmp_path / "trucks.toml").write_text(_TRUCKS)
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0):

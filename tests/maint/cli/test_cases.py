@@ -62,7 +62,7 @@ def test_other_columns_stay_text_and_no_formula_runs(run):
     ]
 
 
-@pytest.mark.parametrize("heading", ["failure_rat", "Faliure Rate", "failure rate per hour", "failure rate (%)"])
+@pytest.mark.parametrize("heading", ["failure_rat", "Faliure Rate", "failure rate last year", "failure rate (%)"])
 def test_a_column_that_looks_like_a_parameter_gets_a_warning(run, heading):
     assert "did you mean failure_rate?" in run(cases(f"site,units,{heading}\nA,4,2\n")).err
 

@@ -67,7 +67,7 @@ def test_csv_has_a_row_for_all_units_and_then_one_for_each(run):
 
 
 def test_a_column_that_may_name_the_unit_is_not_dropped_in_silence(run):
-    assert "if 'pump' names the unit, pass --unit" in run(fit("pump,day,wear\nA,0,0\nB,1,5\nA,2,1\n")).err
+    assert "if 'thing' names the unit, pass --unit" in run(fit("thing,day,wear\nA,0,0\nB,1,5\nA,2,1\n")).err
 
 
 def test_a_misspelt_unit_is_not_dropped_in_silence(run):
@@ -93,7 +93,7 @@ def test_the_lasers_give_the_reference_fit_and_a_warning(run):
         ("day,a,b\n0,0,0\n1,1,2\n", "", "pass --reading with one of 'a', 'b', once for each unit"),
         (CLEAN, "--reading waer", "did you mean 'wear'?"),
         (CLEAN, "--time day --reading day", "different column"),
-        (CLEAN, "--time-unit hour", "is for dates"),
+        (CLEAN.replace("day", "time"), "--time-unit hour", "is for dates"),
         (CLEAN + "B,20,6\n", "", "line 8: unit 'B' has another reading for the same time on line 7"),
         (CLEAN + ",30,6\n", "", "line 8, column 'unit': the cell is empty"),
         (CLEAN + "B,30,about 6\n", "", "line 8, column 'wear': 'about 6' is not a number"),

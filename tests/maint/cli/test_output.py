@@ -34,7 +34,9 @@ def test_a_full_disk_leaves_the_earlier_file(refused, monkeypatch, command, form
         ("solve fleet.toml -o missing/a.csv", "folder does not exist"),
         ("solve fleet.toml -o .", "is a folder"),
         ("solve fleet.toml -o ''", "needs the name"),
-        ("solve fleet.toml -o result.xlsx", "end the name in .csv"),
+        ("solve fleet.toml -o result.ods", "end the name in .xlsx or .csv"),
+        ("solve fleet.toml -o net.toml", "would overwrite the scenario net.toml"),
+        ("sweep fleet.toml -f csv -o unit.toml", "would overwrite the scenario unit.toml"),
     ],
 )
 def test_a_harmful_or_impossible_output_is_refused_and_nothing_changes(refused, line, cause):

@@ -14,7 +14,7 @@ from support import ROOT
 from maint._files.cases import read_cases
 from maint._files.dates import DateReader
 from maint._files.readings import read_readings
-from maint._files.scenario import parse_scenario, read_scenario
+from maint._files.scenario import open_scenario, parse_scenario
 from maint._files.sheet import Conventions
 from maint._models import MODELS
 
@@ -73,7 +73,7 @@ def outcome(path, data, read):
 @fuzz
 @given(damaged(list(EXAMPLES.values())) | st.binary(max_size=30))
 def test_a_damaged_scenario_is_a_model_or_a_clear_error(path, data):
-    model = outcome(path, data, lambda name: read_scenario(name).model())
+    model = outcome(path, data, lambda name: open_scenario(name).model())
     assert model is None or model._name in MODELS
 
 
@@ -105,7 +105,9 @@ def test_damaged_readings_are_finite_numbers_or_a_clear_error(path, data):
 @fuzz
 @given(
     rows=st.lists(
-        st.tuples(st.text("ab,;\t|\"'\n#=é 1", max_size=6).map(str.strip), st.floats(1e-9, 1e9)), min_size=1, max_size=4
+        st.tuples(st.text("ab,;\t|\"'\n#=é 1", max_size=6).map(str.strip).filter(bool), st.floats(1e-9, 1e9)),
+        min_size=1,
+        max_size=4,
     ),
     separator=st.sampled_from(",;\t|"),
     decimal=st.sampled_from(["point", "comma"]),

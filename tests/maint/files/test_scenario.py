@@ -1,7 +1,7 @@
 import pytest
 from support import ROOT
 
-from maint._files.scenario import parse_scenario, read_scenario
+from maint._files.scenario import open_scenario, parse_scenario
 
 FLEET = (ROOT / "examples/on-demand-fleet.toml").read_text()
 HEAD = 'model = "on-demand-fleet"\n'
@@ -22,7 +22,7 @@ HEAD = 'model = "on-demand-fleet"\n'
 )
 def test_a_scenario_as_people_save_it_is_the_clean_one(tmp_path, data):
     (tmp_path / "s.toml").write_bytes(data)
-    scenario, clean = read_scenario(str(tmp_path / "s.toml")), parse_scenario(FLEET, "clean")
+    scenario, clean = open_scenario(str(tmp_path / "s.toml")), parse_scenario(FLEET, "clean")
     assert (scenario.model(), scenario.prices, scenario.vary) == (clean.model(), clean.prices, clean.vary)
 
 
@@ -113,4 +113,4 @@ def test_a_bad_setting_is_blamed_and_not_the_file():
 def test_a_file_past_the_limit_is_refused(limits):
     limits.file_size = 100
     with pytest.raises(ValueError, match="limit on file_size"):
-        read_scenario(str(ROOT / "examples/on-demand-fleet.toml"))
+        open_scenario(str(ROOT / "examples/on-demand-fleet.toml"))

@@ -1,0 +1,148 @@
+"""Figures with their units, brought to the one unit of time in which a model is solved."""
+
+import math
+import re
+import warnings
+from collections.abc import Container
+from dataclasses import dataclass
+
+from maint._files.numbers import CURRENCY, PLAIN, NumberReader, splits
+from maint._files.units import Unit, factor, in_words, plural, read_unit
+
+_ON_A_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_DIMENSIONS = {1: "a length of time", -1: "per unit of time", -0.5: "per square root of time"}
+_LENGTHS = {"nm": "nm", "um": "µm", "µm": "µm", "μm": "µm", "mm": "mm", "cm": "cm", "in": "in", "mil": "mil"}
+_CODES = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "¥": "JPY", "ZŁ": "PLN", "KČ": "CZK", "FT": "HUF"}
+_DOLLARS = re.compile(r"[A-Z]{0,2}\$|DOLLARS?|USD|CAD|AUD|NZD")
+_MULTIPLE = r"(k|m|mio|million|thousand|1[,. ]?000|'?000)s?\.?"
+_MONEY = re.compile(rf"(?:{_MULTIPLE} ?)?({CURRENCY.pattern})(?: ?{_MULTIPLE})?", re.IGNORECASE)
+
+
+class Clock:
+    """The unit of time of one question, which its scenario, its table and its options share.
+
+    It is the `declared` one, or else the first that a figure states. Figures that state a unit are converted to it as
+    they are read, and plain ones are noted. Whether those can be taken in that unit is judged at the end, by `settle`.
+    """
+
+    def __init__(self, declared: str | None = None) -> None:
+        self.declared = self.unit = declared
+        self.stated: dict[str, str] = {}  # for each unit, the first figure that has it
+        self.plain: dict[tuple[str, str], str] = {}  # by section and entry, the name as it was written
+        self._only_multiples = True  # Nobody means a plain number to be per million hours.
+        self._others: dict[str, tuple[str, str]] = {}
+
+    def convert(self, value: float, unit: Unit, name: str) -> float:
+        self.unit = self.unit or unit.base
+        self.stated.setdefault(unit.base, name)
+        self._only_multiples &= unit.multiple != 1
+        above, below = factor(unit, self.unit)
+        return value if above == below else value * above / below
+
+    def note_other(self, text: str, name: str) -> bool:
+        """Whether the text is a currency or a unit of length. Those are not converted, so two of a kind are refused."""
+        if money := _MONEY.fullmatch(text):
+            code = "$" if _DOLLARS.fullmatch(money[2].upper()) else _CODES.get(money[2].upper(), money[2].upper())
+            multiple = (money[1] or money[3] or "").lower()
+            kind, mark = "currency", code + ("M" if multiple.startswith("m") else "k" if multiple else "")
+        elif text.lower() in _LENGTHS:
+            kind, mark = "unit of length", _LENGTHS[text.lower()]
+        else:
+            return False
+        if kind not in self._others and money and multiple:
+            warnings.warn(f"{name} is in {text}, so all other prices and the costs are taken to be too", stacklevel=1)
+        earlier, place = self._others.setdefault(kind, (mark, f"{name} is in {text}"))
+        if earlier != mark:
+            raise ValueError(f"{name} is in {text}, but {place}; give them in one {kind}")
+        return True
+
+    def settle(self, place: str, sections: Container[str], overridden: Container[tuple[str, str]] = ()) -> None:
+        """Refuse plain numbers whose unit is in doubt. Only those count that are in `sections` and not `overridden`."""
+        plain = [name for entry, name in self.plain.items() if entry[0] in sections and entry not in overridden]
+        if self.declared or not (self.unit and plain):
+            return
+        plain = list(dict.fromkeys(plain))
+        listed = ", ".join(plain[:4]) + (", ..." if len(plain) > 4 else "")
+        remedy = f'time_unit = "{self.unit}" at the top of the scenario'
+        if len(self.stated) > 1 or self._only_multiples:
+            units = " and ".join(f"{name} in {plural(unit)}" for unit, name in self.stated.items())
+            cause = (
+                f"the units differ, with {units}"
+                if len(self.stated) > 1
+                else f"{self.stated[self.unit]} must be converted"
+            )
+            raise ValueError(
+                f"{place}: {cause}, but the unit of the plain numbers ({listed}) is not known; "
+                f"name it with a line such as {remedy}, or with --set time_unit={self.unit}"
+            )
+        warnings.warn(
+            f"{place}: the plain numbers ({listed}) are taken to be in {plural(self.unit)} or per {self.unit}, as "
+            f"{self.stated[self.unit]} is; confirm it with {remedy}, or name their own unit there",
+            stacklevel=1,
+        )
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A place for a figure, whose dimension has this `power` of time.
+
+    `section` and `entry` tell the clock where a plain number stood. `inverse` is the name under which one over this
+    figure may be given. A currency is allowed only where there may be `money`.
+    """
+
+    name: str
+    power: float = 0
+    clock: Clock | None = None
+    section: str = ""
+    entry: str = ""
+    inverse: str = ""
+    money: bool = False
+
+    def plain(self, value: float) -> float:
+        """A number that came without a unit. Zero and infinity are the same in every unit."""
+        if self.power and self.clock and 0 < abs(value) < math.inf:
+            self.clock.plain[self.section, self.entry or self.name] = self.name
+        return value
+
+    def read(self, text: str, read: NumberReader, unit: Unit | None = None) -> float:
+        """The figure in a text. `unit` is that of its column, which one of its own overrides."""
+        if PLAIN.fullmatch(text):  # Most cells are, and a table may have millions.
+            return self._converted(float(text), unit)
+        if self.power == 1 and (clock := _ON_A_CLOCK.fullmatch(text)):
+            if not clock[3] and unit and unit.base in ("minute", "second"):
+                raise ValueError(f"{text!r} may be hours and minutes, or minutes and seconds; write it as h:mm:ss")
+            hours = int(clock[1]) + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
+            return self._converted(hours, Unit("hour", 1))
+        fault = None
+        for number, currency, rest in splits(text):
+            own = read_unit(rest) if rest not in ("", "%") else None
+            if own and own.power != self.power:
+                fault = fault or self.misfit(own, rest)
+            elif (own or rest in ("", "%")) and (self.money or not currency):
+                value = read(number, currency)
+                if self.clock and currency:
+                    self.clock.note_other(currency, self.name)
+                return self._converted(value / 100 if rest.startswith("%") else value, own or unit)
+            elif self.power and rest[:1].isalpha() and not currency:
+                fault = (
+                    fault or f"{text!r} is not a number with a known unit, such as '2 {in_words('day', self.power)}'"
+                )
+        raise ValueError(fault or (f"{text!r} is not a number" if text else "the cell is empty"))
+
+    def misfit(self, unit: Unit, written: str) -> str:
+        """What to write in place of a unit that does not fit."""
+        if not self.power:
+            return (
+                f"{self.name} does not depend on the unit of time, so it cannot be in {written!r}; leave the unit out"
+            )
+        other = f", or give the figure as {self.inverse}" if self.inverse and unit.power == -self.power else ""
+        right = in_words(unit.base, self.power)
+        cause = f"{self.name} cannot be in {written!r}, since it is {_DIMENSIONS.get(self.power, right)}"
+        return f"{cause}; write {right!r} if that is meant{other}"
+
+    def _converted(self, value: float, unit: Unit | None) -> float:
+        if not (unit and self.clock):
+            return self.plain(value)
+        if unit.above:
+            self.clock.note_other(unit.above, self.name)
+        return self.clock.convert(value, unit, self.name)

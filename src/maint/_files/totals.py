@@ -1,0 +1,180 @@
+"""Rows that only sum up other rows.
+
+A label alone does not settle it, since a site may be called Total, and many totals have no label. So a row is judged by
+its label and by whether its numbers are the sums, or the means, of those of a block of rows above it or below it.
+"""
+
+import functools
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ctmc._types import Floats, Mask
+from maint._files.numbers import NumberReader, splits
+from maint._files.rows import is_value
+from maint._files.sheet import Sheet
+
+KEEP, SKIP = "keep", "skip"
+_MOST_SEARCHED = 2000  # rows, for totals under any label
+
+# Words that no site is called, and words that one may be.
+_SURE = (
+    r"(?:sub|grand|sous|gran|eind|del)[- ]?tota(?:ls?|ux|le|al)|tota(?:l|le|al) g[eé]n[eé]ra+le?|total geral"
+    r"|(?:zwischen|gesamt|teil|end)(?:summe|ergebnis)|delsumma|mezisoučet|részösszeg|välisumma|подытог"
+)
+_WORDS = (
+    r"tota(?:l|ls|le|li|les|ux|al|lt|is)|sum|summe|summa|suma|somme|somma|soma|som|gesamt|insgesamt|ergebnis|overall"
+    r"|razem|ogółem|łącznie|celkem|součet|spolu|összesen|yhteensä|i alt|kokku|kopā|iš viso|ukupno|skupaj|toplam"
+    r"|итого?|всего|всього|разом|общо|σύνολο|σ|∑|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|média"
+    r"|media|gemiddelde?|średnia|průměr|среднее|all sites"
+)
+_LABEL = re.compile(rf"^\W*(?:{_SURE}|{_WORDS})(?!\w)|(?<!\w)(?:{_SURE}|{_WORDS})\W*$", re.IGNORECASE)
+_SURE_LABEL = re.compile(rf"(?<!\w)(?:{_SURE})(?!\w)|^(?:totals|sum|summe|gesamt|average|mean)\W*$", re.IGNORECASE)
+
+
+def is_total_label(text: str) -> bool:
+    return len(text) < 200 and _LABEL.search(text) is not None
+
+
+def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
+    """The sheet without its totals and subtotals, with a warning that names them. `figures` are headings."""
+    if sheet.conventions.totals == KEEP:
+        return sheet
+    columns, size = sheet.columns, len(sheet.lines)
+    first = next(iter(columns))
+    named = [name for name in columns if name not in figures and (name == first or _is_text(columns[name]))]
+    leading = [name for name in named if list(columns).index(name) < list(columns).index(figures[0])] or named
+    labels: dict[int, str] = {}
+    for name in {*leading, first}:
+        if words := {cell for cell in set(columns[name]) if cell[:1] not in "0123456789" and is_total_label(cell)}:
+            labels |= {row: cell for row, cell in enumerate(columns[name]) if cell in words}
+    has_name = np.zeros(size, dtype=bool)
+    for name in named:
+        has_name |= np.array(list(map(bool, columns[name])))
+    # Without a label, a total ends a block: it is the last row, or the next has a name.
+    ends = np.flatnonzero(~has_name & np.append(has_name[1:], True)).tolist()
+    lone = np.flatnonzero(~has_name & np.append(False, has_name[:-1])).tolist()
+    others = range(size if size <= _MOST_SEARCHED else 0)  # A total may have a label that we do not know.
+    if not (labels or ends or others):
+        return sheet
+
+    sums, skip = _Sums(sheet, figures), sheet.conventions.totals == SKIP
+    names_before = np.maximum.accumulate(np.where(has_name, np.arange(size), 0))
+    totals: list[int] = []
+    doubtful, later, unnamed = [], sorted(labels), {*ends, *lone}
+    for row in sorted({*labels, *unnamed, *others}):
+        start = totals[-1] + 1 if totals else 0
+        if row in labels:
+            following = int(np.searchsorted(later, row, "right"))
+            stop = later[following] if following < len(later) else size
+            sure = skip or _SURE_LABEL.search(labels[row]) or (first in figures and labels[row] == columns[first][row])
+            is_total = bool(sure) or sums.explain(row, start, stop, [*totals, *later[following:]], row == size - 1)
+            is_doubtful = True
+        elif has_name[row]:
+            matches, _ = max(sums.matches(row, begin, totals) for begin in {0, start})
+            is_doubtful = matches > 1 and not sums.runs_evenly(row)
+            is_total = is_doubtful and skip
+        elif row not in unnamed:
+            continue
+        else:
+            starts = {0, start, *([int(names_before[row])] if row else [])}
+            matches, rows = max(sums.matches(row, begin, totals) for begin in starts)
+            unlike_the_rest = bool(row) and bool(has_name[start:row].all())
+            is_doubtful = matches > 0 and not (sums.runs_evenly(row) and not unlike_the_rest)
+            is_total = matches > 0 and (skip or unlike_the_rest or (is_doubtful and matches > 1 and rows > 1))
+        if is_total:
+            totals.append(row)
+        elif is_doubtful:
+            doubtful.append(row)
+    sheet.warn(totals, f"skipped as a row of totals; --totals {KEEP} keeps every row")
+    sheet.warn(doubtful, f"read like the other rows, though it may be a total; --totals {SKIP} skips it")
+    below = range(totals[-1] + 1 if totals else size, size)
+    notes = [] if any(columns[name][row] for name in figures for row in below) else list(below)
+    sheet.warn(notes, "skipped as a note below the totals")
+    return sheet.without(totals + notes)
+
+
+def ends_in_sums(sheet: Sheet, figures: Sequence[str]) -> bool:
+    """Whether the last row is the sum of three or more others in each of these columns, and not by running evenly."""
+    sums, last = _Sums(sheet, figures), len(sheet.lines) - 1
+    return last > 2 and sums.matches(last, 0, [])[0] == len(figures) and not sums.runs_evenly(last)
+
+
+def _is_text(cells: list[str]) -> bool:
+    sample = [cell for cell in cells[:50] if cell]
+    return 2 * sum(map(is_value, sample)) < len(sample)
+
+
+class _Sums:
+    """The numbers of a sheet as [row, column], with NaN for a cell that has none."""
+
+    def __init__(self, sheet: Sheet, figures: Sequence[str]) -> None:
+        read = functools.cache(functools.partial(_number, sheet.number_reader(sheet.columns[name] for name in figures)))
+        self._values = np.array([list(map(read, sheet.columns[name])) for name in figures]).T
+        self._running = np.vstack([np.zeros(len(figures)), np.nancumsum(self._values, axis=0)])
+        self._skipped, self._counted = np.zeros(len(figures)), 0
+
+    def matches(self, row: int, start: int, totals: list[int]) -> tuple[int, int]:
+        """In how many columns a row is the sum of the rows from `start` up to it, and how many rows those are.
+
+        The count is 0 if another of its numbers is neither that nor within the range of those rows, as a mean is.
+        """
+        self._skipped += np.nansum(self._values[totals[self._counted :]], axis=0)
+        self._counted = len(totals)
+        if start and totals and start <= totals[-1]:
+            return 0, 0
+        total = self._running[row] - self._running[start] - (0 if start else self._skipped)
+        count, own = row - start - (0 if start else len(totals)), self._values[row]
+        summed = _near(own, total) & (own != 0)
+        if count < 2 or not summed.any():
+            return 0, 0
+        return (int(summed.sum()), count) if (summed | _within(own, self._values[start:row])).all() else (0, 0)
+
+    def runs_evenly(self, row: int) -> bool:
+        """Whether the rows up to this one rise in equal steps. Designs such as 4, 8 and 12 add up by chance."""
+        steps = np.nan_to_num(np.diff(self._values[max(row - 2, 0) : row + 1], axis=0))
+        return len(steps) == 2 and bool(_near(steps[0], steps[1]).all())
+
+    def explain(self, row: int, start: int, stop: int, others: list[int], is_last: bool) -> bool:
+        """Whether a row that is labelled as a total is one, of the block before it, of that after it, or of all rows.
+
+        `others` are the rows that are totals or may be.
+        """
+        own = self._values[row]
+        if np.isnan(own).all():
+            return True
+        blocks = [self._values[start:row], self._values[row + 1 : stop]]
+        if row in (0, start) or is_last:
+            blocks.append(np.delete(self._values, [row, *others], axis=0))
+        for block in blocks:
+            total, count = np.nansum(block, axis=0), np.maximum((~np.isnan(block)).sum(axis=0), 1)
+            summed, averaged = _near(own, total) & (own != 0), _near(own, total / count)
+            if len(block) > 1 and (summed & (count > 1)).any() and (summed | _within(own, block)).all():
+                return True
+            if len(block) and (summed | averaged | np.isnan(own)).all() and (len(block) > 1 or block is blocks[0]):
+                return True
+        # A total that was typed in goes stale when a row is changed, and then lies near the sum.
+        block = blocks[-1] if is_last else blocks[0][:0]
+        return len(block) > 1 and bool(((own >= 0.8 * np.nansum(block, axis=0)) & (own > np.fmax.reduce(block))).any())
+
+
+def _near(one: Floats, other: Floats) -> Mask:
+    """Equal but for the rounding of what a spreadsheet shows. Whole numbers are not rounded."""
+    return np.abs(one - other) <= np.where((one % 1 == 0) & (other % 1 == 0), 0, 2e-3) * np.abs(other)
+
+
+def _within(own: Floats, block: Floats) -> Mask:
+    """Whether each number may be some mean of its column. A missing one may."""
+    return ~((own < np.fmin.reduce(block)) | (own > np.fmax.reduce(block)))
+
+
+def _number(read: NumberReader, cell: str) -> float:
+    for number, currency, _ in splits(cell):
+        try:
+            value = read(number, currency)
+        except ValueError:
+            continue
+        return value if abs(value) < 1e300 else math.nan
+    return math.nan
