@@ -244,9 +244,10 @@ def _column(sheet: Sheet, scenario: ScenarioFile, name: str, given: _Given, chan
         empty[~np.isnan(rivals)] = False
     for channel, heading in headings.items():
         blank = np.flatnonzero(empty[:, (channel or 1) - 1])
-        if len(blank) and not np.isnan(kept[(channel or 1) - 1]):
+        used = "the scenario's value" if not np.isnan(kept[(channel or 1) - 1]) else _stand_in(scenario, name, given)
+        if len(blank) and used:
             more = f", as in {len(blank) - 1:,} more rows" if len(blank) > 1 else ""
-            message = f"{sheet.place(blank[0], heading)}: the cell is empty, so the scenario's value is used{more}"
+            message = f"{sheet.place(blank[0], heading)}: the cell is empty, so {used} is used{more}"
             warnings.warn(message, stacklevel=1)
     column = np.where(empty, kept, column)
 
@@ -258,6 +259,14 @@ def _column(sheet: Sheet, scenario: ScenarioFile, name: str, given: _Given, chan
         heading = headings.get(None) or headings.get(channel + 1, f"{name}_{channel + 1}")
         raise ValueError(f"{sheet.place(row, heading)}: there is no value here, and none in the scenario")
     return column if parameter.per_channel else column[:, 0], bool(empty.any())
+
+
+def _stand_in(scenario: ScenarioFile, name: str, given: _Given) -> str | None:
+    """In words, what takes the place of a parameter that neither a row nor the scenario gives."""
+    parameter, rival = scenario.kind._parameters[name], scenario.kind._rivals.get(name)
+    if rival in scenario.parameters and rival not in given:
+        return f"the scenario's {rival}"
+    return None if parameter.required or parameter.default is None else f"its default of {parameter.default:g}"
 
 
 def _warn_of_remarks(sheet: Sheet, scenario: ScenarioFile) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from maint._core.parameters import unknown
-from maint._files.dates import is_date, is_time_of_day, unpacked
+from maint._files.dates import from_serial, is_date, is_time_of_day, unpacked
 from maint._files.numbers import splits
 from maint._files.rows import dates_among
 from maint._files.sheet import Sheet, by_block
 from maint._files.text import key, without_unit
-from maint._files.totals import without_totals
+from maint._files.totals import is_total_label, without_totals
 from maint._files.units import is_measure
 
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null"}
@@ -44,7 +44,7 @@ def lengthwise(sheet: Sheet) -> Sheet:
         return sheet
     sheet = without_totals(sheet, dated)
     names = headings[: headings.index(dated[0])]
-    if rest := [heading for heading in headings[len(names) :] if heading not in dated and any(sheet.columns[heading])]:
+    if rest := [name for name in headings[len(names) :] if not dates_among([name]) and any(sheet.columns[name])]:
         sheet.warn([0], f"dates stand across the top, so the column {' and '.join(map(repr, rest))} is skipped")
     for heading in names[:1]:
         sheet = sheet.filled_down(heading)
@@ -91,7 +91,7 @@ def holds_measures(cells: Iterable[str]) -> bool:
 
 
 def _sample(cells: list[str]) -> list[str]:
-    return [cell for cell in cells[:20] if cell.lower() not in MISSING][:9]
+    return [cell for cell in cells[:20] if cell.lower() not in MISSING and not is_total_label(cell)][:9]
 
 
 def _is_number(cell: str) -> bool:
@@ -115,12 +115,14 @@ def _only(sheet: Sheet, what: str, found: list[str]) -> list[str]:
 def _parts_of_a_date(sheet: Sheet, found: list[str], free: list[str]) -> list[str]:
     """A date and a time of day, or a year, a month and perhaps a day, if each has a column."""
     samples = {heading: _sample(sheet.columns[heading]) for heading in free}
-    clocks = [name for name in free if samples[name] and all(map(is_time_of_day, samples[name]))]
+    clocks = [name for name in free if samples[name] and is_time_of_day(samples[name][0])]
     clocks = [
         name for name in clocks if name in found or key(name) in ("uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
     ]
     others = [name for name in found if name not in clocks]
-    if len(clocks) == len(others) == 1 and unpacked(samples[others[0]], surely_dates=False):
+    if len(clocks) == len(others) == 1 and unpacked(
+        [from_serial(cell) or cell for cell in samples[others[0]]], surely_dates=False
+    ):
         return others + clocks
     by_word = {key(name): name for name in found}
     parts = ["year", "month", "day"][: len(found)]

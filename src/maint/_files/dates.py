@@ -65,6 +65,11 @@ def is_time_of_day(text: str) -> bool:
     return _TIME_OF_DAY.fullmatch(text) is not None
 
 
+def from_serial(text: str) -> str | None:
+    """The date that a spreadsheet shows as a number such as 46037 once the cell has lost its format."""
+    return f"{datetime(1899, 12, 30) + timedelta(int(text)):%Y-%m-%d}" if re.fullmatch(r"[2-6]\d{4}", text) else None
+
+
 def unpacked(cells: Sequence[str], surely_dates: bool) -> list[str] | None:
     """A column of dates such as 20260115 with their hyphens put in, or None if it holds anything else.
 
@@ -72,6 +77,8 @@ def unpacked(cells: Sequence[str], surely_dates: bool) -> list[str] | None:
     """
     dates = []
     for cell in cells:
+        if surely_dates and re.fullmatch(r"\d\d([,. '\u00a0\u202f])\d{3}\1\d{3}", cell):  # formatted as a number
+            cell = re.sub(r"\D", "", cell)
         if match := _PACKED.fullmatch(cell):
             year, month, day, hour, minute, second, zone = match.groups()
             if not (surely_dates or (1 <= int(month) <= 12 and 1 <= int(day) <= 31)):

@@ -54,12 +54,19 @@ class Document:
             raise ValueError(unknown("section", section, _SECTIONS))
         table, entry = self.sections[section], name
         target = target_of(self.kind, name) if section in ("parameters", "vary") else None
-        removed = [table.pop(other) for other in self._spellings(section, name) if not (field and other == name)]
+        others = [other for other in self._spellings(section, name) if other != name]
+        if others and name not in table:  # The order of [vary] is that of a sweep's rows, so an entry keeps its place.
+            table = {name if entry == others[0] else entry: value for entry, value in table.items()}
+            self.sections[section] = table
+        for other in others:
+            table.pop(other, None)
         if field:  # as in require.pei3.min
+            if others and target and target_of(self.kind, others[0]) != target:
+                raise ValueError(f"the scenario gives this as {others[0]}; use that name, or set the whole entry")
             table[name] = values.named(table[name], None, "key") if type(table.get(name)) is dict else {}
-            table, entry, removed = table[name], field[0], []
+            table, entry = table[name], field[0]
         if not text.strip():
-            if table.pop(entry, None) is None and not removed:
+            if table.pop(entry, None) is None:
                 raise ValueError(f"the scenario has no {path} to remove")
             return None
         try:

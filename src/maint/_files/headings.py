@@ -95,7 +95,7 @@ def unit_columns(sheet: Sheet, kind: type[Model[Any]], columns: list[Column]) ->
             found = {column.heading: heading for column in timed if not read_unit(column.unit)} | found
         elif own := [column for column in timed if match[1] and target_of(kind, match[1]) == column.target]:
             found[own[0].heading] = heading
-        elif any(read_unit(cell) for cell in cells - set("ADHSWY")):  # Those letters may name machines.
+        elif 2 * sum(bool(read_unit(cell)) for cell in cells - set("ADHSWY")) >= len(cells):  # Letters may be names.
             unitless = [column.heading for column in timed if not read_unit(column.unit)]
             if len(unitless) > 1:
                 raise ValueError(

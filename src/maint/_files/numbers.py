@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
+from maint._files.text import narrow
+
 POINT, COMMA = "point", "comma"
 
 _LOOKALIKES = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
@@ -36,7 +38,7 @@ def splits(text: str) -> Iterator[tuple[str, str, str]]:
 
     There may be two: "1/200 h" is a 200th of an hour, or one per 200 hours.
     """
-    kind, currency = type(text), ""
+    kind, currency, text = type(text), "", narrow(text)
     if first := _SIGN_FIRST.fullmatch(text):
         text, currency = first[1] + first[3], first[2]
     for form in _LEADING:

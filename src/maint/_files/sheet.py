@@ -194,7 +194,7 @@ def _table(rows: Iterator[Row], position: int, blank: Sheet, expected: Expected)
         if times > 1:
             raise ValueError(f"{name}, {_line(blank.separator, header_line)}: {times} columns are called {heading!r}")
     used = [at for at, cell in enumerate(header) if expected(cell)] or list(range(len(header)))
-    body = _Body(blank, header, dates_among(header) if dated else used)
+    body = _Body(blank, header, used + dates_among(header))
     if above and len(above[-1][1]) > 1 and not above[-1][1][0]:
         body.take_units(above[-1][1], above=True)
     body.read(rows)

@@ -26,6 +26,7 @@ _NOT_TEXT = {
     b"{\\rtf": "is a word processor's document; save it as plain text",
 }
 _PADDING = re.compile(r'\0(?<=[^\0]\0)\0{0,62}(?=[,;\t"\r\n])')  # as fixed-width exports leave after a text
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _STRAY = re.compile(r"[\udc80-\udcff]")  # a byte that is not UTF-8
 _FENCED = re.compile(r"(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 
@@ -117,6 +118,11 @@ def _decode_line(line: bytes) -> str:
     return _STRAY.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
 
 
+def narrow(text: str) -> str:
+    """The text with ASCII in place of the full-width letters, digits and signs of East Asian keyboards."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
 def key(name: str) -> str:
     """A name as we spell it: "Failure Rate", "failure-rate" and "failureRate" are all failure_rate."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
@@ -125,4 +131,4 @@ def key(name: str) -> str:
 
 def without_unit(heading: str) -> str:
     """The heading "Failure rate (1/h)" without its unit of measure. A channel's number, as in "demand (2)", stays."""
-    return re.sub(r"[(\[](1 ?/)?[^\d()\[\]]*[)\]]$", "", heading)
+    return re.sub(r"[(\[](1 ?/)?[^\d()\[\]]*[)\]]$", "", narrow(heading))

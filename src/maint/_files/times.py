@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from maint._core.time_units import SECONDS
-from maint._files.dates import DateReader, is_date, is_time_of_day, unpacked
+from maint._files.dates import DateReader, from_serial, is_date, is_time_of_day, unpacked
 from maint._files.figures import Clock, Slot
 from maint._files.numbers import NumberReader
 from maint._files.sheet import Sheet
@@ -14,6 +14,7 @@ from maint._files.text import key
 from maint._files.units import Unit, heading_unit, read_unit
 
 _SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
+_PACKED_START = re.compile(r"\d{6}|\d{4}\.\d\d$|\d\d\W\d{3}")
 _OF_DATES = {"date", "dates", "datum", "fecha", "month", "period"}
 
 
@@ -55,8 +56,8 @@ def read_dates(sheet: Sheet, headings: Sequence[str]) -> list[datetime] | None:
     heading, unit = headings[0], _unit_of(sheet, headings[0])
     cells = sheet.columns[heading] if len(headings) == 1 else _joined(sheet, headings)
     surely_dates = not _OF_DATES.isdisjoint(key(heading).split("_"))
-    has_digits_only = any(cell[:7].replace(".", "", 1)[:6].isdecimal() for cell in cells)
-    if has_digits_only and (packed := unpacked(cells, surely_dates)):
+    may_be_packed = any(_PACKED_START.match(cell) for cell in cells)
+    if may_be_packed and (packed := unpacked(cells, surely_dates)):
         # A counter can pass twenty million, but days and longer spans cannot.
         if not surely_dates and unit and SECONDS.get(unit.base, 0) < SECONDS["hour"] and packed != cells:
             sheet.warn(
@@ -83,6 +84,7 @@ def _joined(sheet: Sheet, headings: Sequence[str]) -> list[str]:
         dates, clocks = sorted(columns, key=lambda cells: any(map(is_time_of_day, cells[:9])))
         if "" in clocks:
             raise ValueError(f"{sheet.place(clocks.index(''))}: the time of day is missing")
+        dates = [from_serial(date) or date for date in dates]
         dates = [re.sub(r"[T ]0?0:00(:00)?$", "", date) for date in unpacked(dates, surely_dates=True) or dates]
         return [f"{date} {clock}" for date, clock in zip(dates, clocks, strict=True)]
     if len(columns) > 3:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from maint._core.time_units import SECONDS, time_unit_named
 from maint._files.numbers import CURRENCY
+from maint._files.text import narrow
 
 # These count use or working time. They can be a file's one unit, but have no fixed length in hours.
 _COUNTERS = {
@@ -59,14 +60,14 @@ class Unit(NamedTuple):
 
 def base_named(text: str) -> str | None:
     """Our name for a unit of time, or for one that takes its place, such as a cycle."""
-    text = " ".join(text.lower().split()).replace("(s)", "s")
+    text = " ".join(narrow(text).lower().split()).replace("(s)", "s")
     return _COUNTERS.get(text) or time_unit_named(_QUALIFIERS.sub("", text)) or ("hour" if text == "fh" else None)
 
 
 @functools.lru_cache(maxsize=1024)
 def read_unit(text: str) -> Unit | None:
     """The unit that a text names, or None if it names none that has to do with time."""
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST or text.lower().strip("#.") in ("n/a", "n/d"):  # Those mean that there is no value.
         return None
     text = re.sub("[⁰¹²³⁴-⁹⁻]+", lambda raised: "^" + raised[0].translate(_RAISED), text)
     text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("_", " ").lower().split())
@@ -137,7 +138,7 @@ def is_measure(text: str) -> bool:
 
 
 def unbracketed(text: str) -> str:
-    match = _BRACKETED.fullmatch(text[:_LONGEST])
+    match = _BRACKETED.fullmatch(narrow(text[:_LONGEST]))
     return (match[2] or match[3] or "").strip() if match and not match[1] else text
 
 
@@ -147,7 +148,7 @@ def heading_splits(heading: str) -> Iterator[tuple[str, str]]:
     Anything in brackets may be the unit. Without brackets it must be one that we know, as in "MTBF in hours".
     """
     yield heading, ""
-    name, remarks = heading, []
+    name, remarks = narrow(heading), []
     while len(name) <= _LONGEST and (match := _BRACKETED.fullmatch(name)) and match[1]:
         name = match[1]
         remarks.append((match[2] or match[3] or "").strip())

@@ -21,6 +21,7 @@ def cases(text, scenario="trucks.toml"):
         ("Site,failure_rate,repair_time\n,1/h,days\nPit,0.0025,4", 0.8831055050),
         (",,days\nSite,Crews,MTTR\nPit,6,4", 0.8831055050),
         ("Site;Mean time to repair (MTTR) [Tage]\nPit;4,0", 0.8831055050),
+        ("Site,MTTR（ｄ）\nPit,４．０", 0.8831055050),
         ("Site,MTTR in days\nPit,4", 0.8831055050),
         ("Site,MTTR/d\nPit,4", 0.8831055050),
         ("Site,MTTR (min)\nPit,4 days", 0.8831055050),
@@ -123,6 +124,7 @@ def test_a_name_that_is_given_once_goes_with_its_whole_block(run):
         ("MTBF,MTTF\n4,5", "both set failure_rate"),
         ("MTBF,MTTR,Unit\n400,1,h", "call it 'Time unit'"),
         ("All times in days\nSite,MTBF\nA,400", "speaks of days"),
+        ("Site,Failure rate\nA,n/a\nB,0.005", "'n/a' is not a number"),
         ("Units\n$28", "is not a number"),
         ("Site Units Crews\nA 28 6\nB 5", "line 3: 2 cells under 3 headings"),
         (TWO + "C,many,", "'many' is not a number"),
@@ -137,6 +139,12 @@ def test_a_result_in_one_unit_is_read_back_in_another(run):
     before = run("solve trucks.toml -f json").json["measures"]
     (record,) = run("solve trucks.toml --set time_unit=day --cases result.csv -f json").json
     assert record["measures"]["throughput"] == pytest.approx(24 * before["throughput"], rel=1e-12)
+
+
+def test_an_empty_cell_says_what_takes_its_place(run):
+    line = cases("Site,MTBF,Replacement time\nA,50,1\nB,,\n", "net.toml --set active_units=40 --set replacement_rate=")
+    assert "the scenario's total_failure_rate is used" in (said := run(line).err)
+    assert "its default of inf is used" in said
 
 
 def test_reports_name_their_units(run):

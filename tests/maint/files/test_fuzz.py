@@ -22,17 +22,20 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 fuzz = settings(derandomize=True, deadline=None, database=None, max_examples=int(os.environ.get("FUZZ_EXAMPLES", 100)))
 
 EXAMPLES = {name: (ROOT / f"examples/{name}.toml").read_text() for name in MODELS}
-CHANNELS = parse_scenario(EXAMPLES["dedicated-fleet"], "scenario")
 PIECES = [
     *",;\t|\"'\n\r #%-=.[]{}()/:\0\ufeffé∞",
     *["0", "1", "1,250", "1e999", "1e-320", "9" * 30, "nan", "inf", "true", "[]", "{}", "[[1], 2]", "sep=", "Total"],
     *["units", "demand_2", "demand_9", "routing", "day", "wear", "31/12/2026", "0001-01-01 00:00+23:59", "25:61"],
+    *[" h", "/day", "(d)", "FPMH", "per 0 h", "MTBF", "$", "1/0", "½", "24:00", "Jan-26", "20260115", "Note: ", "  "],
 ]
+TIMED = "Site,units,MTBF,MTTR (h),Unit\n,,d,,\nA,4,10,2 h,d\n,5,1/2,1:30,h\nTotal,9,,,\n\nNote: a guess\n"
+LOGS = ["Pump,2026-01,2026-02,2026-03\nA,1,2,3\nB,1,,4\n", "x,Date,Time,Wear\nA,20260101,6:00,1\n,,9:00,2\nTotal,,,3\n"]
 VALUES = st.recursive(
     st.sampled_from(
         ["0", "1", "-1", "2.5", "1e308", "-1e308", "5e-324", "inf", "nan", "9" * 400, "true", '"1/0"', '""']
     )
-    | st.sampled_from(['"gamma"', '"lognormal"', '"uniform"', '"exponential-mixture"', "2026-01-01"]),
+    | st.sampled_from(['"gamma"', '"lognormal"', '"uniform"', '"exponential-mixture"', "2026-01-01"])
+    | st.sampled_from(['"2 h"', '"1e308 y"', '"3/day"', '"$5"', '"5%"', '"1/0 h"', '"4 km"']),
     lambda inner: (
         st.lists(inner, max_size=3).map(lambda items: f"[{', '.join(items)}]")
         | st.dictionaries(
@@ -43,6 +46,11 @@ VALUES = st.recursive(
     ),
     max_leaves=5,
 )
+
+
+def channels():
+    """A fresh one for each table, since a table's units go into the scenario's clock."""
+    return parse_scenario(EXAMPLES["dedicated-fleet"], "scenario", ["time_unit=hour"])
 
 
 @pytest.fixture(scope="module")
@@ -89,14 +97,27 @@ def test_any_value_in_any_section_is_taken_or_a_clear_error(target, value):
 
 
 @fuzz
-@given(damaged(["site,units,demand_1,routing_2\nA,4,1,0.3\nB,5,2,30%\n", "Plan\nunits;repair_rate\n4;0,5\n5;1,250\n"]))
+@given(
+    damaged(
+        [
+            TIMED,
+            "site units mttr\nA 4 1\nB 5 2\n",
+            "site,units,demand_1,routing_2\nA,4,1,0.3\nB,5,2,30%\n",
+            "Plan\nunits;repair_rate\n4;0,5\n5;1,250\n",
+        ]
+    )
+)
 def test_damaged_cases_are_models_or_a_clear_error(path, data):
-    batches = outcome(path, data, lambda name: list(read_cases(name, CHANNELS, Conventions()).map(lambda model: model)))
+    batches = outcome(
+        path, data, lambda name: list(read_cases(name, channels(), Conventions()).map(lambda model: model))
+    )
     assert batches is None or all(model.shape == rows.shape for rows, model in batches)
 
 
 @fuzz
-@given(damaged(["unit,day,wear\nA,0,0.5\nA,1,1.5\nB,0,2\n", "date;wear\n13/01/2026 10:00;1 mm\n2026-02-01;2 mm\n"]))
+@given(
+    damaged([*LOGS, "unit,day,wear\nA,0,0.5\nA,1,1.5\nB,0,2\n", "date;wear\n13/01/2026 10:00;1 mm\n2026-02-01;2 mm\n"])
+)
 def test_damaged_readings_are_finite_numbers_or_a_clear_error(path, data):
     readings = outcome(path, data, lambda name: read_readings(name, Conventions()))
     assert readings is None or np.isfinite([readings.times, readings.readings]).all()
@@ -120,7 +141,7 @@ def test_cases_in_any_dialect_read_back(path, rows, separator, decimal, encoding
     cells = [[label, repr(rate).replace(".", "." if decimal == "point" else ",")] for label, rate in rows]
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows([*title, ["site", "Repair rate"], *cells])
     path.write_bytes(text.getvalue().replace("\n", ending).encode(encoding))
-    cases = read_cases(str(path), CHANNELS, Conventions(decimal=decimal))
+    cases = read_cases(str(path), channels(), Conventions(decimal=decimal))
     assert list(zip(cases.labels["site"], cases.changes["repair_rate"], strict=True)) == rows
 
 

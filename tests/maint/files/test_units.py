@@ -173,3 +173,9 @@ def test_python_gets_a_scenario_in_the_forms_that_the_tools_take(tmp_path):
     assert (read.time_unit, best["repair_rate"].tolist(), best["demand_2"][0]) == ("hour", [1 / 24, 1 / 72], 4)
     assert read.durations["repair"].mean() == pytest.approx(24)
     assert "demand_2" in maint.sweep(read.model, {"demand2": [4]})
+
+
+@pytest.mark.parametrize("name", ["mttr", "repair_rate"])
+def test_a_setting_keeps_the_order_of_vary(name):
+    file = scenario(RATES + "[vary]\nmttr = [1]\ncrews = [2]", settings=[f"vary.{name}=[1]"])
+    assert list(file.vary) == ["repair_rate", "crews"]
