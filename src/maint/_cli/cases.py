@@ -83,7 +83,7 @@ def _write(report: Report, labels: _Columns, parameters: _Columns, varied: list[
     columns = _renamed(labels, {*ours, *flatten(ours), *(["time_unit"] if report.time_unit else [])}) | ours
     if output.format == "table":
         table = grid(columns, len(labels) + len(parameters), output.width)
-        copied = dict.fromkeys(map(spell, list(columns)[: len(labels)]), "only copied from the table")
+        copied = dict.fromkeys(map(spell, list(columns)[: len(labels)]), "copied from the table")
         output.write_lines([*table, *legend(copied | report.meanings(ours), output.width)])
     else:
         report.write_columns(columns)

@@ -108,6 +108,10 @@ def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> C
     warn_of_copies(sheet, kind, list(labels))
 
     given = _read_columns(sheet, scenario, columns, beside)
+    # A time that stands beside its rate is copied too.
+    in_use = {heading for own in given.values() for heading, _ in own.values()}
+    labels |= {heading: sheet.columns[heading] for heading in headings if heading not in in_use}
+    labels = {heading: labels[heading] for heading in sheet.columns if heading in labels}
     channels = max([_channels(scenario), *(column.target.channel or 0 for column in columns)])
     limits.check("memory", 8 * len(sheet.lines) * channels * len(given))
     changes, overridden = {}, []

@@ -23,7 +23,7 @@ from maint._files.units import read_unit
 UNSAVED = "#UNSAVED!"  # in place of a formula whose value the workbook does not hold
 
 _MEMORY_PER_BYTE = 80  # of unpacked XML, at worst
-_MOST_ELEMENTS = 4_000_000  # of XML, which is about two for a cell; they take half a minute to read
+_MOST_ELEMENTS = 4_000_000  # of XML, which is about two for a cell; they take up to a minute to read
 _MOST_CELLS = 20_000_000  # counting the empty ones to the left of others
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _OTHER_KINDS = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "a binary workbook"}

@@ -54,6 +54,7 @@ def test_without_a_time_unit_only_the_plain_numbers_that_are_used_matter(run, re
 def test_a_rate_holds_against_its_time_in_each_row(run):
     ending = run(cases("Site,MTTR,Repair rate\nA,72,0.0139\nB,10,0.5\nC,n/a,0.25\n"))
     assert [record["parameters"]["repair_rate"] for record in ending.json] == [0.0139, 0.5, 0.25]
+    assert ending.json[1]["labels"] == {"Site": "B", "MTTR": "10"}
     assert ending.err.endswith("line 3, column 'MTTR': this disagrees with 'Repair rate', and is not used\n")
 
 
