@@ -15,6 +15,7 @@ from maint._files.text import key, without_unit
 from maint._files.units import Unit, heading_splits, heading_unit, is_measure, read_unit
 
 _UNITS_OF = re.compile(r"(?:(.+)_)?(?:units?|uom|einheit|unité|unidad)(?:_of_(?:measure|time))?")
+_MULTIPLE = re.compile(r"000|thousand|million|^k$|10 ?\^|10[³⁶]", re.IGNORECASE)
 _PER_ITEM = re.compile(r"(?:per|each) (?:unit|crew|machine|item|spare)|each", re.IGNORECASE)
 _REMARK = re.compile(r"est\.?|estimated?|mean|avg\.?|average|planned|actual|measured|assumed|[λμµ]", re.IGNORECASE)
 # Numbers under such a heading name the case, so nobody expects them to change the answer.
@@ -70,6 +71,8 @@ def unit_of(sheet: Sheet, column: Column, slot: Slot) -> Unit | None:
             is_other = bool(slot.clock and slot.clock.note_other(text, slot.name))
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
+        if not (slot.power or is_other) and _MULTIPLE.search(text):
+            warnings.warn(f"{place}: the numbers are taken as they stand, and not scaled by {text!r}", stacklevel=1)
         if slot.power and not _PER_ITEM.fullmatch(text) and not (slot.money and (is_other or is_measure(text))):
             doubt = f"{text!r} is not a unit of time that is known, such as h, days or 1/year"
             if slot.clock and slot.clock.declared and not _REMARK.fullmatch(text):

@@ -73,17 +73,20 @@ def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
             is_total = bool(sure) or sums.explain(row, start, stop, [*totals, *later[following:]], row == size - 1)
             is_doubtful = True
         elif has_name[row]:
-            matches, _ = max(sums.matches(row, begin, totals) for begin in {0, start})
+            matches = max(sums.matches(row, begin, totals) for begin in {0, start})
             is_doubtful = matches > 1 and not sums.runs_evenly(row)
             is_total = is_doubtful and skip
         elif row not in unnamed:
             continue
         else:
             starts = {0, start, *([int(names_before[row])] if row else [])}
-            matches, rows = max(sums.matches(row, begin, totals) for begin in starts)
+            matches = max(sums.matches(row, begin, totals) for begin in starts)
             unlike_the_rest = bool(row) and bool(has_name[start:row].all())
             is_doubtful = matches > 0 and not (sums.runs_evenly(row) and not unlike_the_rest)
-            is_total = matches > 0 and (skip or unlike_the_rest or (is_doubtful and matches > 1 and rows > 1))
+            is_total = matches > 0 and (skip or unlike_the_rest or (is_doubtful and matches > 1))
+            if not is_total and unlike_the_rest and row - start > 1:  # It may be a mean, or a sum that has gone stale.
+                is_doubtful = sums.explain(row, start, row + 1, totals, row == size - 1)
+                is_total = is_doubtful and skip
         if is_total:
             totals.append(row)
         elif is_doubtful:
@@ -99,7 +102,7 @@ def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
 def ends_in_sums(sheet: Sheet, figures: Sequence[str]) -> bool:
     """Whether the last row is the sum of three or more others in each of these columns, and not by running evenly."""
     sums, last = _Sums(sheet, figures), len(sheet.lines) - 1
-    return last > 2 and sums.matches(last, 0, [])[0] == len(figures) and not sums.runs_evenly(last)
+    return last > 2 and sums.matches(last, 0, []) == len(figures) and not sums.runs_evenly(last)
 
 
 def _is_text(cells: list[str]) -> bool:
@@ -116,21 +119,21 @@ class _Sums:
         self._running = np.vstack([np.zeros(len(figures)), np.nancumsum(self._values, axis=0)])
         self._skipped, self._counted = np.zeros(len(figures)), 0
 
-    def matches(self, row: int, start: int, totals: list[int]) -> tuple[int, int]:
-        """In how many columns a row is the sum of the rows from `start` up to it, and how many rows those are.
+    def matches(self, row: int, start: int, totals: list[int]) -> int:
+        """In how many columns a row is the sum of the rows from `start` up to it, less the `totals`.
 
-        The count is 0 if another of its numbers is neither that nor within the range of those rows, as a mean is.
+        A single column counts only if the row's other numbers lie within the range of those rows, as means do.
         """
         self._skipped += np.nansum(self._values[totals[self._counted :]], axis=0)
         self._counted = len(totals)
         if start and totals and start <= totals[-1]:
-            return 0, 0
+            return 0
         total = self._running[row] - self._running[start] - (0 if start else self._skipped)
         count, own = row - start - (0 if start else len(totals)), self._values[row]
         summed = _near(own, total) & (own != 0)
         if count < 2 or not summed.any():
-            return 0, 0
-        return (int(summed.sum()), count) if (summed | _within(own, self._values[start:row])).all() else (0, 0)
+            return 0
+        return int(summed.sum()) if _adds_up(own, summed, self._values[start:row]) else 0
 
     def runs_evenly(self, row: int) -> bool:
         """Whether the rows up to this one rise in equal steps. Designs such as 4, 8 and 12 add up by chance."""
@@ -151,7 +154,7 @@ class _Sums:
         for block in blocks:
             total, count = np.nansum(block, axis=0), np.maximum((~np.isnan(block)).sum(axis=0), 1)
             summed, averaged = _near(own, total) & (own != 0), _near(own, total / count)
-            if len(block) > 1 and (summed & (count > 1)).any() and (summed | _within(own, block)).all():
+            if len(block) > 1 and _adds_up(own, summed & (count > 1), block):
                 return True
             if len(block) and (summed | averaged | np.isnan(own)).all() and (len(block) > 1 or block is blocks[0]):
                 return True
@@ -165,9 +168,10 @@ def _near(one: Floats, other: Floats) -> Mask:
     return np.abs(one - other) <= np.where((one % 1 == 0) & (other % 1 == 0), 0, 2e-3) * np.abs(other)
 
 
-def _within(own: Floats, block: Floats) -> Mask:
-    """Whether each number may be some mean of its column. A missing one may."""
-    return ~((own < np.fmin.reduce(block)) | (own > np.fmax.reduce(block)))
+def _adds_up(own: Floats, summed: Mask, block: Floats) -> bool:
+    """One sum may be chance, unless each other number is missing or may be some mean of its column."""
+    outside = (own < np.fmin.reduce(block)) | (own > np.fmax.reduce(block))
+    return bool(summed.sum() > 1 or (summed.any() and (summed | ~outside).all()))
 
 
 def _number(read: NumberReader, cell: str) -> float:
