@@ -16,8 +16,15 @@ from maint._core.parameters import check, non_negative, positive
 
 @dataclass(frozen=True, init=False)
 class ExponentialMixture:
-    """A time that is exponential at one of several `rates`, picked by `weights`, which are scaled to sum to 1.
+    """A time that is exponential at one of several rates, picked at random.
 
+    Parameters
+    ----------
+    rates, weights : array_like
+        The rates, and the weight of each. The weights are scaled to sum to 1.
+
+    Examples
+    --------
     >>> ExponentialMixture(rates=[1, 0.2], weights=[0.8, 0.2]).mean()
     1.8
     """
@@ -50,6 +57,11 @@ class Duration:
 
     given: Any
     mean: float
+
+    @property
+    def rate(self) -> float:
+        """One over the mean."""
+        return 1 / self.mean if self.mean else math.inf
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Up to `count` independent lengths."""
@@ -123,10 +135,20 @@ class Distribution(Duration):
         if not math.isfinite(self.mean):
             raise ValueError(f"{name} is {self!r}, which has no finite mean")
 
+    @property
+    def is_discrete(self) -> bool:
+        """A random variable has a `pmf` even if it is continuous, and calling that may never end."""
+        if self.frozen:
+            return hasattr(self.given, "pmf")
+        return any(base.__name__ == "DiscreteDistribution" for base in type(self.given).__mro__)
+
     def survival(self, times: Floats) -> Floats:
         """The chance that the duration is longer than each time."""
         with np.errstate(all="ignore"):
-            return np.asarray(self.given.sf(times) if self.frozen else self.given.ccdf(times), dtype=float)
+            chances = np.array(self.given.sf(times) if self.frozen else self.given.ccdf(times), dtype=float)
+            if not self.frozen and np.isnan(chances).any():  # SciPy's quadrature fails on a range of one rounding step.
+                return np.where(np.isnan(chances), 1 - self.given.cdf(times), chances)
+        return chances
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         drawn = self.given.rvs(size=count, random_state=rng) if self.frozen else self.given.sample(count, rng=rng)
