@@ -18,6 +18,7 @@ from maint._files.sheet import Conventions, Sheet, by_block, read_sheet
 from maint._files.text import key
 from maint._files.times import read_times
 from maint._files.totals import KEEP, ends_in_sums, is_total_label
+from maint._files.units import is_measure
 
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+(?:/[^\W\d_]+)?|%|°[CF]?)")
 _CLEARLY_LESS = 1 / 9  # of the variance of the steps, once machines are told apart
@@ -135,6 +136,8 @@ def _bare(cells: list[str]) -> list[str]:
 
 def _refuse_mixed_measures(sheet: Sheet, heading: str) -> None:
     for name, cells in sheet.columns.items():
+        if not is_measure(next(filter(None, cells), "")):
+            continue
         measures = {cell.replace("μ", "u").replace("µ", "u").lower(): cell for cell in dict.fromkeys(cells) if cell}
         may_be_initials = not re.search("unit|uom|einheit", key(name)) and all(map(str.isupper, measures.values()))
         if len(measures) > 1 and holds_measures(cells) and not may_be_initials:

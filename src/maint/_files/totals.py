@@ -35,7 +35,8 @@ _SURE_LABEL = re.compile(rf"(?<!\w)(?:{_SURE})(?!\w)|^(?:totals|sum|summe|gesamt
 
 
 def is_total_label(text: str) -> bool:
-    return len(text) < 200 and _LABEL.search(text) is not None
+    is_figure = text[:1].isdigit() and text[-1].isdigit()  # Most cells are, and the search is slow.
+    return not is_figure and len(text) < 200 and _LABEL.search(text) is not None
 
 
 def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
@@ -48,7 +49,7 @@ def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
     leading = [name for name in named if list(columns).index(name) < list(columns).index(figures[0])] or named
     labels: dict[int, str] = {}
     for name in {*leading, first}:
-        if words := {cell for cell in set(columns[name]) if cell[:1] not in "0123456789" and is_total_label(cell)}:
+        if words := {cell for cell in set(columns[name]) if is_total_label(cell)}:
             labels |= {row: cell for row, cell in enumerate(columns[name]) if cell in words}
     has_name = np.zeros(size, dtype=bool)
     for name in named:

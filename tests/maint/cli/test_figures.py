@@ -83,6 +83,7 @@ def test_money_is_read_with_its_sign(run, text):
         (TWO + "* from the ledger, May, second revision, final", [28, 30], "skipped as a note"),
         (TWO + "\nPrepared by,Ann", [28, 30], "skipped as a note"),
         (TWO + "Yhteensä:,60,12", [28, 30], "skipped as a row of totals"),
+        (TWO + "2026 Total,58,11", [28, 30], "skipped as a row of totals"),
         (TWO + "Moyenne,29,5.5", [28, 30], "skipped as a row of totals"),
         (HEAD + "Total,58,11\nA,28,6\nB,30,5", [28, 30], "line 2: skipped"),
         ("Units,Crews\n28,6\n30,5\n58,11", [28, 30], "--totals keep"),
