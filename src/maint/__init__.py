@@ -12,11 +12,12 @@ from maint._core.solution import Solution
 from maint._core.table import Table
 from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
 from maint._designs.sweep import sweep, sweep_to_file
+from maint._files.public import Scenario, read_scenario
 from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
-from maint.monitored._wear import UnequalWearWarning, WearFit, fit_wear
+from maint.monitored._wear import OverhaulWarning, UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
 from maint.spares import SparesNetwork, UnstableError
 from maint.stand_in import StandInNetwork
@@ -33,7 +34,9 @@ __all__ = [
     "Move",
     "OnDemandFleet",
     "Optimum",
+    "OverhaulWarning",
     "Rate",
+    "Scenario",
     "Simulation",
     "Solution",
     "SparesNetwork",
@@ -48,10 +51,11 @@ __all__ = [
     "get_include",
     "optimize",
     "plot",
+    "read_scenario",
     "simulate",
     "sweep",
     "sweep_to_file",
 ]
 
-for _kind in (EdgeWarning, InfeasibleError, UnequalWearWarning, UnstableError):
+for _kind in (EdgeWarning, InfeasibleError, OverhaulWarning, UnequalWearWarning, UnstableError):
     _kind.__module__ = __name__  # A traceback then shows the name to catch.

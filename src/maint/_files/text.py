@@ -18,14 +18,15 @@ _MARKS = {  # UTF-32's marks begin like UTF-16's, so they come first.
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOK = "is a workbook, not text; in the spreadsheet program, save the sheet as CSV"
+ZIPPED = b"PK\x03\x04"
 _NOT_TEXT = {
-    b"PK\x03\x04": _WORKBOOK,
-    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    ZIPPED: "is a workbook or an archive, but text is needed here",
+    b"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password; save it as .xlsx or CSV, without a password",
     b"\x1f\x8b": "is compressed; unpack it first",
     b"{\\rtf": "is a word processor's document; save it as plain text",
 }
 _PADDING = re.compile(r'\0(?<=[^\0]\0)\0{0,62}(?=[,;\t"\r\n])')  # as fixed-width exports leave after a text
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _STRAY = re.compile(r"[\udc80-\udcff]")  # a byte that is not UTF-8
 _FENCED = re.compile(r"(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 
@@ -40,19 +41,22 @@ def read_text(path: str, encoding: str | None = None, *, encoding_matters: bool 
 
     Where `encoding_matters`, a guess at the encoding comes with a warning.
     """
+    return decode(read_bytes(path), shown(path), encoding, encoding_matters)
+
+
+def read_bytes(path: str) -> bytes:
+    """The contents of a file, or of standard input if `path` is "-"."""
     if path == "-":
-        data = _read_bytes(sys.stdin.buffer, shown(path))
-    else:
-        with open(path, "rb") as file:
-            _check_size(os.fstat(file.fileno()).st_size)
-            data = _read_bytes(file, path)
-    return decode(data, shown(path), encoding, encoding_matters)
+        return _read_bytes(sys.stdin.buffer, shown(path))
+    with open(path, "rb") as file:
+        _check_size(os.fstat(file.fileno()).st_size)
+        return _read_bytes(file, path)
 
 
 def _read_bytes(file: BinaryIO, name: str) -> bytes:
     data = bytearray()
     while block := file.read(_BLOCK):
-        if not data and bytes(64) in block:
+        if not data and bytes(64) in block and not block.startswith(ZIPPED):
             decode(block, name)  # It cannot be text, and may have no end.
         data += block
         _check_size(len(data))
@@ -114,6 +118,11 @@ def _decode_line(line: bytes) -> str:
     return _STRAY.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
 
 
+def narrow(text: str) -> str:
+    """The text with ASCII in place of the full-width letters, digits and signs of East Asian keyboards."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
 def key(name: str) -> str:
     """A name as we spell it: "Failure Rate", "failure-rate" and "failureRate" are all failure_rate."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
@@ -122,4 +131,4 @@ def key(name: str) -> str:
 
 def without_unit(heading: str) -> str:
     """The heading "Failure rate (1/h)" without its unit of measure. A channel's number, as in "demand (2)", stays."""
-    return re.sub(r"[(\[](1 ?/)?[^\d()\[\]]*[)\]]$", "", heading)
+    return re.sub(r"[(\[](1 ?/)?[^\d()\[\]]*[)\]]$", "", narrow(heading))
