@@ -12,6 +12,7 @@ from maint._core.chain_model import ChainModel
 from maint._core.extras import need
 from maint._core.model import Model
 from maint._core.parameters import unknown
+from maint._designs.grid import split_channel
 from maint.plot._profile import Profile
 
 MOST_NAMED = 10  # curves in a legend; more get a colour bar
@@ -37,11 +38,11 @@ class Canvas:
 
     def __init__(self, model: Model[Any], ax: Any, labels: Mapping[str, str] | None) -> None:
         declared: dict[str, Any] = {**model._parameters, **model._measures}
-        self.has_channels = model._channels > 0
+        self._declared = dict(declared)
         self.meanings = {name: re.split("[;,] (?:left|stand|neg|inf)", it.meaning)[0] for name, it in declared.items()}
         self.unusable = "Overloaded" if model._load else "Ruled out"
         self.labels, variables = dict(labels or {}), model._variables() if isinstance(model, ChainModel) else []
-        declared |= dict.fromkeys([] if self.has_channels else variables)
+        declared |= dict.fromkeys([] if model._channels else variables)
         for name in self.labels:
             if self._split(name)[0] not in (known := [*declared, "time", "cost", "total_cost"]):
                 raise ValueError(unknown("name in labels", name, known))
@@ -72,9 +73,8 @@ class Canvas:
             meaning if word.rstrip("s") in meaning.split(" ")[:2] or meaning.endswith(word) else f"{word} ({meaning})"
         )
 
-    def _split(self, name: str) -> tuple[str, str | None]:
-        match = re.fullmatch(r"(\w+)_(\d+)", str(name))
-        return (match[1], match[2]) if match and self.has_channels else (name, None)
+    def _split(self, name: str) -> tuple[str, int | None]:
+        return split_channel(self._declared, str(name)) or (name, None)
 
     def curves(
         self, x: Any, curves: Floats, names: Sequence[str], scale: str = "", places: Any = None, *, dots: bool = False
