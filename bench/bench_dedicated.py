@@ -1,15 +1,16 @@
-"""DedicatedFleet, built, solved and read, against scaled convolutions in NumPy that give each channel's mean."""
+"""DedicatedFleet, built, solved and read, against convolutions in Numba and NumPy that give each channel's mean."""
 
 import shutil
 import subprocess
 
+import by_hand
 import numpy as np
 import pytest
 
 import maint
 
 # (units, crews, channels, highest demand): the targets for one call and per case in a batch.
-CASES = {(20, 4, 4, 3): (4, 60), (200, 30, 20, 8): (10, None), (1000, 150, 50, 16): (20, None)}
+CASES = {(20, 4, 4, 3): (1.5, 12), (200, 30, 20, 8): (10, None), (1000, 150, 50, 16): (50, None)}
 BATCH = 20_000
 
 
@@ -58,25 +59,27 @@ def title(size):
 
 
 @pytest.mark.parametrize("size", CASES, ids=str)
-@pytest.mark.parametrize("who", ["ours", "ours, per case in a batch", "numpy.convolve"])
-def test_dedicated(race, size, who):
+def test_a_call(interleaved, size):
     given = parameters(*size)
-    single, batched = CASES[size]
-    if who == "ours":
-        race(title(size), who, lambda: maint.DedicatedFleet(**given).solve().serviceable, target=single)
-    elif who == "numpy.convolve":
-        race(title(size), who, lambda: convolved_means(**given), error=mean_error(given))
-    elif batched:
-        given["repair_rate"] = np.linspace(0.5, 2, BATCH)
-        race(
-            title(size),
-            who,
-            lambda: maint.DedicatedFleet(**given).solve(workers=1).serviceable,
-            target=batched,
-            cases=BATCH,
-        )
-    else:
-        pytest.skip("only the smallest fleet has a batch target")
+    in_order = tuple(given.values())
+    runs = {
+        "ours": lambda: maint.DedicatedFleet(**given).solve().serviceable,
+        "convolution in Numba": lambda: by_hand.convolved_means(*in_order),
+        "numpy.convolve": lambda: convolved_means(*in_order),
+    }
+    answers = interleaved(title(size), runs, targets={"ours": CASES[size][0]}, error=mean_error(given))
+    assert max(map(mean_error(given), answers.values())) < 1e-9
+
+
+@pytest.mark.parametrize("size", [size for size in CASES if CASES[size][1]], ids=str)
+def test_a_batch(interleaved, size):
+    given = parameters(*size) | {"repair_rate": np.linspace(0.5, 2, BATCH)}
+    runs = {
+        "ours": lambda: maint.DedicatedFleet(**given).solve(workers=1).serviceable,
+        "convolution in Numba": lambda: by_hand.convolved_means_of_each(*given.values()),
+    }
+    answers = interleaved(f"{title(size)}, in a batch", runs, targets={"ours": CASES[size][1]}, cases=BATCH)
+    np.testing.assert_allclose(*answers.values(), rtol=1e-12)
 
 
 def closed_network(units, crews, repair_rate, demand, failure_rate, routing):

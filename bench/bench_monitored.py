@@ -1,9 +1,10 @@
-"""MonitoredUnit, built, solved and read, against a numerical search over the paper's cost formula."""
+"""MonitoredUnit, built, solved and read, against the closed form and a search over the paper's cost formula."""
 
 import math
 
 import numpy as np
 import pytest
+from by_hand import wright_limit, wright_limits
 from scipy import integrate, optimize, special, stats
 
 import maint
@@ -42,16 +43,31 @@ def gamma_downtime(distance):
     return integrate.quad(integrand, 0, math.inf)[0]
 
 
-@pytest.mark.parametrize("who", ["ours", "ours, per case in a batch", "bounded", "brent"])
-def test_exponential_lead_time(race, who):
-    title, exact = "monitored", build(lead_rate=0.5).solve().action_limit
-    if who == "ours":
-        race(title, who, lambda: build(lead_rate=0.5).solve().action_limit)
-    elif who.startswith("ours"):
-        rates = np.linspace(0.25, 1, 100_000)
-        race(title, who, lambda: build(lead_rate=rates).solve(workers=1).action_limit, target=300, cases=len(rates))
-    else:
-        race(title, f"minimize_scalar, {who}", lambda: search_exponential(0.5, who), error=lambda p: abs(p / exact - 1))
+def test_a_call(interleaved):
+    def ours():
+        unit = maint.MonitoredUnit(
+            drift=DRIFT, volatility=VOLATILITY, lead_rate=0.5, repair_cost=REPAIR_COST, downtime_cost=DOWNTIME_COST
+        )
+        return unit.solve().action_limit
+
+    runs = {
+        "ours": ours,
+        "wrightomega": lambda: wright_limit(DRIFT, VOLATILITY, 0.5, REPAIR_COST, DOWNTIME_COST)[0],
+        "minimize_scalar, bounded": lambda: search_exponential(0.5, "bounded"),
+        "minimize_scalar, brent": lambda: search_exponential(0.5, "brent"),
+    }
+    answers = interleaved("monitored", runs, targets={"ours": 1.5}, error=lambda limit: abs(limit / ours() - 1))
+    assert answers["wrightomega"] == pytest.approx(answers["ours"], rel=1e-12)
+
+
+def test_a_batch(interleaved):
+    rates = np.linspace(0.25, 1, 100_000)
+    runs = {
+        "ours": lambda: build(lead_rate=rates).solve(workers=1).action_limit,
+        "wrightomega": lambda: wright_limits(DRIFT, VOLATILITY, rates, REPAIR_COST, DOWNTIME_COST)[0],
+    }
+    answers = interleaved("monitored, in a batch", runs, targets={"ours": 1.5}, cases=len(rates))
+    np.testing.assert_allclose(*answers.values(), rtol=1e-12)
 
 
 @pytest.mark.parametrize("who", ["ours", "ours, with a new distribution", "quad and minimize_scalar"])

@@ -1,18 +1,20 @@
-"""OnDemandFleet, built, solved and read, against general solvers that are handed a finished matrix."""
+"""OnDemandFleet, built, solved and read, against loops in Numba and general solvers that get a finished matrix."""
 
 import numpy as np
 import pytest
-from scipy.linalg import solve_banded
+from by_hand import banded_pei3, banded_pei3_of_each
+from scipy.linalg.lapack import dgbsv
 from systems import balance_equations, sparse_lu
 
 import maint
 
 # (units, regions, crews): the targets for one call and per case in a batch, and the size of the batch.
 CASES = {
-    (9, 5, 3): (3, 25, 20_000),
-    (40, 15, 6): (2.5, 6, 512),
-    (200, 60, 20): (3, None, 0),
-    (1000, 200, 100): (2, None, 0),
+    (9, 5, 3): (2, 10, 20_000),
+    (40, 15, 6): (4, 8, 512),
+    (25, 9, 4): (3, 10, 2048),
+    (200, 60, 20): (6, None, 0),
+    (1000, 200, 100): (8, None, 0),
 }
 
 
@@ -43,35 +45,40 @@ def peer_system(fleet):
 
 
 @pytest.mark.parametrize("size", CASES, ids=str)
-@pytest.mark.parametrize("who", ["ours", "ours, per case in a batch", "numpy.linalg.solve", "solve_banded", "splu"])
-def test_on_demand(race, size, who):
+def test_a_call(interleaved, size):
     units, regions, crews = size
-    single, batched, cases = CASES[size]
-    exact = build(*size).solve().pei3
-    if who == "ours":
-        race(title(size), who, lambda: build(units, regions, crews).solve().pei3, target=single)
-        return
-    if who.startswith("ours"):
-        if not cases:
-            pytest.skip("cases this large are solved one at a time")
-        rates = np.linspace(0.5, 2, cases)
-        race(title(size), who, lambda: build(*size, rates).solve(workers=1).pei3, target=batched, cases=cases)
-        return
-
     matrix, right, orders, operating = peer_system(build(*size))
-    if who == "numpy.linalg.solve":
-        if len(right) > 5000:
-            pytest.skip("too large for a dense matrix")
-        solve, arguments = np.linalg.solve, (matrix.toarray(), right)
-    elif who == "solve_banded":
-        width = regions + 1
-        entries = matrix.tocoo()
-        band = np.zeros((2 * width + 1, len(right)))
-        band[width + entries.row - entries.col, entries.col] = entries.data
-        solve, arguments = lambda *system: solve_banded(*system, check_finite=False), ((width, width), band, right)
-    else:
-        solve, arguments = sparse_lu, (matrix, right)
-    race(title(size), who, lambda: solve(*arguments), error=lambda p: abs(p @ operating / (p @ orders) / exact - 1))
+    width, entries = regions + 1, matrix.tocoo()
+    band = np.zeros((3 * width + 1, len(right)), order="F")
+    band[2 * width + entries.row - entries.col, entries.col] = entries.data
+    runs = {
+        "ours": lambda: build(units, regions, crews).solve().pei3,
+        "banded elimination in Numba": lambda: banded_pei3(units, regions, crews, 1.0, 1.0, 1.0, 1.0),
+        "dgbsv": lambda: dgbsv(width, width, band, right)[2],
+        "splu": lambda: sparse_lu(matrix, right),
+    }
+    if len(right) < 1000:
+        dense = matrix.toarray()
+        runs["numpy.linalg.solve"] = lambda: np.linalg.solve(dense, right)
+    exact = runs["ours"]()
+
+    def error(found):
+        return abs((found @ operating / (found @ orders) if np.ndim(found) else found) / exact - 1)
+
+    answers = interleaved(title(size), runs, targets={"ours": CASES[size][0]}, error=error)
+    assert max(map(error, answers.values())) < 1e-9
+
+
+@pytest.mark.parametrize("size", [size for size in CASES if CASES[size][2]], ids=str)
+def test_a_batch(interleaved, size):
+    _, target, cases = CASES[size]
+    rates = np.linspace(0.5, 2, cases)
+    runs = {
+        "ours": lambda: build(*size, rates).solve(workers=1).pei3,
+        "banded elimination in Numba": lambda: banded_pei3_of_each(*size, rates),
+    }
+    answers = interleaved(f"{title(size)}, in a batch", runs, targets={"ours": target}, cases=cases)
+    np.testing.assert_allclose(*answers.values(), rtol=1e-12)
 
 
 @pytest.mark.parametrize("size", list(CASES)[:2], ids=str)

@@ -1,19 +1,20 @@
-"""SparesNetwork, built, solved and read, against sparse LU on a finished matrix that is cut at just the right depth."""
+"""SparesNetwork, built, solved and read, against sparse LU and a matrix-geometric solution, each cut just right."""
 
 import functools
 
 import numpy as np
 import pytest
+from by_hand import matrix_geometric
 from systems import balance_equations, sparse_lu
 
 import maint
 
-# (n, α, k, λ, l, μ, β), and the targets for "auto" and "gauss-seidel".
+# (n, α, k, λ, l, μ, β), and the targets for "auto" and "gauss-seidel" against sparse LU.
 CASES = {
-    "light": ((5, 0.8, 2, 1.0, 2, 1.0, 0.2), 5, 2),
-    "typical": ((10, 3.4, 2, 3.0, 4, 1.0, 0.01), 20, 3),
-    "heavy": ((5, 1.55, 2, 1.0, 2, 1.0, 0.2), 200, 10),
-    "both queues long": ((5, 1.8, 2, 1.0, 2, 1.0, 0.0), 2, None),
+    "light": ((5, 0.8, 2, 1.0, 2, 1.0, 0.2), 10, 2),
+    "typical": ((10, 3.4, 2, 3.0, 4, 1.0, 0.01), 30, 2),
+    "heavy": ((5, 1.55, 2, 1.0, 2, 1.0, 0.2), 800, 20),
+    "both queues long": ((5, 1.8, 2, 1.0, 2, 1.0, 0.0), 5, None),
 }
 
 
@@ -46,22 +47,32 @@ def peer_system(values):
         depth += 1
 
 
+def ours(values, method):
+    return lambda: build(*values).solve(method=method).missing
+
+
 @pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("who", ["auto", "gauss-seidel", "splu"])
-def test_spares(race, name, who):
+def test_against_sparse_lu(interleaved, name):
     values, *targets = CASES[name]
+    exact, (system, missing) = build(*values).solve(tol=1e-13).missing, peer_system(values)
+    runs = {f"ours, {method}": ours(values, method) for method in ("auto", "gauss-seidel")}
+
+    def error(found):
+        return abs((found @ missing / found.sum() if np.ndim(found) else found) / exact - 1)
+
+    targets, runs["splu"] = dict(zip(runs, targets, strict=True)), lambda: sparse_lu(*system)
+    answers = interleaved(f"spares, {name}, against sparse LU", runs, targets=targets, error=error)
+    assert max(map(error, answers.values())) < 1e-8
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_against_the_matrix_geometric_solution(interleaved, name):
+    values = CASES[name][0]
     exact = build(*values).solve(tol=1e-13).missing
-    if who == "splu":
-        system, missing = peer_system(values)
-        race(f"spares, {name}", who, lambda: sparse_lu(*system), error=lambda p: abs(p @ missing / p.sum() / exact - 1))
-    else:
-        race(
-            f"spares, {name}",
-            f"ours, {who}",
-            lambda: build(*values).solve(method=who).missing,
-            target=targets[who != "auto"],
-            error=lambda missing: abs(missing / exact - 1),
-        )
+    cap = next(cap for cap in range(values[0] + 1, 1000) if abs(matrix_geometric(*values, cap) / exact - 1) < 1e-10)
+    runs = {"ours, auto": ours(values, "auto"), "cyclic reduction in NumPy": lambda: matrix_geometric(*values, cap)}
+    title = f"spares, {name}, against matrix-geometric"
+    interleaved(title, runs, targets={"ours, auto": 3}, error=lambda found: abs(found / exact - 1))
 
 
 @pytest.mark.parametrize("load", [0.5, 0.9, 0.99, 0.999])

@@ -1,6 +1,8 @@
 """Races our solvers against their peers in one run, and prints the ratios at the end."""
 
+import math
 import os
+import timeit
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -53,6 +55,30 @@ def race(benchmark):
 
 
 @pytest.fixture
+def interleaved():
+    """`interleaved(title, runs)` lets the contestants in `runs`, by name, take turns, and keeps each one's best round.
+
+    A busy neighbour then slows all of them alike. `targets` are by name too, and the rest is as for `race`.
+    """
+
+    def enter(title, runs, *, targets=None, cases=1, error=None):
+        with threadpool_limits(1):
+            answers = {who: run() for who, run in runs.items()}  # Numba compiles on first use.
+            best = {who: timeit.timeit(run, number=1) for who, run in runs.items()}
+            for _ in range(min(max(int(2 / sum(best.values())), 2), 40)):
+                for who, run in runs.items():
+                    calls = math.ceil(0.005 / best[who])
+                    best[who] = min(best[who], timeit.timeit(run, number=calls) / calls)
+        for who, seconds in best.items():
+            is_peer = not who.startswith("ours")
+            off = error(answers[who]) if error else None
+            RACES[title].append(Entry(who, seconds / cases, (targets or {}).get(who), off, is_peer))
+        return answers
+
+    return enter
+
+
+@pytest.fixture
 def outside():
     """`outside(title, who, seconds, error)` lists a contestant that another program timed."""
     return lambda title, who, seconds, error: RACES[title].append(Entry(who, seconds, None, error, False))
@@ -71,7 +97,7 @@ def duration(seconds):
 
 @pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter):
-    terminalreporter.section("ratios against the fastest peer (median times)")
+    terminalreporter.section("ratios against the fastest peer")
     results = []
     for title, entries in RACES.items():
         terminalreporter.line(title)
@@ -82,7 +108,7 @@ def pytest_terminal_summary(terminalreporter):
                 ratio = fastest / entry.seconds
                 line += f"{ratio:>9.1f}x"
                 if entry.target:
-                    results.append((title + entry.who.removeprefix("ours"), ratio, entry.target))
+                    results.append((title + entry.who.removeprefix("ours"), ratio))
                     line += f"  (target {entry.target:g}x{'' if ratio >= entry.target else ', SHORT'})"
             terminalreporter.line(line + ("" if entry.error is None else f"  error {entry.error:.1e}"))
     for line in NOTES:
