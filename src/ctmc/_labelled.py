@@ -114,7 +114,7 @@ def from_moves(moves: Any, states: Iterable[Hashable] | None = None) -> tuple[Ra
             if not (0 <= rate < math.inf or (source == target and -math.inf < rate < 0)):
                 raise ValueError("a rate must be finite and not negative")
             for state in (source, target):
-                if state is None or state != state:
+                if state is None or type(state).__name__ == "NAType" or state != state:
                     raise ValueError("a state is missing")
                 ends.append(places.setdefault(state, len(places)))
                 if states is not None and len(places) > known:

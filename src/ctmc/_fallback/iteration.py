@@ -81,10 +81,10 @@ class Sweeper:
     def _solve(
         self, system: Any, transposed: str, right: Floats, tol: float, allowed: int, scale: Floats | None = None
     ) -> Floats:
-        units = 1.0 if scale is None else scale
+        units, cycles = 1.0 if scale is None else scale, 1 + max(allowed, 0) // _RESTART
         swept = LinearOperator(
             system.shape, lambda x: system @ self._sweep(x * units, transposed) / units, dtype=np.float64
         )
         with np.errstate(all="ignore"):  # The caller judges the answer.
-            solution, _ = gmres(swept, right / units, rtol=tol, restart=_RESTART, maxiter=1 + allowed // _RESTART)
+            solution, _ = gmres(swept, right / units, rtol=tol, restart=_RESTART, maxiter=cycles)
             return self._sweep(solution * units, transposed)

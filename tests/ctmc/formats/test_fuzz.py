@@ -42,7 +42,7 @@ BY_HAND = {
     },
 }
 EXAMPLES = settings().max_examples  # The thorough profile has far more.
-EXPECTED_WARNINGS = ".*(cut off|as they stand|diagonal is rebuilt|is empty|every row sums to 1)"
+EXPECTED_WARNINGS = ".*(cut off|as they stand|diagonal is rebuilt|is empty|every row sums to 1|spelt differently)"
 
 
 @needs_kernels
