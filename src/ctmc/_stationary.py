@@ -178,7 +178,8 @@ class _Routes:
         if probabilities is None:
             return None
         error = _rounding(len(self.order), self.depth)
-        errors = _beside(probabilities, np.where(probabilities > 1e-10 * SMALLEST, 4 * error, math.inf))
+        is_known = (probabilities > 1e-10 * SMALLEST) & (not _has_a_sheer_barrier(self.rates, probabilities))
+        errors = _beside(probabilities, np.where(is_known, 4 * error, math.inf))
         return StationaryResult(probabilities, "gth", 0, _residual(self.rates, probabilities), error, errors)
 
     def aggregate(self) -> StationaryResult:
@@ -222,6 +223,16 @@ class _Routes:
 def _rounding(size: int, depth: int) -> float:
     """An estimate of the error of elimination. Along a line of equal rates, every step rounds the same way."""
     return 1e-15 * size**0.5 + 1e-16 * depth
+
+
+def _has_a_sheer_barrier(rates: Rates, probabilities: Floats) -> bool:
+    """Whether wells are parted by a barrier past underflow, so steep that elimination may have misjudged it."""
+    is_line = rates.nnz <= 2 * len(probabilities)
+    if is_line or probabilities.min() > 1e-300 or rates.data.min() > 1e-15 * rates.data.max():
+        return False
+    kept = np.flatnonzero(probabilities > 1e-300)
+    parts = scipy.sparse.csgraph.connected_components(rates[kept][:, kept], connection="strong")[1]
+    return bool(np.ptp(parts[probabilities[kept] > SMALLEST]))
 
 
 def _beside(probabilities: Floats, errors: Floats) -> Floats:

@@ -108,10 +108,9 @@ def test_gauss_seidel_proves_a_bound_for_each_state(case, rtol, either):
     assert_covered(Chain(case[0]).stationary("gauss-seidel", 1e-4, rtol=rtol, backend=either), case[1], rtol)
 
 
-@needs_kernels
-def test_a_rare_well_that_the_1_norm_cannot_see_is_found_by_default():
+def test_a_rare_well_that_the_1_norm_cannot_see_is_found_by_default(either):
     rates, exact, down = load_sharing()
-    result, quick = Chain(rates).stationary(), Chain(rates).stationary(rtol=None)
+    result, quick = Chain(rates).stationary(backend=either), Chain(rates).stationary(rtol=None, backend=either)
     assert_covered(result, exact)
     assert_digits(result.probabilities[down >= 7].sum(), 1.0219447025e-15, 1e-6)
     assert_covered(quick, exact, np.inf)
@@ -136,6 +135,19 @@ def test_a_warning_counts_the_states_that_may_miss_rtol(either):
     assert int(re.search(r"\d+", str(caught[0].message))[0]) == (result.relative_error > 1e-17).sum() == 36
     assert caught[0].filename == __file__
     assert_covered(result, exact)
+
+
+@pytest.mark.parametrize("depths", [(400, 400), (440, 400), (140, 345)])
+def test_elimination_weighs_wells_that_meet_below_the_range_of_a_double(depths, either):
+    first, second = (10 ** (-depth / 40) for depth in depths)
+    rates, exact = product(birth_death([first] * 40 + [1] * 40, [1] * 40 + [second] * 40), queues(2, 5))
+    assert_covered(Chain(rates).stationary("gth", backend=either), exact)
+
+
+def test_elimination_owns_up_to_a_barrier_that_is_too_steep_for_it(either):
+    rates, exact = product(birth_death([1e-35] * 20 + [1] * 20, [1] * 20 + [1e-45] * 20), queues(2, 5))
+    with pytest.warns(RuntimeWarning, match="may be off"):
+        assert_covered(Chain(rates).stationary("gth", backend=either), exact, np.inf)
 
 
 @pytest.mark.parametrize(("first", "second", "room"), [(400, 400, 3), (400, 400, 8), (440, 400, 35), (140, 345, 35)])

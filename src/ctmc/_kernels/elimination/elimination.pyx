@@ -6,7 +6,7 @@ If `seconds` is finite, the answer is None where the arithmetic would take longe
 from libc.math cimport INFINITY
 
 from ctmc._kernels.elimination.dissection cimport Order, postpone
-from ctmc._kernels.elimination.multifrontal cimport Factor, analyse, factorise, reward_to_last, stationary_mass
+from ctmc._kernels.elimination.multifrontal cimport Factor, Node, analyse, factorise, reward_to_last, stationary_mass
 from ctmc._kernels.elimination.ordering cimport farthest_first, plan
 from ctmc._kernels.runtime.work cimport BEYOND_DOUBLES, Csr, Work, begin, end, fail, release, view_csr
 
@@ -16,6 +16,8 @@ from ctmc._limits import limits
 
 
 cdef double OPERATIONS_PER_SECOND = 1e10  # This is fixed, so that every machine chooses the same method.
+cdef double NEAR_UNDERFLOW = 1e-280
+cdef double MANY_VISITS = 1e6
 
 cdef enum:
     OVER_BUDGET = -2
@@ -27,7 +29,7 @@ cdef struct Job:
     Order order
     Factor factor
     double operations, memory  # the budget, in multiply-adds and in bytes
-    bint keep_rows
+    bint keep_rows, is_by_distance
 
 
 cdef int factorise_within_budget(Job* job) except -3 nogil:
@@ -36,6 +38,15 @@ cdef int factorise_within_budget(Job* job) except -3 nogil:
     if job.factor.operations > job.operations or job.work.bytes + 8 * doubles > job.memory:
         return OVER_BUDGET
     return factorise(&job.work, &job.factor, job.keep_rows)
+
+
+cdef int factorise_by_distance(Job* job, int last) except -3 nogil:
+    """Start again with the farthest states first. This order is slower, but it joins only states that are near."""
+    release(&job.work, 0)
+    farthest_first(&job.work, &job.chain, last, &job.order)
+    analyse(&job.work, &job.chain, &job.order, &job.factor)
+    job.is_by_distance = True
+    return factorise_within_budget(job)
 
 
 cdef int eliminate(Job* job, int last) except -1 nogil:
@@ -49,12 +60,44 @@ cdef int eliminate(Job* job, int last) except -1 nogil:
         analyse(&job.work, &job.chain, &job.order, &job.factor)
         outcome = factorise_within_budget(job)
     if outcome >= 0:
-        release(&job.work, 0)
-        farthest_first(&job.work, &job.chain, last, &job.order)
-        analyse(&job.work, &job.chain, &job.order, &job.factor)
-        outcome = factorise_within_budget(job)
+        outcome = factorise_by_distance(job, last)
     if outcome >= 0:
         fail(&job.work, BEYOND_DOUBLES, 0)
+    return outcome == DONE
+
+
+cdef bint may_have_lost_a_well(const Factor* factor, const double* probabilities) noexcept nogil:
+    """Whether some states are near underflow, and some state is revisited so often that it may lie in a well.
+
+    A quick order joins distant states. The chance to cross a barrier between them can underflow, and the well behind it
+    then gets far too little mass.
+    """
+    cdef const Node* node
+    cdef double least = 1
+    cdef int state, block, count
+    for state in range(factor.size):
+        least = min(least, probabilities[state])
+    for block in range(factor.blocks if least < NEAR_UNDERFLOW else 0):
+        node = &factor.nodes[block]
+        count = node.count - (node.first + node.count == factor.size)  # The last state is not censored.
+        for state in range(count):
+            if node.columns[<Py_ssize_t>state * (count + 1)] > MANY_VISITS:  # This is the diagonal of N.
+                return True
+    return False
+
+
+cdef int find_long_run(Job* job, int last, double* probabilities) except -1 nogil:
+    """Returns whether the budget allowed it."""
+    if not eliminate(job, last):
+        return False
+    stationary_mass(&job.work, &job.factor, probabilities)
+    if job.is_by_distance or not may_have_lost_a_well(&job.factor, probabilities):
+        return True
+    cdef int outcome = factorise_by_distance(job, last)
+    if outcome >= 0:
+        fail(&job.work, BEYOND_DOUBLES, 0)
+    if outcome == DONE:
+        stationary_mass(&job.work, &job.factor, probabilities)
     return outcome == DONE
 
 
@@ -66,16 +109,14 @@ cdef object solve(rates, int last, values, double seconds, bint rewards):
     job.chain = view_csr(rates)
     job.operations = OPERATIONS_PER_SECOND * seconds
     job.memory = limits.memory if seconds < INFINITY else INFINITY
-    job.keep_rows = rewards
+    job.keep_rows, job.is_by_distance = rewards, False
     begin(&job.work)
     try:
         with nogil:
-            solved = eliminate(&job, last)
+            solved = eliminate(&job, last) if rewards else find_long_run(&job, last, &out[0, 0])
             if solved and rewards:
                 for row in range(out.shape[0]):
                     reward_to_last(&job.work, &job.factor, &out[row, 0])
-            elif solved:
-                stationary_mass(&job.work, &job.factor, &out[0, 0])
     finally:
         end(&job.work)
     return values if solved else None
