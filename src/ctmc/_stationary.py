@@ -51,9 +51,9 @@ class StationaryResult:
     error : float
         An estimate of the distance to the true distribution, in the 1-norm. A value of 2 means that nothing is known.
     relative_error : ndarray, shape (n,)
-        How far each probability may be from the true one, as a share of that. For "gauss-seidel" with an `rtol` it is
-        a proven bound, and otherwise an estimate. It is inf where nothing is known, and 1 where the probability has
-        underflowed to 0.
+        How far each probability may be from the true one, as a share of that. It is a proven bound if
+        "gauss-seidel" has reached `rtol` state by state, and otherwise an estimate. It is inf where nothing is known,
+        and 1 where the probability has underflowed to 0.
     """
 
     probabilities: Floats
@@ -131,7 +131,9 @@ def _accepted(result: StationaryResult, request: Request) -> StationaryResult:
 def _count_unsure(result: StationaryResult, rtol: float | None) -> int:
     if rtol is None:
         return 0
-    return int(np.count_nonzero((result.relative_error > rtol) & (result.probabilities > SMALLEST)))
+    errors, probabilities = result.relative_error, result.probabilities
+    # A 0 with an unknown error is a state that iteration has not reached, and not one that has underflowed.
+    return int(np.count_nonzero(np.where(probabilities == 0, errors > 1, (errors > rtol) & (probabilities > SMALLEST))))
 
 
 def _whole(rates: Rates, request: Request) -> StationaryResult | None:
@@ -203,7 +205,8 @@ class _Routes:
         if errors is None:  # No state is further out than all of them together.
             errors = np.full(len(probabilities), math.inf)
             np.divide(search.error, probabilities - search.error, out=errors, where=probabilities > 2 * search.error)
-        errors = _beside(probabilities, errors)
+        else:
+            errors = _beside(probabilities, errors)
         return StationaryResult(probabilities, "gauss-seidel", search.passes, search.residual, search.error, errors)
 
     def rescue(self, seconds: float, is_last: bool) -> StationaryResult | None:
@@ -300,8 +303,8 @@ def _by_class(rates: Rates, numbers: Integers, start: Floats, request: Request) 
         error += float(chances[number]) * part.error
         parts.append(part)
     reached = np.append(chances > 0, False)[numbers]
-    errors[reached & (probabilities < 1e-10 * SMALLEST)] = math.inf
-    errors[reached & (probabilities == 0)] = 1
+    errors[reached & (probabilities > 0) & (probabilities < 1e-10 * SMALLEST)] = math.inf
+    errors[reached & (probabilities == 0) & (errors < math.inf)] = 1
     method = next((name for name in ("aggregation", "gauss-seidel") if name in {part.method for part in parts}), "gth")
     iterations, residual = sum(part.iterations for part in parts), _residual(rates, probabilities)
     return StationaryResult(probabilities, method, iterations, residual, min(error, 2.0), errors)

@@ -23,6 +23,7 @@ from scipy import sparse
 from support import assert_digits, needs_kernels
 
 from ctmc import Chain, ConvergenceError
+from ctmc._iteration import LongRun
 
 FEW = settings(max_examples=settings().max_examples // 4)
 PHASES = np.arange(21)
@@ -126,6 +127,13 @@ def test_auto_solves_wide_stiff_chains_of_over_40_000_states(build):
     result = Chain(rates).stationary()
     assert result.method == "aggregation"
     assert_covered(result, exact)
+
+
+def test_states_that_iteration_has_not_reached_are_counted_as_unsure(monkeypatch):
+    monkeypatch.setattr(LongRun, "prove", lambda *arguments: None)
+    monkeypatch.setattr(LongRun, "probabilities", lambda search: np.array([0.5, 0.5, 0]))
+    with pytest.warns(RuntimeWarning, match="1 of the 3 states"):
+        Chain(birth_death([1, 1e-30], 1)[0]).stationary("gauss-seidel")
 
 
 def test_a_warning_counts_the_states_that_may_miss_rtol(either):
