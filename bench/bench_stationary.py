@@ -18,8 +18,8 @@ import ctmc
 TIMES = {}
 
 
-def ours(case):
-    return lambda: ctmc.Chain(case.rates).stationary(start=case.initial).probabilities
+def ours(case, **options):
+    return lambda: ctmc.Chain(case.rates).stationary(start=case.initial, **options).probabilities
 
 
 @functools.lru_cache(maxsize=1)
@@ -49,7 +49,7 @@ def by_gmres(case, likeliest):
 
 
 # The embedded controller has many closed classes. GMRES does not apply there, and Storm's BiCGSTAB gives up.
-@pytest.mark.parametrize("who", ["ours", "Storm", "SciPy GMRES"])
+@pytest.mark.parametrize("who", ["ours", "ours, every state checked", "Storm", "SciPy GMRES"])
 @pytest.mark.parametrize("name", [name for name in chains.NAMES if not name.startswith("embedded")])
 def test_stationary(race, benchmark, note, name, who):
     case, exact = chains.load(name), reference(name)
@@ -57,34 +57,41 @@ def test_stationary(race, benchmark, note, name, who):
         pytest.skip("on chains this wide, spilu alone takes longer than Storm does")
     if who == "Storm" and name == "queue":
         pytest.skip("Storm runs for over a minute on a long queue")
-    solve = ours(case) if who == "ours" else by_storm(case) if who == "Storm" else by_gmres(case, exact.argmax())
+    if is_ours := who.startswith("ours"):  # The peers check only a norm, as rtol=None does.
+        solve = ours(case, rtol=None) if who == "ours" else ours(case)
+    else:
+        solve = by_storm(case) if who == "Storm" else by_gmres(case, exact.argmax())
 
     def error(answer):
         return np.abs(np.asarray(answer.get_value_vector() if who == "Storm" else answer) - exact).sum()
 
-    rounds = None if case.rates.nnz < 1e5 else 3 if who == "ours" else 1
+    rounds = None if case.rates.nnz < 1e5 else 3 if is_ours else 1
     target = 1 if who == "ours" else None
     try:
         answer = race(f"stationary, {name}", who, solve, target=target, error=error, rounds=rounds)
     except RuntimeError:
-        if who == "ours":
+        if is_ours:
             raise
         note(f"stationary, {name}: {who} gave up")
         return
-    assert who != "ours" or error(answer) < 1e-9
+    assert not is_ours or error(answer) < 1e-9
     if benchmark.stats:
         TIMES.setdefault(name, {})[who] = benchmark.stats.stats.median
 
 
 def test_geometric_mean(note):
     ratios = [
-        min(seconds for who, seconds in times.items() if who != "ours") / times["ours"]
+        min(seconds for who, seconds in times.items() if not who.startswith("ours")) / times["ours"]
         for name, times in TIMES.items()
-        if "ours" in times and len(times) > 1 and (name in chains.INDEX or not chains.INDEX)
+        if "ours" in times and times.keys() & {"Storm", "SciPy GMRES"} and (name in chains.INDEX or not chains.INDEX)
     ]
     if not ratios:
         pytest.skip("no chain was raced")
     note(f"stationary: {statistics.geometric_mean(ratios):.1f}x in geometric mean of {len(ratios)} (target 2.5x)")
+    for name, times in TIMES.items():
+        if {"ours", "ours, every state checked"} <= times.keys():
+            cost = times["ours, every state checked"] / times["ours"]
+            note(f"stationary, {name}: checking every state takes {cost:.1f} times as long (target 2)")
 
 
 @pytest.mark.parametrize("who", ["ours", "numpy.linalg.solve"])
@@ -115,7 +122,7 @@ case = chains.workshops(5, 21)
 rates = case.rates
 Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
 before, start = resident("VmRSS"), time.perf_counter()
-result = ctmc.Chain(rates).stationary()
+result = ctmc.Chain(rates).stationary(rtol=None)
 seconds, grown = time.perf_counter() - start, resident("VmHWM") - before
 error = np.abs(result.probabilities - case.stationary).sum()
 matrix = rates.data.nbytes + rates.indices.nbytes + rates.indptr.nbytes

@@ -85,6 +85,47 @@ def queue(room, phases):
     return Case(rates, 0, {"label_long": jobs >= 50}, _reach("label_long", 500))
 
 
+def units(failure, repair, crews, load=1.0):
+    """Units that share their crews equally. Each failure multiplies the failure rates by `load`."""
+    unit = np.eye(len(failure), dtype=int)
+
+    def moves(*is_down):
+        down = sum(is_down)
+        for k in range(len(failure)):
+            yield unit[k], failure[k] * load**down
+            yield -unit[k], repair[k] * np.minimum(down, crews) / np.maximum(down, 1)
+
+    rates, is_down = _lattice((2,) * len(failure), moves)
+    down, counts = is_down.sum(axis=0), np.arange(1, len(failure) + 1)
+    by_count = np.cumprod([1, *(counts / np.minimum(counts, crews) * load ** (counts - 1.0))])  # detailed balance
+    mass = by_count[down] * np.where(is_down, (failure / repair)[:, None], 1).prod(axis=0)
+    return Case(rates, 0, {"label_nine_down": down >= 9}, stationary=mass / mass.sum())
+
+
+def blocks():
+    """Twelve quick switches, in an environment of 22 phases that changes a million times more slowly."""
+    up, down = (1e-6 * (1 + 0.5 * wave(np.arange(21))) for wave in (np.sin, np.cos))
+    switches, unit = 0.1 + 0.02 * np.arange(12), np.eye(13, dtype=int)
+
+    def moves(phase, *_):
+        yield unit[0], np.append(up, 0)[phase]
+        yield -unit[0], np.append(0, down)[phase]
+        for k, rate in enumerate(switches, 1):
+            yield unit[k], rate
+            yield -unit[k], 1.0
+
+    mass = functools.reduce(np.kron, [np.cumprod([1, *(up / down)]), *([1, rate] for rate in switches)])
+    return Case(_lattice((22, *[2] * 12), moves)[0], stationary=mass / mass.sum())
+
+
+_SPREAD = np.logspace(0, -6, 16)
+HARD = {
+    "load sharing": lambda: units(1e-6 * np.linspace(1, 3, 14), np.linspace(1, 0.3, 14), 1, load=3.65),
+    "stiff, 3 crews": lambda: units(0.1 * _SPREAD, _SPREAD, 3),
+    "stiff, 16 crews": lambda: units(0.1 * _SPREAD, _SPREAD, 16),
+    "reliable": lambda: units(np.full(17, 1e-3), np.ones(17), 2),
+    "blocks": blocks,
+}
 FAMILIES = {
     "workshops": lambda: workshops(6, 6),
     "line": lambda: line(4, 15),
