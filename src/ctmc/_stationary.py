@@ -19,7 +19,7 @@ from ctmc._classes import class_numbers
 from ctmc._errors import ConvergenceError
 from ctmc._iteration import LongRun, fair_seconds, pass_seconds
 from ctmc._limits import limits
-from ctmc._matrix import exit_rates, merged, sources, with_rows
+from ctmc._matrix import exit_rates, merged, select, sources, with_rows
 from ctmc._types import Floats, Integers, Rates
 
 METHODS = ("auto", "gth", "gauss-seidel", "aggregation")
@@ -180,7 +180,8 @@ class _Routes:
         if probabilities is None:
             return None
         error = _rounding(len(self.order), self.depth)
-        is_known = (probabilities > 1e-10 * SMALLEST) & (not _has_a_sheer_barrier(self.rates, probabilities))
+        is_sheer = _has_a_sheer_barrier(self.rates, probabilities, self.request.backend)
+        is_known = (probabilities > 1e-10 * SMALLEST) & (not is_sheer)
         errors = _beside(probabilities, np.where(is_known, 4 * error, math.inf))
         return StationaryResult(probabilities, "gth", 0, _residual(self.rates, probabilities), error, errors)
 
@@ -228,14 +229,21 @@ def _rounding(size: int, depth: int) -> float:
     return 1e-15 * size**0.5 + 1e-16 * depth
 
 
-def _has_a_sheer_barrier(rates: Rates, probabilities: Floats) -> bool:
+def _has_a_sheer_barrier(rates: Rates, probabilities: Floats, backend: str | None) -> bool:
     """Whether wells are parted by a barrier past underflow, so steep that elimination may have misjudged it."""
     is_line = rates.nnz <= 2 * len(probabilities)
     if is_line or probabilities.min() > 1e-300 or rates.data.min() > 1e-15 * rates.data.max():
         return False
     kept = np.flatnonzero(probabilities > 1e-300)
     parts = scipy.sparse.csgraph.connected_components(rates[kept][:, kept], connection="strong")[1]
-    return bool(np.ptp(parts[probabilities[kept] > SMALLEST]))
+    if np.ptp(parts[probabilities[kept] > SMALLEST]):
+        return True
+    # A well that has got too little mass shows as states from which only the rarest jumps lead back to the others.
+    home = np.zeros(len(probabilities), dtype=bool)
+    home[kept] = parts == parts[probabilities[kept].argmax()]
+    usual = select(rates, rates.data > 1e-15 * exit_rates(rates)[sources(rates)])
+    is_trapped = not kernel("graph", backend).leading_to(usual, home, home).all()
+    return is_trapped and bool(rates.data.min() < 1e-30 * rates.data.max())
 
 
 def _beside(probabilities: Floats, errors: Floats) -> Floats:

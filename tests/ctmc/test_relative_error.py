@@ -152,8 +152,9 @@ def test_elimination_weighs_wells_that_meet_below_the_range_of_a_double(depths, 
     assert_covered(Chain(rates).stationary("gth", backend=either), exact)
 
 
-def test_elimination_owns_up_to_a_barrier_that_is_too_steep_for_it(either):
-    rates, exact = product(birth_death([1e-35] * 20 + [1] * 20, [1] * 20 + [1e-45] * 20), queues(2, 5))
+@pytest.mark.parametrize(("steps", "rise", "fall"), [(20, 1e-35, 1e-45), (5, 1e-114, 1e-91), (7, 1e-58, 1e-22)])
+def test_elimination_owns_up_to_a_barrier_that_is_too_steep_for_it(steps, rise, fall, either):
+    rates, exact = product(birth_death([rise] * steps + [1] * steps, [1] * steps + [fall] * steps), queues(2, 5))
     with pytest.warns(RuntimeWarning, match="may be off"):
         assert_covered(Chain(rates).stationary("gth", backend=either), exact, np.inf)
 
