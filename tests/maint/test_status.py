@@ -139,12 +139,12 @@ def test_a_sweep_with_only_answers_has_no_status_and_a_strict_one_names_the_desi
         maint.sweep(FLEET, VARY, errors="raise")
 
 
-def test_optimize_is_strict_unless_told_otherwise_and_then_warns():
+def test_optimize_warns_of_designs_without_an_answer_unless_it_is_told_to_raise():
     vary = {"units": [3, 9, 10**9, 2]}
     with pytest.raises(ValueError, match="limit on states"):
-        maint.optimize(FLEET, vary, {"units": 1, "unserved": 20})
+        maint.optimize(FLEET, vary, {"units": 1, "unserved": 20}, errors="raise")
     with pytest.warns(RuntimeWarning, match="left out, because they are past a limit"):
-        assert maint.optimize(FLEET, vary, {"units": 1, "unserved": 20}, errors="nan").design == {"units": 9}
+        assert maint.optimize(FLEET, vary, {"units": 1, "unserved": 20}).design == {"units": 9}
 
 
 def test_a_subclass_whose_solve_knows_no_errors_can_still_be_swept():

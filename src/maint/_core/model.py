@@ -31,6 +31,15 @@ class Picture(NamedTuple):
     of_one_case: str = "distribution"  # the function in `maint.plot` that `maint solve --plot` calls
 
 
+class Growth(NamedTuple):
+    """How the measures change as some counts grow. It lets `optimize` rule out designs without solving them."""
+
+    counts: tuple[str, ...]
+    rising: tuple[str, ...]  # measures that never fall as any of the counts grows
+    falling: tuple[str, ...]
+    sums: dict[str, dict[str, float]]  # other measures, as weighted sums of those and of parameters
+
+
 class _Signature:
     """The constructor's signature, unless a subclass has a constructor of its own."""
 
@@ -69,6 +78,7 @@ class Model(ModelBase, Generic[_Solution]):
     _chosen: ClassVar[tuple[str, ...]] = ()  # parameters for which `solve` finds the best value if they are left out
     _no_derivative: ClassVar[tuple[str, ...]] = ()  # continuous parameters that `gradient` leaves out
     _load: ClassVar[str] = ""  # the parameter that must stay below `_capacity`, if there is one
+    _growth: ClassVar[Growth]
 
     # What follows from the declaration.
     _parameters: ClassVar[dict[str, Parameter]] = {}
@@ -277,6 +287,13 @@ class Model(ModelBase, Generic[_Solution]):
     def _table(self) -> Floats | None:
         """Numbers beside the parameters that the kernel needs, and that all cases share."""
         return None
+
+    def _ranges(self) -> dict[str, tuple[Any, Any]]:
+        """The least and the most that some measures can be, known without solving.
+
+        A model that declares this or `_growth` also promises that none of its measures is negative.
+        """
+        return {}
 
     def _effort(self) -> float:
         """Very roughly, the nanoseconds that the batch's largest case takes. It sets the size of a thread's task."""

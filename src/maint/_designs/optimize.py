@@ -3,15 +3,17 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from maint._core.cases import How
 from maint._core.model import Model
 from maint._core.status import WORDS
+from maint._core.table import Table
 from maint._designs.continuous import Search
 from maint._designs.goals import Prices, Require
 from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes
+from maint._designs.listed import rank
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
 
@@ -32,9 +34,19 @@ class EdgeWarning(UserWarning):
 class Optimum:
     """What `optimize` found.
 
-    `design` has the values of the varied parameters, `model` is the model with those values, and `solution` and `cost`
-    are its own. `edges` says "low" or "high" for each parameter that is at an end of its range and could go further.
-    `designs` is the number of designs that were tried.
+    Attributes
+    ----------
+    design : dict
+        The values of the varied parameters.
+    model, solution, cost
+        The model with those values, its solution and its cost.
+    edges : dict
+        "low" or "high" for each parameter that is at an end of its range and could go further.
+    designs, solved : int
+        The number of designs that were solved or ruled out, and of those that were solved.
+    runners_up : Table
+        The varied parameters and the cost of the next five designs that meet the requirements, the cheapest first. It
+        is empty if a continuous range is varied.
     """
 
     model: Any
@@ -43,6 +55,8 @@ class Optimum:
     design: dict[str, Any]
     edges: dict[str, Literal["low", "high"]]
     designs: int
+    solved: int = 0
+    runners_up: Table = field(default_factory=Table)
 
     def __repr__(self) -> str:
         edges = "".join(f"; {name} is at the {end} end of its range" for name, end in self.edges.items())
@@ -62,8 +76,8 @@ def optimize(
 ) -> Optimum:
     """The cheapest design that meets the requirements.
 
-    Every combination of listed values is tried, so over those the answer is exact, and of equals the first wins.
-    Continuous ranges are scanned and then refined. Overloaded designs are infeasible.
+    Every combination of listed values is solved or ruled out by a bound, so over those the answer is exact, and of
+    equals the first wins. Continuous ranges are scanned and then refined. Overloaded designs are infeasible.
 
     Parameters
     ----------
@@ -79,7 +93,7 @@ def optimize(
     progress : bool, optional
         As for `sweep`.
     backend, workers, **options
-        These go to the model's `solve`.
+        These go to the model's `solve`. With `errors="raise"`, a design that has no answer ends the search.
 
     Returns
     -------
@@ -95,6 +109,8 @@ def optimize(
     -----
     EdgeWarning
         If the best design lies on the edge of a range.
+    RuntimeWarning
+        If designs were left out because they have no answer, such as those past a limit.
 
     Examples
     --------
@@ -106,11 +122,16 @@ def optimize(
     Best of 200 designs: units=11, crews=5 at a cost of 420
     """
     axes = read_axes(model, vary)
-    study = Study(model, prices, require, backend, workers, options)
+    study = Study(model, prices, require, backend, workers, {"errors": "nan", **options})
     if not study.pricing:
         raise ValueError("there is no cost to minimise: give prices, such as one on a varied parameter")
     try:
         best = find_optimum(study, axes, progress)
+    except InfeasibleError:
+        if study.unsolved and "errors" not in options:  # A design that was left out may be the one that would do.
+            study.unsolved.clear()
+            find_optimum(Study(model, prices, require, backend, workers, options), axes, progress)  # This says why not.
+        raise
     finally:
         if study.unsolved:
             reasons = " or ".join(WORDS[status] for status in sorted(study.unsolved))
@@ -127,14 +148,20 @@ def optimize(
 def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> Optimum:
     if any(axis.continuous for axis in axes):
         search = Search(study, axes)
-        designs, tried = search.run(progress), search.solved
+        designs, ranked = search.run(progress), {}
+        tried = solved = search.solved
     else:
         grid = Grid(axes)
-        designs, tried = [_search_grid(study, grid, progress)], grid.size
+        with progress_bar(grid.size, progress) as advance:
+            ranking = rank(study, grid, advance)
+        settings, tried, solved = grid.settings(ranking.numbers), grid.size, ranking.solved
+        designs = [design_of(settings, row) for row in range(len(ranking.numbers))]
+        ranked = {name: column[ranking.shortfalls == 0] for name, column in settings.items()}
+        ranked[study.pricing.name] = ranking.costs[ranking.shortfalls == 0]
 
     # A design that lies right on a requirement may miss it by rounding when it is solved alone.
     nearest = None
-    for design in designs:
+    for place, design in enumerate(designs):
         model = case_of(study.model, design)
         if study.overloaded(model):
             break
@@ -142,7 +169,8 @@ def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> O
         cost = study.pricing.of(solution)
         misses = study.misses(solution, cost)
         if cost < math.inf and not misses:
-            return Optimum(model, solution, cost, design, _edges(axes, design, model), tried)
+            runners_up = Table({name: column[place + 1 :] for name, column in ranked.items()})
+            return Optimum(model, solution, cost, design, _edges(axes, design, model), tried, solved, runners_up)
         if cost < math.inf and nearest is None:
             nearest = InfeasibleError(
                 f"none of the {tried:,} designs meets the requirements; "
@@ -154,18 +182,6 @@ def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> O
 
 def _designs(count: int) -> str:
     return "1 design" if count == 1 else f"{count:,} designs"
-
-
-def _search_grid(study: Study, grid: Grid, progress: bool | None) -> dict[str, Any]:
-    best, design = None, {}
-    with progress_bar(grid.size, progress) as advance:
-        for chunk in grid.chunks(study.chunk_length(grid)):
-            outcome = study.judge(chunk.settings())
-            shortfall, cost, row = outcome.best()
-            if best is None or (shortfall, cost) < best:
-                best, design = (shortfall, cost), design_of(outcome.settings, row)
-            advance(chunk.size)
-    return design
 
 
 def _nothing_usable(study: Study, grid: Grid, tried: int) -> InfeasibleError:

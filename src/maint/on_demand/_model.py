@@ -11,7 +11,7 @@ from ctmc._types import Floats, Integers, Mask
 from maint._core.cases import Routine
 from maint._core.chain_model import ChainModel
 from maint._core.chain_solution import ChainSolution, as_grid
-from maint._core.model import Picture
+from maint._core.model import Growth, Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Rate
 from maint._core.solution import Measure
@@ -87,6 +87,17 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
         over_time=("operating", "standby", "broken", "unserved"),
         over_time_label="Expected number of units",
         fresh_start="all units in working order",
+    )
+    _growth = Growth(  # More units or crews leave more units serviceable, whatever the orders do.
+        counts=("units", "crews"),
+        rising=("pei1", "pei2", "pei3", "operating", "standby", "in_repair", "orders", "quiet_regions"),
+        falling=("unserved",),
+        sums={
+            "serviceable": {"operating": 1, "standby": 1},
+            "broken": {"units": 1, "operating": -1, "standby": -1},
+            "awaiting_repair": {"units": 1, "operating": -1, "standby": -1, "in_repair": -1},
+            "idle_crews": {"crews": 1, "in_repair": -1},
+        },
     )
 
     units = Count("size of the fleet", least=1)

@@ -26,6 +26,7 @@ from maint._core.start import Start
 from maint._core.status import NOT_CONVERGED, OUT_OF_RANGE, OVERLOADED, UnstableError
 from maint.spares import _over_time
 from maint.spares._cuts import FULL, cut_chain
+from maint.spares._queues import least_means
 
 _METHODS = ("auto", "gauss-seidel")
 _CAPACITY = Routine(compiled="maint.spares._kernel:capacity_solver", python="maint.spares._fallback:capacity_of_case")
@@ -360,6 +361,10 @@ class SparesNetwork(ChainModel[SparesSolution]):
 
     def _time_to_shortage(self, start: Start, backend: str | None) -> float:
         return _over_time.time_to_shortage(self, start, backend)
+
+    def _ranges(self) -> dict[str, tuple[Any, Any]]:
+        means = {} if self.active_units is not None else least_means(self)
+        return {"all_active": (0, 1), "stockout": (0, 1)} | {name: (least, math.inf) for name, least in means.items()}
 
     def _effort(self) -> float:
         return 500 if np.isinf(self.replacement_rate).all() else 5e5
