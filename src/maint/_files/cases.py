@@ -26,6 +26,9 @@ from maint._files.units import Unit, base_named, plural, read_unit
 
 _Result = TypeVar("_Result")
 _Given = dict[str, dict[int | None, tuple[str, Floats]]]  # by parameter and channel, the heading and its values
+# A unit after "in" or "per", and one that ends a phrase as in "Time unit: days" or "Mean times (days)".
+_SPOKEN_UNIT = re.compile(r"\b(?:in|per|en|pro|par) ([^\W\d]{2,})\b(?! \d)", re.IGNORECASE)
+_NAMED_UNIT = re.compile(r"(?:\b(?:are|units?) |[:=(\[] ?)([^\W\d]+) ?(?=[)\].,;]|$)", re.IGNORECASE)
 _FAULTS = (ValueError, TypeError, ConvergenceError)
 
 
@@ -105,7 +108,11 @@ def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> C
         sheet = sheet.filled_down(first)
     beside = unit_columns(sheet, kind, columns)
     labels = {name: cells for name, cells in sheet.columns.items() if name not in (*headings, *beside.values())}
-    warn_of_copies(sheet, kind, list(labels))
+    lacks_units = any(
+        kind._parameters[target.name]._time_power and not (unit or heading in beside or heading in sheet.units)
+        for heading, target, unit in columns
+    )
+    warn_of_copies(sheet, kind, list(labels), lacks_units)
 
     given = _read_columns(sheet, scenario, columns, beside)
     # A time that stands beside its rate is copied too.
@@ -278,9 +285,14 @@ def _warn_of_remarks(sheet: Sheet, scenario: ScenarioFile) -> None:
     clock = scenario.clock
     plain = [name for (section, _), name in clock.plain.items() if section == "table"]
     for remark in sheet.remarks if plain and clock.unit else ():
-        for base in filter(None, map(base_named, re.findall(r"\b(?:in|per|en|pro|par) ([^\W\d]{2,})", remark))):
-            if base != clock.unit:
-                raise ValueError(
+        spoken = _SPOKEN_UNIT.findall(remark)
+        for word in spoken + _NAMED_UNIT.findall(remark):
+            if (base := base_named(word)) and base != clock.unit and word.lower() not in ("a", "s"):
+                message = (
                     f"{sheet.name}: the text {remark[:60]!r} speaks of {plural(base)}, but the plain numbers under "
-                    f"{plain[0]!r} would be taken in {plural(clock.unit or '')}; put their unit in the heading"
+                    f"{plain[0]!r} {'would be' if word in spoken else 'are'} taken in {plural(clock.unit or '')}; "
+                    "put their unit in the heading"
                 )
+                if word in spoken:
+                    raise ValueError(message)
+                warnings.warn(message, stacklevel=1)

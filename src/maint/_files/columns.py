@@ -10,6 +10,7 @@ from maint._files.numbers import splits
 from maint._files.rows import dates_among
 from maint._files.sheet import Sheet, by_block
 from maint._files.text import key, without_unit
+from maint._files.times import gives_time_units
 from maint._files.totals import is_total_label, without_totals
 from maint._files.units import is_measure
 
@@ -68,6 +69,7 @@ def choose_columns(sheet: Sheet, named: Mapping[str, Sequence[str]]) -> dict[str
     if side_by_side and chosen["unit"]:
         raise ValueError("several --reading columns are a unit each, so --unit has no use")
     free = [heading for heading, cells in sheet.columns.items() if heading not in taken and any(cells)]
+    free = [heading for heading in free if not gives_time_units(sheet, heading)]
 
     def by_role(what: str, looks_right: Callable[[list[str]], object] = lambda cells: False) -> list[str]:
         unnamed = (name for name in free if not role(name) and looks_right(_sample(sheet.columns[name])))
@@ -113,11 +115,13 @@ def _only(sheet: Sheet, what: str, found: list[str]) -> list[str]:
 
 
 def _parts_of_a_date(sheet: Sheet, found: list[str], free: list[str]) -> list[str]:
-    """A date and a time of day, or a year, a month and perhaps a day, if each has a column."""
+    """A date and a time of day, a year and a week, or a year, a month and perhaps a day, if each has a column."""
     samples = {heading: _sample(sheet.columns[heading]) for heading in free}
     clocks = [name for name in free if samples[name] and is_time_of_day(samples[name][0])]
     clocks = [
-        name for name in clocks if name in found or key(name) in ("uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
+        name
+        for name in clocks
+        if name in found or key(name) in ("clock", "uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
     ]
     others = [name for name in found if name not in clocks]
     if len(clocks) == len(others) == 1 and unpacked(
@@ -125,7 +129,7 @@ def _parts_of_a_date(sheet: Sheet, found: list[str], free: list[str]) -> list[st
     ):
         return others + clocks
     by_word = {key(name): name for name in found}
-    parts = ["year", "month", "day"][: len(found)]
+    parts = ["year", "week"] if "week" in by_word else ["year", "month", "day"][: len(found)]
     return [by_word[word] for word in parts] if len(found) > 1 and {*by_word} == {*parts} else []
 
 

@@ -1,5 +1,6 @@
 """Dates as spreadsheets and loggers write them."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
@@ -25,6 +26,10 @@ _CLOCK = (
     r"(?:(?:t|,?\s+)(?P<hour>\d\d?):(?P<minute>\d\d)(?P<second>:\d\d(?:[.,]\d+)?)?\s*(?P<half>[ap]m)?"
     r"\s*(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
 )
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|(?:mon|diens|donners|frei|sams|sonn)tag"
+    r"|mittwoch)\.?,? "
+)
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _EITHER_ORDER = re.compile(r"(?P<day>\d\d?)(?:/|-(?=\d\d?-\d{4}))(?P<month>\d\d?)[-/]" + _YEAR + _CLOCK)
 _NAME = r"(?P<month>[^\W\d_]{3,10})"
@@ -41,15 +46,16 @@ _FORMS = [
     re.compile(r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?" + _YEAR + _CLOCK),  # Nobody puts the month first with points.
     re.compile(r"(?P<day>\d\d?)\.?[-/ ]" + _NAME + r"\.?,?[-/ ]" + _YEAR + _CLOCK),
     re.compile(_NAME + r"\.? (?P<day>\d\d?),? " + _YEAR + _CLOCK),
+    re.compile(r"(?P<day>\d\d)(?P<month>[a-z]{3})(?P<year>\d{4})" + _CLOCK),
     _EITHER_ORDER,
 ]
 _PACKED = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0|[Tt_ ]?(\d\d):?(\d\d)(?::?(\d\d))?([Zz]?))?")
-_PACKED_MONTH = re.compile(r"((?:19|20)\d\d)\.?(0[1-9]|1[0-2])|(0[1-9]|1[0-2])\.((?:19|20)\d\d)")
+_PACKED_MONTH = re.compile(r"((?:19|20)\d\d)\.?(0[1-9]|1[0-2])|(0[1-9]|1[0-2]|[1-9](?=/))[./]((?:19|20)\d\d)")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[-+]\d\d:?\d\d)?", re.IGNORECASE)
 
 
 def _match(text: str) -> re.Match[str] | None:
-    text = text.lower()
+    text = _WEEKDAY.sub("", text.lower())
     if match := next(filter(None, (form.fullmatch(text) for form in _FORMS)), None):
         return match
     match = next(filter(None, (form.fullmatch(text) for form in _MONTH_FORMS)), None)
@@ -70,6 +76,15 @@ def from_serial(text: str) -> str | None:
     return f"{datetime(1899, 12, 30) + timedelta(int(text)):%Y-%m-%d}" if re.fullmatch(r"[2-6]\d{4}", text) else None
 
 
+def from_week(text: str, surely_weeks: bool) -> str:
+    """The Monday of a week such as 2026-W03, or such as 2026-03 if that is `surely_weeks`. Other text is kept."""
+    match = re.fullmatch(r"(\d{4})(?:[-/ ]?[CK]?(W) ?|[-/])(\d\d?)", text, re.IGNORECASE)
+    if match and (match[2] or surely_weeks):
+        with contextlib.suppress(ValueError):
+            return f"{datetime.fromisocalendar(int(match[1]), int(match[3]), 1):%Y-%m-%d}"
+    return text
+
+
 def unpacked(cells: Sequence[str], surely_dates: bool) -> list[str] | None:
     """A column of dates such as 20260115 with their hyphens put in, or None if it holds anything else.
 
@@ -85,7 +100,7 @@ def unpacked(cells: Sequence[str], surely_dates: bool) -> list[str] | None:
                 return None
             cell = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
         elif surely_dates and (match := _PACKED_MONTH.fullmatch(cell)):
-            cell = f"{match[1] or match[4]}-{match[2] or match[3]}"
+            cell = f"{match[1] or match[4]}-{match[2] or match[3]:0>2}"
         elif cell and not is_date(cell):
             return None
         dates.append(cell)
@@ -104,7 +119,7 @@ class DateReader:
         self._zoned: bool | None = None
         settled, months = bool(self._orders), set()
         for cell in dict.fromkeys(cells):
-            match = None if settled else _EITHER_ORDER.fullmatch(cell.lower())
+            match = None if settled else _EITHER_ORDER.fullmatch(_WEEKDAY.sub("", cell.lower()))
             if match and (int(match["day"]) > 12) != (int(match["month"]) > 12):
                 self._orders.add(DAY_FIRST if int(match["day"]) > 12 else MONTH_FIRST)
             if match := _SHORT_MONTH.fullmatch(cell.lower()):

@@ -11,10 +11,17 @@ from maint._files.units import Unit, factor, in_words, plural, read_unit
 
 _ON_A_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _DIMENSIONS = {1: "a length of time", -1: "per unit of time", -0.5: "per square root of time"}
-_LENGTHS = {"nm": "nm", "um": "µm", "µm": "µm", "μm": "µm", "mm": "mm", "cm": "cm", "in": "in", "mil": "mil"}
+_LENGTHS = {
+    word: words.split()[0]
+    for words in ("nm", "µm um μm micron microns", "mm", "cm", "in inch inches", "mil mils thou")
+    for word in words.split()
+}
+# These scale a figure, but in a drift "ppm" is only what the signal is measured in.
+_SMALL_PARTS = re.compile(r"‰|ppm|ppb|fits?|fpmh|[µμ]|(?:thousand|million)ths?")
+_SMALL_CHANGE = re.compile(r"cents?|cts?|¢|pence|p")
 _CODES = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "¥": "JPY", "ZŁ": "PLN", "KČ": "CZK", "FT": "HUF"}
 _DOLLARS = re.compile(r"[A-Z]{0,2}\$|DOLLARS?|USD|CAD|AUD|NZD")
-_MULTIPLE = r"(k|m|mio|million|thousand|1[,. ]?000|'?000)s?\.?"
+_MULTIPLE = r"(k|m|mio|mn|million|t|tsd|thousand|1[,. ]?000|'?000)s?\.?"
 _MONEY = re.compile(rf"(?:{_MULTIPLE} ?)?({CURRENCY.pattern})(?: ?{_MULTIPLE})?", re.IGNORECASE)
 
 
@@ -115,6 +122,11 @@ class Slot:
             return self._converted(hours, Unit("hour", 1))
         fault = None
         for number, currency, rest in splits(text):
+            if currency:
+                rest = re.sub(r"^(?i:mm?)\b", "million", rest)
+            elif self.money and not self.power and self.clock and rest.lower() in _LENGTHS:
+                self.clock.note_other(rest, self.name)
+                rest = ""
             own = read_unit(rest) if rest not in ("", "%") else None
             if own and own.power != self.power:
                 fault = fault or self.misfit(own, rest)
@@ -122,7 +134,8 @@ class Slot:
                 value = read(number, currency)
                 if self.clock and currency:
                     self.clock.note_other(currency, self.name)
-                return self._converted(value / 100 if rest.startswith("%") else value, own or unit)
+                in_per_cent = (own.above if own else rest).startswith("%")
+                return self._converted(value / 100 if in_per_cent else value, own or unit)
             elif self.power and rest[:1].isalpha() and not currency:
                 fault = (
                     fault or f"{text!r} is not a number with a known unit, such as '2 {in_words('day', self.power)}'"
@@ -143,6 +156,9 @@ class Slot:
     def _converted(self, value: float, unit: Unit | None) -> float:
         if not (unit and self.clock):
             return self.plain(value)
+        if (_SMALL_CHANGE if self.money else _SMALL_PARTS).fullmatch(unit.above):
+            example = "0.5 EUR/h" if self.money else "4 per 1000 h"
+            raise ValueError(f"{self.name} cannot be in {unit.above!r}; write it in a form such as {example!r}")
         if unit.above:
             self.clock.note_other(unit.above, self.name)
         return self.clock.convert(value, unit, self.name)

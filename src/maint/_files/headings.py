@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from maint._core.declared import TAKEN
@@ -12,10 +13,10 @@ from maint._files.names import Target, nearest, target_of
 from maint._files.numbers import splits
 from maint._files.sheet import Sheet
 from maint._files.text import key, without_unit
-from maint._files.units import Unit, heading_splits, heading_unit, is_measure, read_unit
+from maint._files.units import SCALING, Unit, heading_splits, heading_unit, holds_time_units, is_measure, read_unit
 
-_UNITS_OF = re.compile(r"(?:(.+)_)?(?:units?|uom|einheit|unité|unidad)(?:_of_(?:measure|time))?")
-_MULTIPLE = re.compile(r"000|thousand|million|^k$|10 ?\^|10[³⁶]", re.IGNORECASE)
+_UNITS_OF = re.compile(r"(?:(.+)_)?(?:units?|uo_?m|einheit|unité|unidad)(?:_of_(?:measure|time))?")
+_UNITS_OF_NEIGHBOUR = re.compile(r"column_\d+|per|pro|in|zeiteinheit")
 _PER_ITEM = re.compile(r"(?:per|each) (?:unit|crew|machine|item|spare)|each", re.IGNORECASE)
 _REMARK = re.compile(r"est\.?|estimated?|mean|avg\.?|average|planned|actual|measured|assumed|[λμµ]", re.IGNORECASE)
 # Numbers under such a heading name the case, so nobody expects them to change the answer.
@@ -61,6 +62,10 @@ def unit_of(sheet: Sheet, column: Column, slot: Slot) -> Unit | None:
             text.lower() in ("s", "min", "a") or is_measure(text) or (unit.above and unit.base == "second")
         ):
             return None
+        scale = re.match(r"([^\W\d]+) ?(?=/|per )", text)
+        if slot.money and scale and SCALING.search(scale[1]):  # The other costs are likely to be in thousands too.
+            warnings.warn(f"{place}: the numbers are not scaled by {scale[1]!r}", stacklevel=1)
+            unit = read_unit(text[scale.end() :]) or unit
         if unit.power != slot.power:
             if slot.power == -0.5 and unit.power == -1 and unit.multiple == 1:  # "over one day", as it is often put
                 return unit._replace(power=-0.5)
@@ -71,7 +76,7 @@ def unit_of(sheet: Sheet, column: Column, slot: Slot) -> Unit | None:
             is_other = bool(slot.clock and slot.clock.note_other(text, slot.name))
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
-        if not (slot.power or is_other) and _MULTIPLE.search(text):
+        if not (slot.power or is_other) and SCALING.search(text):
             warnings.warn(f"{place}: the numbers are taken as they stand, and not scaled by {text!r}", stacklevel=1)
         if slot.power and not _PER_ITEM.fullmatch(text) and not (slot.money and (is_other or is_measure(text))):
             doubt = f"{text!r} is not a unit of time that is known, such as h, days or 1/year"
@@ -84,22 +89,31 @@ def unit_of(sheet: Sheet, column: Column, slot: Slot) -> Unit | None:
 def unit_columns(sheet: Sheet, kind: type[Model[Any]], columns: list[Column]) -> dict[str, str]:
     """For each column whose unit stands in another one, row by row, the heading of that other.
 
-    That is called for it, as "MTBF unit" is, or is "Time unit" for all, or is "Unit" if only one lacks its unit.
+    That is called for it, as "MTBF unit" is, or is "Time unit" for all, or is "Unit" if only one lacks its unit. It
+    may also stand just to the right, with no heading or one such as "per".
     """
     taken = {column.heading for column in columns}
     found: dict[str, str] = {}
     timed = [column for column in columns if kind._parameters[column.target.name]._time_power]
+    unitless = [column.heading for column in timed if not read_unit(column.unit)]
+    for left, heading in pairwise(sheet.columns):
+        if (
+            left in unitless
+            and _UNITS_OF_NEIGHBOUR.fullmatch(key(heading))
+            and holds_time_units(sheet.columns[heading])
+        ):
+            found[left] = heading
     for heading in sheet.columns:
         match = _UNITS_OF.fullmatch(key(heading))
         cells = set(sheet.columns[heading]) - {""} if match and heading not in taken else set()
         if not (match and cells):
             continue
+        initials = set() if re.search("uo_?m|measure", key(heading)) else set("ADHSWY")  # These may be names.
         if match[1] == "time" or key(heading) == "unit_of_time":
-            found = {column.heading: heading for column in timed if not read_unit(column.unit)} | found
+            found = dict.fromkeys(unitless, heading) | found
         elif own := [column for column in timed if match[1] and target_of(kind, match[1]) == column.target]:
             found[own[0].heading] = heading
-        elif 2 * sum(bool(read_unit(cell)) for cell in cells - set("ADHSWY")) >= len(cells):  # Letters may be names.
-            unitless = [column.heading for column in timed if not read_unit(column.unit)]
+        elif 2 * sum(bool(read_unit(cell)) for cell in cells - initials) >= len(cells):
             if len(unitless) > 1:
                 raise ValueError(
                     f"{sheet.name}: cannot tell which columns are in the units under {heading!r}; call it 'Time unit' "
@@ -120,8 +134,11 @@ def advice_on(kind: type[Model[Any]], heading: str) -> str | None:
     return near and (f"{near}? Keep its unit, in brackets" if unit else f"{near}?")
 
 
-def warn_of_copies(sheet: Sheet, kind: type[Model[Any]], headings: list[str]) -> None:
-    """A reader may think that a column of numbers has gone into the answer beside it."""
+def warn_of_copies(sheet: Sheet, kind: type[Model[Any]], headings: list[str], lacks_units: bool) -> None:
+    """A reader may think that a column of numbers has gone into the answer beside it.
+
+    So may one of units, if the table `lacks_units` for some figures that depend on time.
+    """
     for heading in headings:
         cells = [cell for cell in sheet.columns[heading][:200] if cell]
         has_numbers = 2 * sum(map(_is_figure, cells)) > len(cells)
@@ -129,6 +146,8 @@ def warn_of_copies(sheet: Sheet, kind: type[Model[Any]], headings: list[str]) ->
             message = f"the column {heading!r} is not a parameter, and is only copied; did you mean {near}"
         elif has_numbers and not (_is_result(kind, heading) or _NAMING.fullmatch(key(heading))):
             message = f"the column {heading!r} holds numbers but is not a parameter, so it is only copied and not used"
+        elif lacks_units and holds_time_units(cells):
+            message = f"the column {heading!r} is only copied; if it has the units of the figures, call it 'Time unit'"
         else:
             continue
         warnings.warn(f"{sheet.name}: {message}", stacklevel=1)

@@ -16,7 +16,7 @@ from maint._files.columns import MISSING, choose_columns, holds_measures, length
 from maint._files.numbers import interpretations
 from maint._files.sheet import Conventions, Sheet, by_block, read_sheet
 from maint._files.text import key
-from maint._files.times import read_times
+from maint._files.times import gives_time_units, read_times
 from maint._files.totals import KEEP, ends_in_sums, is_total_label
 from maint._files.units import is_measure
 
@@ -73,6 +73,7 @@ def read_readings(
         _refuse_mixed_measures(sheet, headings["reading"][0])
         headings["unit"] += _other_names(sheet, headings, np.array(times), values[0], settled=bool(unit))
         units = _names(sheet, headings["unit"])
+        _warn_of_restarts(sheet, np.array(times), values[0], units)
     present = _present(sheet, headings["reading"], values)
     units = [units[position] for position in present] if units else []
     all_times, rows = np.tile(times, len(values))[present], (present % len(times)).tolist()
@@ -82,6 +83,14 @@ def read_readings(
         more = f" (as have {len(lone) - 1:,} more)" if len(lone) > 1 else ""
         message = f"{sheet.name}: unit {lone[0]!r} has only one reading{more}, which shows no wear; is it misspelt?"
         warnings.warn(message, stacklevel=1)
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(units):
+        if (other := spellings.setdefault(name.casefold(), name)) != name and len(name) > 1:
+            message = (
+                f"{sheet.name}: {other!r} and {name!r} are taken to be two units; spell them alike if they are one"
+            )
+            warnings.warn(message, stacklevel=1)
+            break
     return data
 
 
@@ -139,7 +148,7 @@ def _refuse_mixed_measures(sheet: Sheet, heading: str) -> None:
         if not is_measure(next(filter(None, cells), "")):
             continue
         measures = {cell.replace("μ", "u").replace("µ", "u").lower(): cell for cell in dict.fromkeys(cells) if cell}
-        may_be_initials = not re.search("unit|uom|einheit", key(name)) and all(map(str.isupper, measures.values()))
+        may_be_initials = not re.search("unit|uo_?m|einheit", key(name)) and all(map(str.isupper, measures.values()))
         if len(measures) > 1 and holds_measures(cells) and not may_be_initials:
             one, other, *_ = measures.values()
             raise ValueError(
@@ -173,6 +182,7 @@ def _other_names(
         names = by_block(cells) or cells
         distinct = set(names) - {""}
         is_figure = role(heading) == "time" or any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", name) for name in distinct)
+        is_figure = is_figure or gives_time_units(sheet, heading)
         if heading in taken or is_figure or 2 * names.count("") > len(names) or holds_measures(cells):
             continue
         parted = np.unique(units * len(names) + np.unique(names, return_inverse=True)[1], return_inverse=True)[1]
@@ -192,6 +202,23 @@ def _other_names(
             stacklevel=1,
         )
     return []
+
+
+def _warn_of_restarts(sheet: Sheet, times: Floats, values: Floats, names: list[str]) -> None:
+    """Logs that were pasted one below the other show as runs of rows, each with times of its own and less scatter."""
+    units = np.unique(names or [""] * len(times), return_inverse=True)[1]
+    order = np.argsort(units, kind="stable")
+    steps, same = np.sign(np.diff(times[order])), np.diff(units[order]) == 0
+    restarts = same & (steps * np.sign(steps[same].sum()) < 0)
+    if not 0 < 3 * restarts.sum() < same.sum():
+        return
+    runs = np.append(0, np.cumsum(restarts | ~same))
+    if _scatter(times[order], values[order], runs) < _scatter(times, values, units) * _CLEARLY_LESS:
+        sheet.warn(
+            sorted(order[1:][restarts].tolist()),
+            "the times start again as if for another unit, but the readings are taken to be of the same one; "
+            "if they are not, give each unit its own name in a column called Unit",
+        )
 
 
 def _scatter(times: Floats, values: Floats, owners: Any) -> float:

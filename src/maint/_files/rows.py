@@ -100,7 +100,11 @@ def find_header(rows: Sequence[list[str]], expected: Expected, least: int, ragge
 
 def dates_among(cells: Sequence[str]) -> list[int]:
     """The positions of the cells that are dates, as those across the top of a table may be."""
-    return [at for at, cell in enumerate(cells) if is_date(cell) or re.fullmatch(r"20\d\d[01]\d[0-3]\d", cell)]
+    return [
+        at
+        for at, cell in enumerate(cells)
+        if is_date(cell) or re.fullmatch(r"20\d\d(0[1-9]|1[0-2]|[01]\d[0-3]\d)", cell)
+    ]
 
 
 def _has_dates_across(cells: list[str], below: list[str]) -> bool:

@@ -195,7 +195,7 @@ def _table(rows: Iterator[Row], position: int, blank: Sheet, expected: Expected)
             raise ValueError(f"{name}, {_line(blank.separator, header_line)}: {times} columns are called {heading!r}")
     used = [at for at, cell in enumerate(header) if expected(cell)] or list(range(len(header)))
     body = _Body(blank, header, used + dates_among(header))
-    if above and len(above[-1][1]) > 1 and not above[-1][1][0]:
+    if above and _may_hold_units(above[-1][1]):
         body.take_units(above[-1][1], above=True)
     body.read(rows)
     width = len(header)
@@ -293,6 +293,12 @@ class _Body:
 
     def _place(self, line: int) -> str:
         return f"{self._blank.name}, {_line(self._blank.separator, line)}"
+
+
+def _may_hold_units(cells: list[str]) -> bool:
+    """Of a row above the header. A title may begin "Unit: days", but "Unit,,days" speaks of single columns."""
+    is_labelled = len(trimmed(cells)) > 2 and cells[0].lower().rstrip(":") in ("unit", "units", "uom", "einheit")
+    return len(cells) > 1 and (is_labelled or not cells[0])
 
 
 def _is_unit(text: str) -> bool:

@@ -4,18 +4,23 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from maint._core.time_units import SECONDS
-from maint._files.dates import DateReader, from_serial, is_date, is_time_of_day, unpacked
+from maint._files.dates import DateReader, from_serial, from_week, is_date, is_time_of_day, unpacked
 from maint._files.figures import Clock, Slot
 from maint._files.numbers import NumberReader
 from maint._files.sheet import Sheet
 from maint._files.text import key
-from maint._files.units import Unit, heading_unit, read_unit
+from maint._files.units import Unit, heading_unit, holds_time_units, read_unit
 
 _SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
-_PACKED_START = re.compile(r"\d{6}|\d{4}\.\d\d$|\d\d\W\d{3}")
+_PACKED_START = re.compile(r"\d{6}|\d{4}\.\d\d$|\d\d\W\d{3}|\d/\d{4}")
 _OF_DATES = {"date", "dates", "datum", "fecha", "month", "period"}
+_OF_WEEKS = {"week", "woche", "kw", "semaine"}
+_DAY, _MONTH, _YEAR = r"(?:0[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])", r"(?:19|20)\d\d"
+_PACKED_FORMS = [_YEAR + _MONTH, rf"[12]\d{_MONTH}{_DAY}", rf"(?:{_DAY}|[1-9]){_MONTH}{_YEAR}", rf"\d\d?{_DAY}{_YEAR}"]
+_POINTED_FORMS = [rf"\d\d?\.{_MONTH}\.?", rf"{_YEAR}\.(?:0?[1-9]|1[0-2])"]
 
 
 def read_times(
@@ -33,6 +38,18 @@ def read_times(
             f"{sheet.name}: the column {heading!r} holds times of day, which do not say which day; "
             "pass --time for the column of dates too, or give the hours as numbers"
         )
+    if all(re.fullmatch(rf"\d\d?/(?:\d\d?|{_YEAR})", cell) for cell in cells):
+        raise ValueError(
+            f"{sheet.place(0, heading)}: {cells[0]!r} may be a fraction, a day or a month; "
+            "write it in a form such as 0.25, 2026-03-31 or 2026-03"
+        )
+    if _look_like_dates(cells, heading, unit):
+        sheet.warn([0], "read as a number, though it looks like a date; write dates as 2026-03-31", heading)
+    if not unit and (beside := _unit_column(sheet, heading)):
+        cells = [
+            type(cell)(f"{cell} {own}") if own and cell[-1:].isdigit() else cell
+            for cell, own in zip(cells, sheet.columns[beside], strict=True)
+        ]
     if not unit and "date" in key(heading).split("_") and all(_SERIAL.fullmatch(cell) for cell in cells):
         unit = Unit("day", 1)
 
@@ -41,7 +58,7 @@ def read_times(
             raise ValueError(f"{cell!r} is not a finite number")
         return value
 
-    times = sheet.parse(heading, finite)
+    times = sheet.parse(heading, finite, cells)
     if clock.plain and (time_unit or len(clock.stated) > 1):
         cause = "--time-unit is for dates and for times that have a unit" if time_unit else "the units differ"
         raise ValueError(
@@ -51,11 +68,47 @@ def read_times(
     return times, clock.unit
 
 
+def gives_time_units(sheet: Sheet, heading: str) -> bool:
+    """Whether a column that is called Unit, or the like, holds units of time and so names no machines."""
+    cells = sheet.columns[heading]
+    is_called_so = re.search("unit|uo_?m|einheit", key(heading)) is not None
+    return is_called_so and holds_time_units(cells) and all(_is_span(cell) for cell in set(cells) - {""})
+
+
+def _is_span(text: str) -> bool:
+    return text != "a" and (unit := read_unit(text)) is not None and unit.power == 1
+
+
+def _unit_column(sheet: Sheet, heading: str) -> str | None:
+    """The column with the unit of each row's time. A lone unit elsewhere may be that of the readings."""
+    for left, name in pairwise(["", *sheet.columns]):
+        if gives_time_units(sheet, name) and (
+            left == heading or re.search("time|zeit", key(name)) or len(set(sheet.columns[name]) - {""}) > 1
+        ):
+            return name
+    return None
+
+
+def _look_like_dates(cells: list[str], heading: str, unit: Unit | None) -> bool:
+    """Whether numbers are all of a form such as 260115 or 15.01, whose differences are no lengths of time."""
+    if unit and unit.base == "week":
+        return all(re.fullmatch(rf"{_YEAR}[0-5]\d", cell) for cell in cells) and len({cell[:4] for cell in cells}) > 1
+    forms = _POINTED_FORMS if _names_dates(heading) else [] if unit else _PACKED_FORMS
+    return any(all(re.fullmatch(form, cell) for cell in cells) for form in forms)
+
+
+def _names_dates(heading: str) -> bool:
+    return not _OF_DATES.isdisjoint(key(heading).split("_"))
+
+
 def read_dates(sheet: Sheet, headings: Sequence[str]) -> list[datetime] | None:
     """The dates that one column holds, or that several hold together. None if one column holds no dates."""
     heading, unit = headings[0], _unit_of(sheet, headings[0])
     cells = sheet.columns[heading] if len(headings) == 1 else _joined(sheet, headings)
-    surely_dates = not _OF_DATES.isdisjoint(key(heading).split("_"))
+    surely_dates = _names_dates(heading)
+    surely_weeks = not _OF_WEEKS.isdisjoint(key(heading).split("_"))
+    if from_week(cells[0], surely_weeks) != cells[0]:
+        cells = [from_week(cell, surely_weeks) for cell in cells]
     may_be_packed = any(_PACKED_START.match(cell) for cell in cells)
     if may_be_packed and (packed := unpacked(cells, surely_dates)):
         # A counter can pass twenty million, but days and longer spans cannot.
@@ -67,7 +120,8 @@ def read_dates(sheet: Sheet, headings: Sequence[str]) -> list[datetime] | None:
         cells = packed
     elif surely_dates and all(re.fullmatch(r"\d{6,8}", cell) for cell in cells):
         raise ValueError(f"{sheet.place(0, heading)}: write a date such as {cells[0]!r} with its full year first")
-    if len(headings) == 1 and not any(map(is_date, cells[:100])):
+    is_no_number = "date" in key(heading).split("_") and re.search(r"^[^\W\d]|\d-\w", cells[0])
+    if len(headings) == 1 and not (is_no_number or any(map(is_date, cells[:100]))):
         return None
     return sheet.parse(heading, DateReader(cells, sheet.conventions.dates), cells)
 
@@ -78,7 +132,7 @@ def _unit_of(sheet: Sheet, heading: str) -> Unit | None:
 
 
 def _joined(sheet: Sheet, headings: Sequence[str]) -> list[str]:
-    """The text of each date, from a date and a time of day, or from a year, a month and perhaps a day."""
+    """The text of each date, from a date and a time of day, a year and a week, or a year, a month and perhaps a day."""
     columns = [sheet.columns[heading] for heading in headings]
     if len(columns) == 2 and any(map(is_time_of_day, columns[0][:9] + columns[1][:9])):
         dates, clocks = sorted(columns, key=lambda cells: any(map(is_time_of_day, cells[:9])))
@@ -89,6 +143,14 @@ def _joined(sheet: Sheet, headings: Sequence[str]) -> list[str]:
         return [f"{date} {clock}" for date, clock in zip(dates, clocks, strict=True)]
     if len(columns) > 3:
         raise ValueError("--time takes a date and a time of day, or a year, a month and a day, but no more")
+    words = key(headings[1]).split("_")
+    if len(columns) == 2 and not _OF_WEEKS.isdisjoint(words):
+        return [f"{year}-W{week.lstrip('Ww')}" for year, week in zip(*columns, strict=True)]
+    if not {"quarter", "day", "hour", *_OF_WEEKS}.isdisjoint(words):
+        raise ValueError(
+            f"{sheet.name}: {headings[1]!r} cannot follow {headings[0]!r}; --time takes a date and a time such as "
+            "14:30, a year and a week, or a year, a month and perhaps a day"
+        )
     days = columns[2] if len(columns) == 3 else ["1"] * len(sheet.lines)
     return [
         f"{year}-{month}-{day}" if month.isdecimal() else f"{day} {month} {year}"

@@ -25,7 +25,7 @@ _SURE = (
     r"|(?:zwischen|gesamt|teil|end)(?:summe|ergebnis)|delsumma|mezisoučet|részösszeg|välisumma|подытог"
 )
 _WORDS = (
-    r"tota(?:l|ls|le|li|les|ux|al|lt|is)|sum|summe|summa|suma|somme|somma|soma|som|gesamt|insgesamt|ergebnis|overall"
+    r"tota(?:l|ls|le|li|les|ux|al|lt|is)|tot|sum|summe|summa|suma|somme|somma|soma|som|gesamt|insgesamt|ergebnis|overall"
     r"|razem|ogółem|łącznie|celkem|součet|spolu|összesen|yhteensä|i alt|kokku|kopā|iš viso|ukupno|skupaj|toplam"
     r"|итого?|всего|всього|разом|общо|σύνολο|σ|∑|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|média"
     r"|media|gemiddelde?|średnia|průměr|среднее|all sites"
@@ -52,8 +52,9 @@ def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
         if words := {cell for cell in set(columns[name]) if is_total_label(cell)}:
             labels |= {row: cell for row, cell in enumerate(columns[name]) if cell in words}
     has_name = np.zeros(size, dtype=bool)
-    for name in named:
-        has_name |= np.array(list(map(bool, columns[name])))
+    if leading:  # Of Region and Site, a subtotal lacks only the site.
+        finest = max(leading, key=lambda name: len(set(columns[name]) - {""}))
+        has_name |= np.array(list(map(bool, columns[finest])))
     # Without a label, a total ends a block: it is the last row, or the next has a name.
     ends = np.flatnonzero(~has_name & np.append(has_name[1:], True)).tolist()
     lone = np.flatnonzero(~has_name & np.append(False, has_name[:-1])).tolist()
@@ -64,7 +65,10 @@ def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
     sums, skip = _Sums(sheet, figures), sheet.conventions.totals == SKIP
     names_before = np.maximum.accumulate(np.where(has_name, np.arange(size), 0))
     totals: list[int] = []
-    doubtful, later, unnamed = [], sorted(labels), {*ends, *lone}
+    doubtful: list[int] = []
+    later, unnamed = sorted(labels), {*ends, *lone}
+    parts = list(columns.values())[1 : list(columns).index(figures[0])]
+    heads = sums.heads(has_name) if others else []
     for row in sorted({*labels, *unnamed, *others}):
         start = totals[-1] + 1 if totals else 0
         if row in labels:
@@ -73,15 +77,22 @@ def without_totals(sheet: Sheet, figures: Sequence[str]) -> Sheet:
             sure = skip or _SURE_LABEL.search(labels[row]) or (first in figures and labels[row] == columns[first][row])
             is_total = bool(sure) or sums.explain(row, start, stop, [*totals, *later[following:]], row == size - 1)
             is_doubtful = True
+        elif row in heads:
+            is_total, is_doubtful = skip or not has_name[row], True
         elif has_name[row]:
-            matches = max(sums.matches(row, begin, totals) for begin in {0, start})
-            is_doubtful = matches > 1 and not sums.runs_evenly(row)
+            # One sum may be chance, but less likely so in the last row, or where a part of the name is left out.
+            lacks_part = row > 1 and any(not cells[row] and cells[row - 1] and cells[row - 2] for cells in parts)
+            starts = {0, start, *(before + 1 for before in doubtful[-1:] if lacks_part)}
+            matches = max(sums.matches(row, begin, totals) for begin in starts)
+            is_doubtful = matches > (0 if lacks_part or row == size - 1 > 2 else 1) and not sums.runs_evenly(row)
             is_total = is_doubtful and skip
         elif row not in unnamed:
             continue
         else:
             starts = {0, start, *([int(names_before[row])] if row else [])}
             matches = max(sums.matches(row, begin, totals) for begin in starts)
+            if totals and row == start + 1 and has_name[start] and sums.repeats(row):  # the subtotal of one site
+                matches = 1
             unlike_the_rest = bool(row) and bool(has_name[start:row].all())
             is_doubtful = matches > 0 and not (sums.runs_evenly(row) and not unlike_the_rest)
             is_total = matches > 0 and (skip or unlike_the_rest or (is_doubtful and matches > 1))
@@ -135,6 +146,31 @@ class _Sums:
         if count < 2 or not summed.any():
             return 0
         return int(summed.sum()) if _adds_up(own, summed, self._values[start:row]) else 0
+
+    def heads(self, has_name: Mask) -> list[int]:
+        """The rows that stand above a block of named rows and sum it up, if the whole table is laid out so.
+
+        One that has a name of its own must do that in two columns.
+        """
+        heads: list[int] = []
+        row = 0
+        while row < len(has_name) - 1:  # The last row may be a grand total.
+            own, totals = self._values[row], self._running[row + 2 :] - self._running[row + 1]
+            counts = (_near(own, totals) & (own != 0)).sum(axis=1)
+            counts[:1] *= bool(heads)  # Only a later block may have a single row.
+            if counts.max(initial=0) <= int(has_name[row]):
+                return []
+            end = row + 2 + int(counts.argmax())
+            if not has_name[row + 1 : end].all():
+                return []
+            heads.append(row)
+            row = end
+        return heads
+
+    def repeats(self, row: int) -> bool:
+        """Whether a row has numbers, and only those of the row above it."""
+        given = ~np.isnan(self._values[row])
+        return bool(given.any() and (self._values[row] == self._values[row - 1])[given].all())
 
     def runs_evenly(self, row: int) -> bool:
         """Whether the rows up to this one rise in equal steps. Designs such as 4, 8 and 12 add up by chance."""

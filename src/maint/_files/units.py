@@ -7,7 +7,7 @@ anything per square root of time.
 import functools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -30,7 +30,19 @@ _COUNTERS = {
 }
 _QUALIFIERS = re.compile(r"^(?:calendar|operating|operational|running|run|flight|flying|engine|unit|machine)[- ]")
 _NAMED_RATES = {"fpmh": 10**6, "fit": 10**9, "fits": 10**9}  # failures in so many hours
-_MULTIPLES = {"hundred": 100, "thousand": 1000, "k": 1000, "million": 10**6, "mio": 10**6, "billion": 10**9}
+_MULTIPLES = {
+    word: 10**tens
+    for tens, words in {
+        2: "hundred hundreds",
+        3: "thousand thousands k",
+        6: "million millions mio mn mln",
+        9: "billion billions bn",
+    }.items()
+    for word in words.split()
+}
+SCALING = re.compile(
+    r"000|thousand|million|^(?:k|(?-i:M)|mn|mio|bn)$|10 ?\^|10[³⁶]", re.IGNORECASE
+)  # in a remark on a column
 _AMOUNT = re.compile(
     r"(?:(?:1 ?)?[x×*·] ?)?(?:10 ?(?:\^|\*\*)\(?(?P<tens>[-+]?\d\d?)\)?|1?e(?P<power>[-+]?\d\d?)"
     r"|(?P<grouped>[1-9]\d{0,2}(?:[ ,.']000){1,4})|(?P<whole>[1-9]\d{0,11}))? ?"
@@ -70,7 +82,10 @@ def read_unit(text: str) -> Unit | None:
     if len(text) > _LONGEST or text.lower().strip("#.") in ("n/a", "n/d"):  # Those mean that there is no value.
         return None
     text = re.sub("[⁰¹²³⁴-⁹⁻]+", lambda raised: "^" + raised[0].translate(_RAISED), text)
+    text = re.sub(r"^M(?= ?/ ?[a-z]| per )", "million", text)  # A small m is a metre.
     text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("_", " ").lower().split())
+    text = re.sub(r"^(?:in )?(?:per ?cent|pct\.?|prozent)(?!\w)", "%", text)
+    text = re.sub(r"^hh?:mm(?::ss)?$", "h", text)
     text = re.sub(r"\bp\. ?a\.?$", "per year", text.removeprefix("in "))
     text = re.sub(r"(?:^|(?<=\W))(hourly|daily|weekly|monthly|quarterly|yearly|annual)(?:ly)?$", r"per \1", text)
     text = re.sub(r"(?: ?/ ?| per )(?:unit|machine|crew|item|site|part|spare|failure|repair)$", "", text)
@@ -137,6 +152,12 @@ def is_measure(text: str) -> bool:
     return bool(_MEASURES.fullmatch(text) or CURRENCY.fullmatch(text))
 
 
+def holds_time_units(cells: Iterable[str]) -> bool:
+    """Whether a column has only units such as "days" or "per year". Capitals such as HR may be names."""
+    texts = set(cells) - {""}
+    return bool(texts) and all(not re.match(r"\d(?!/)|[A-Z]{1,2}$", text) and read_unit(text) for text in texts)
+
+
 def unbracketed(text: str) -> str:
     match = _BRACKETED.fullmatch(narrow(text[:_LONGEST]))
     return (match[2] or match[3] or "").strip() if match and not match[1] else text
@@ -152,10 +173,11 @@ def heading_splits(heading: str) -> Iterator[tuple[str, str]]:
     while len(name) <= _LONGEST and (match := _BRACKETED.fullmatch(name)) and match[1]:
         name = match[1]
         remarks.append((match[2] or match[3] or "").strip())
-        yield name, next(filter(read_unit, remarks), remarks[0])
+        is_scaled = any(SCALING.search(remark) and not read_unit(remark) for remark in remarks)
+        yield name, ", ".join(reversed(remarks)) if is_scaled else next(filter(read_unit, remarks), remarks[0])
     if often := re.fullmatch(r"(hourly|daily|weekly|monthly|quarterly|yearly|annual)[ _](.+)", name, re.IGNORECASE):
         yield often[2], next(filter(read_unit, remarks), "% " * ("%" in remarks) + often[1])
-    cuts = re.finditer(r"[\s_,:;]+-? ?|(?=/)|(?<=[a-z])(?=[A-Z])", name if len(name) <= _LONGEST else "")
+    cuts = re.finditer(r"[\s_,:;]+-? ?|(?<=[^\W\d])-|(?=/)|(?<=[a-z])(?=[A-Z])", name if len(name) <= _LONGEST else "")
     for cut in reversed(list(cuts)):
         rest = name[cut.end() :]
         unit = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", rest)

@@ -18,7 +18,7 @@ from typing import Any
 from ctmc._limits import is_past_a_limit, limits
 from maint._core.extras import need
 from maint._files.numbers import CURRENCY, Exact
-from maint._files.units import read_unit
+from maint._files.units import holds_time_units, read_unit, unbracketed
 
 UNSAVED = "#UNSAVED!"  # in place of a formula whose value the workbook does not hold
 
@@ -137,12 +137,12 @@ class Workbook:
         return parser
 
     def _spread(self, rows: dict[int, list[str]], bounds: tuple[int, ...], size: int) -> int:
-        """Give each cell of a merged range its value. Text goes only downward: across, it is a title or a note."""
+        """Give each cell of a merged range its value. Text goes across only if it is a unit, and not a title."""
         left, top, right, bottom = bounds
         text = rows[top][left - 1] if len(rows.get(top, ())) >= left else ""
         if not text:
             return size
-        right = right if type(text) is Exact else left
+        right = right if type(text) is Exact or holds_time_units([unbracketed(text)]) else left
         size = self._counted(size + min(bottom - top + 1, len(rows)) * right)
         for number in range(top, bottom + 1) if bottom - top < len(rows) else [n for n in rows if top <= n <= bottom]:
             if cells := rows.get(number):
@@ -171,6 +171,8 @@ def _suffix(number_format: str) -> str:
     if "%" in literals.sub("", positive):
         return "%"
     words = "".join(map("".join, literals.findall(positive))).strip()
+    if re.search(r"[0#],(?![,0#?]*[0#?])", literals.sub("", positive)):  # It shows 4000 as 4 k, but we have the 4000.
+        words = re.sub(r"^(?:[kKM]|Mio\.?) ?", "", words)
     return f" {words}" if words == "%" or read_unit(words) or CURRENCY.fullmatch(words) else ""
 
 

@@ -27,6 +27,14 @@ def cases(text, scenario="trucks.toml"):
         ("Site,MTTR (min)\nPit,4 days", 0.8831055050),
         ("Site,MTTR\nPit,96:00", 0.8831055050),
         ("Site,MTTR,Unit\nPit,4,days", 0.8831055050),
+        ("Site,MTTR,,Crews\nPit,4,days,6", 0.8831055050),
+        ("Site,Repair rate,per\nPit,0.25,day", 0.8831055050),
+        ("Unit,,days\nSite,Crews,MTTR\nPit,6,4", 0.8831055050),
+        ("Site,MTTR,UoM\nPit,4,D", 0.8831055050),
+        ("Site,MTTR-days\nPit,4", 0.8831055050),
+        ("Site,MTTR (hh:mm)\nPit,96:00", 0.8831055050),
+        ("Site,Failure rate (percent per day)\nPit,12", 0.6828228470),
+        ("Site,Failure rate\nPit,12 per cent per day", 0.6828228470),
         ("Site,MTTR,failure rate,Time unit\nPit,4,0.06,day", 0.8831055050),
         ("Site MTTR (d)\nPit 4", 0.8831055050),
         ("Site       Daily repair rate\nNorth Pit  ¼", 0.8831055050),
@@ -172,3 +180,64 @@ def test_a_setting_that_is_overridden_gets_a_warning(run):
     assert "overrides the repair_rate that --set gave" in run(line + "mttr=2").err
     assert "overrides" not in run(line + "mtbf=2").err
     assert "--set crews has no effect" in run(cases(TWO) + "--set crews=2").err
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        ("Region,Site,Units\nN,A,28\nN,B,30\nN,,58\nS,C,31\nS,D,32\nS,,63", [28, 30, 31, 32]),
+        ("Region,Site,Units\nN,,58\n,A,28\n,B,30\nS,,63\n,C,31\n,D,32\nTotal,,121", [28, 30, 31, 32]),
+        ("Region,Site,Units\nN,A,28\n,B,30\n,,58\nS,C,31\n,,31\n,,89", [28, 30, 31]),
+        ("Site,Units,Crews,Note\nA,28,3,old\nB,30,4,new\n,58,7,both", [28, 30]),
+        (HEAD + ",58,11\nA,28,6\nB,30,5", [28, 30]),
+    ],
+)
+def test_a_total_that_names_no_site_is_skipped_wherever_it_stands(run, text, units):
+    ending = run(cases(text))
+    assert [record["parameters"]["units"] for record in ending.json] == units
+    assert "skipped as a row of totals" in ending.err
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("Site,Units\nA,28\nB,30\nC,31\nFleet,89", "line 5: read like the other rows"),
+        (HEAD + "North,58,7\nA,28,3\nB,30,4\nSouth,63,6\nC,31,4\nD,32,2", "line 2 (and 1 more: 5): read like"),
+        ("Site,Line,Units\nA,1,28\nA,2,30\nA,,58\nB,1,31\nB,2,32\nB,,63", "line 4 (and 1 more: 7): read like"),
+        ("Time unit: days\nSite,MTTR\nA,4", "speaks of days"),
+        (",Mean times (days)\nSite,MTTR\nA,4", "speaks of days"),
+        ("Site,MTTR,Basis\nA,4,days\nB,30,hours", "call it 'Time unit'"),
+    ],
+)
+def test_a_table_that_may_be_misread_gets_a_warning(run, text, doubt):
+    assert doubt in run(cases(text)).err
+
+
+@pytest.mark.parametrize(
+    ("text", "scenario", "cause"),
+    [
+        ("Site,MTBF (h) (000s)\nA,4", "trucks.toml", "'h, 000s' is not a unit"),
+        ("Site,Failure rate (ppm/h)\nA,4", "trucks.toml", "cannot be in 'ppm'"),
+        ("ALL TIMES IN DAYS\nSite,MTTR\nA,4", "trucks.toml", "speaks of days"),
+        ("Site,Downtime cost\nA,50 cents/h", "unit.toml", "cannot be in 'cents'"),
+        ("Site,Threshold (inches),Drift (mm/day)\nA,7,0.1", "unit.toml", "one unit of length"),
+        ("Site,Threshold,Drift\nA,7 mm,1 micron/day", "unit.toml", "one unit of length"),
+    ],
+)
+def test_a_scale_is_never_dropped(refused, text, scenario, cause):
+    assert cause in refused(cases(text, scenario))
+
+
+@pytest.mark.parametrize(
+    ("text", "cost"),
+    [
+        ("Downtime cost\n$2M/day", 2e6),
+        ("Downtime cost\n£2m per day", 2e6),
+        ("Downtime cost\n$2bn/day", 2e9),
+        ("Repair cost (k),Downtime cost (k/day)\n1,2", 2),
+        ("Repair cost (M),Downtime cost (M/day)\n1,2", 2),
+    ],
+)
+def test_a_multiple_scales_an_amount_but_not_a_column_of_money(run, text, cost):
+    (record,) = run(cases(text, "unit.toml") + "--set time_unit=day").json
+    assert record["parameters"]["downtime_cost"] == cost

@@ -42,6 +42,15 @@ def pumps(header, row):
         (timed("Date", "20 260 115|20 260 215|20 260 315|20 260 415"), "", 90, "day"),
         (timed("Date,Time", "46037,6:00|46037,9:00|46038,6:00|46038,18:00") + "Total,,2.24", "", 1.5, "day"),
         (timed("Time", "0 h|1 d|48 h|3 days"), "", 72, "hour"),
+        (timed("Age,Unit", "1,days|2,days|1,weeks|2,weeks"), "", 13, "day"),
+        (timed("Unit,Day", "s,0|s,1|s,2|s,3"), "", 3, "day"),
+        (timed("UoM,Age", "days,1|days,2|weeks,1|weeks,2"), "", 13, "day"),
+        (timed("Week", "2026-01|2026-02|2026-03|2026-04"), "", 21, "day"),
+        (timed("When", "2025-W51|2025-W52|2026-W01|2026-W02"), "--time When", 21, "day"),
+        (timed("Year,Week", "2026,1|2026,2|2026,3|2026,4"), "", 21, "day"),
+        (timed("Month", "11/2025|12/2025|1/2026|2/2026"), "", 92, "day"),
+        (timed("Date", '"Thursday, January 15, 2026"|Sun 2/15/2026|15MAR2026|Wed 15 Apr 2026'), "", 90, "day"),
+        ("Pump,202601,202602,202603,202604\nA,0.1,0.42,0.69,1.03", "", 90, "day"),
         (timed("Hours", "0|24|48|72"), "--time-unit day", 3, "day"),
         (timed("Date", "2026-01|2026-02|2026-03|2026-04") + "Mean,0.56\n,\nNote: the limit is 1.5 mm,", "", 90, "day"),
         ("unit cycle wear\n" + "".join(f"1 {cycle} {x}\n" for cycle, x in enumerate(WORN)), "", 3, "cycle"),
@@ -76,6 +85,28 @@ def test_a_column_that_parts_the_named_units_gets_a_warning(run):
     assert "if 'End' names the unit" in run(fit(pumps("Pump,End,Day,Wear", "P,{},{},{}")) + "--unit Pump").err
 
 
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (timed("Time", "202511|202512|202601|202602"), "looks like a date"),
+        (timed("Time", "260115|260215|260315|260415"), "looks like a date"),
+        (timed("Time", "15012026|15022026|15032026|15042026"), "looks like a date"),
+        (timed("Week", "202551|202552|202601|202602"), "looks like a date"),
+        (timed("Date", "15.01|15.02|15.03|15.04"), "looks like a date"),
+        (timed("Month", "2025.09|2025.1|2025.11|2025.12"), "looks like a date"),
+        (timed("Day", "0|3|6|9") + "Day,Wear\n1,0.9\n4,1.2\n7,1.52\n10,1.8", "line 7: the times start again"),
+        (timed("Pump,Day", "P-1,0|P-1,1|p-1,2|p-1,3"), "'P-1' and 'p-1' are taken to be two units"),
+    ],
+)
+def test_a_log_that_may_be_misread_gets_a_warning(run, text, doubt):
+    assert doubt in run(fit(text)).err
+
+
+def test_a_quarter_is_not_taken_for_a_month(refused):
+    text = timed("Year,Quarter", "2026,1|2026,2|2026,3|2026,4")
+    assert "'Quarter' cannot follow 'Year'" in refused(fit(text) + "--time Year --time Quarter")
+
+
 def test_the_life_is_split_at_an_overhaul_unless_that_is_forbidden(run):
     ending = run(fit(OVERHAULED))
     assert (ending.json["drift"], ending.json["overhauls"]) == (pytest.approx(0.0102479339, abs=1e-10), [6])
@@ -101,6 +132,9 @@ def test_every_format_has_the_intervals(run):
         (timed("Date", "2026-01-01 24:30|2026-01-03|2026-01-04|2026-01-05"), "not a possible date"),
         (timed("Time", "06:00|12:00|18:00|00:00"), "do not say which day"),
         (timed("Time", "0 h|1 d|48|72"), "the units differ"),
+        (timed("Date", "15/01|15/02|15/03|15/04"), "may be a fraction, a day or a month"),
+        (timed("Month", "11/25|12/25|1/26|2/26"), "may be a fraction, a day or a month"),
+        (timed("Date", "26-Jan|26-Feb|26-Mar|26-Apr"), "is not a date such as"),
         (pumps("Pump,Site,Day,Wear", "{0},{who},{1},{2}"), "once for each if together they name it"),
         ("Pump,Day,Value,Unit\nA,0,1,mm\nA,1,1200,µm\nA,2,1.5,mm", "in both mm and µm"),
     ],

@@ -154,3 +154,13 @@ def test_a_sweep_fills_a_sheet_or_is_refused_at_once(run, refused):
     header, *rows = openpyxl.load_workbook("book.xlsx").active.values
     assert (header, [row[0] for row in rows]) == (("units", "availability", "time_unit"), [24, 28])
     assert "write CSV or Parquet" in refused(line + "{from=1,to=2000000}")
+
+
+def test_a_merged_unit_holds_for_each_of_its_columns(run):
+    save(merged=["B2:C2"], Sites=[["Site", "MTBF", "MTTR"], [None, "days"], ["A", 20, 3]])
+    assert run(SOLVE).json[0]["parameters"]["repair_rate"] == pytest.approx(1 / 72)
+
+
+def test_a_format_that_shows_thousands_does_not_scale_the_number(run):
+    save(formats=[("B2", '0.0,"k h"')], Sites=[["Site", "MTTR"], ["A", 4000]])
+    assert run(SOLVE).json[0]["parameters"]["repair_rate"] == pytest.approx(1 / 4000)
