@@ -74,6 +74,7 @@ def _refine(
     nearest, leaving = np.full(size, np.inf), exit_rates(rates)
     for entries in (own, *wanted):
         entries.begin_round()
+    is_enough = False
     for cancellation in _CANCELLATIONS:
         gained, lost = _hitting.gains_and_losses(rates, np.arange(size) != anchor, centred, backend)
         for entries in (own, *wanted):
@@ -83,13 +84,16 @@ def _refine(
         certain = np.maximum(np.abs(own.values) - 1e-13 * own.sizes, 0)
         local = np.bincount(own.origins, own.rates / leaving[own.origins] * certain, size)
         scale = local + probabilities @ local
-        if all(
+        is_enough = all(
             each.total(probabilities, each.sizes / cancellation - np.abs(each.values) - scale[each.origins]) <= 0
             for each in wanted
-        ):
+        )
+        # Refinement gains nothing if rounding within a far well leaves as large a residual as there was before.
+        if is_enough and 1e-13 * own.total(probabilities, own.sizes) <= probabilities @ np.abs(centred):
             return
         nearest = np.minimum(nearest, gained + lost)
         anchor = (probabilities * nearest).argmax()
         if not probabilities[anchor] > 0:
             break
-    raise ConvergenceError("parts of the chain are too weakly linked for this derivative to be found")
+    if not is_enough:
+        raise ConvergenceError("parts of the chain are too weakly linked for this derivative to be found")

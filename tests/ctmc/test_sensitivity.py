@@ -98,3 +98,11 @@ def test_the_slope_of_a_rare_event_keeps_its_digits_on_a_wide_chain():
     rates, exact, down = load_sharing()
     slope = Chain(rates).sensitivity(down == 14, sparse.triu(rates))  # All the failure rates grow by one factor.
     assert_digits(slope, exact[-1] * (14 - exact @ down), 1e-6)
+
+
+@pytest.mark.parametrize("link", [1e-16, 1e-40])
+def test_a_row_of_wide_wells_has_the_slope_of_the_weak_links_between_them(link):
+    links, well = birth_death([link] * 4, 2 * link)[0], birth_death([0.9] * 11, 1)[0]
+    rates, last = sparse.kronsum(sparse.kronsum(well, well), links), [0, 0, 0, 0, 1]
+    slope = Chain(rates).sensitivity(np.repeat(last, 144), sparse.kron(sparse.triu(links), sparse.eye_array(144)))
+    assert_digits(slope, exact_slope(links.toarray(), last, np.triu(links.toarray())), 1e-9)
