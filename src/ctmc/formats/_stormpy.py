@@ -78,8 +78,8 @@ def read(source: Source, kind: str, constants: Constants) -> Chain:
                 model = stormpy.build_model_from_umb(copy)
             elif kind == "jani":
                 model = stormpy.parse_jani_model(copy, property_filter=[])[0]
-            else:
-                model = stormpy.parse_prism_program(copy, prism_compatibility=True)
+            else:  # Simplifying would drop a variable that never changes.
+                model = stormpy.parse_prism_program(copy, prism_compatibility=True, simplify=False)
             return from_storm(model, constants)
         except (ValueError, RuntimeError, stormpy.exceptions.StormError) as error:
             raise FormatError(source.path, None, " ".join(str(error).replace(copy, source.path).split())) from None

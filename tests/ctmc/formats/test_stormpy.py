@@ -113,3 +113,10 @@ def test_a_file_without_constants_does_not_ignore_them():
     Path("m.tra").write_text("1 0\n")
     with pytest.raises(ValueError, match="has constants"):
         ctmc.read("m.tra", constants={"N": 2})
+
+
+def test_a_variable_that_never_changes_is_still_in_the_states(stormpy):
+    Path("fixed.sm").write_text(
+        "ctmc\nmodule m\nkind : [0..3] init 2;\nx : [0..1];\n[] true -> 1 : (x'=1-x);\nendmodule\n"
+    )
+    assert list(ctmc.read("fixed.sm").states) == [(2, 0), (2, 1)]
