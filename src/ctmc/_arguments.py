@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ctmc._labelled import are_names, is_series, is_whole, places_of
+from ctmc._labelled import are_names, is_series, is_whole, listed, places_of
+from ctmc._matrix import rounding
 from ctmc._types import Floats, Mask
 
 
@@ -16,10 +17,7 @@ def state_names(states: Any, size: int) -> Sequence[Hashable]:
     """The names of the states, copied if the caller could change them later."""
     if states is None:
         return range(size)
-    if isinstance(states, np.ndarray) and states.ndim:
-        states = states.tolist() if states.ndim == 1 else map(tuple, states.tolist())
-    if not isinstance(states, Iterable) or isinstance(states, set | frozenset):
-        raise TypeError(f"states must list a name for each state in order, not {states!r:.60}")
+    states = listed(states)
     if isinstance(states, MutableSequence) or not isinstance(states, Sequence):
         states = list(islice(states, size + 1)) if isinstance(states, Iterator) else list(states)
     if len(states) != size:
@@ -29,8 +27,7 @@ def state_names(states: Any, size: int) -> Sequence[Hashable]:
 
 def start(given: Any, labels: Mapping[str, Mask], names: Sequence[Hashable]) -> Floats:
     """The distribution at the start. The states of a label, or of a list of names, are equally likely."""
-    is_listed = isinstance(given, list | set) and all(isinstance(item, str | tuple) for item in given) and given
-    if not (isinstance(given, str) or is_listed):
+    if not (isinstance(given, str) or _lists_names(given, names)):
         return distribution(given, len(names), "start", names)
     marked = state_mask(given, len(names), labels, "start", names)
     if not marked.any():
@@ -100,9 +97,9 @@ def reward_rates(
 def weights(values: Any, size: int, name: str, names: Sequence[Hashable] = ()) -> Floats:
     """A new array with a number for each state, none of them negative."""
     numbers = _numbers(_aligned(values, size, names, name), size, name)
-    if numbers.min() < 0:
+    if numbers.min() < -rounding(numbers.dtype, 0) * numbers.max():
         raise ValueError(f"{name}[{numbers.argmin()}] is {numbers.min()}, but it must not be negative")
-    return numbers
+    return np.maximum(numbers, 0)
 
 
 def tolerance(tol: Any, name: str = "tol") -> float:
@@ -119,8 +116,10 @@ def _aligned(values: Any, size: int, names: Sequence[Hashable], name: str) -> An
         return values.filled(0)
     if is_series(values):
         labels = values.index.tolist()
+        if labels == list(names):
+            return values
         if not are_names(labels) or isinstance(names, range) or not len(names):
-            if labels != list(names) and len(labels) == size and set(labels) == set(names):
+            if len(labels) == size and set(labels) == set(names):
                 _warn_by_position(f"{name} is numbered in another order than the states", "a dict goes by name")
             return values
         if len(labels) == size and set(labels).isdisjoint(names):
@@ -144,6 +143,13 @@ def _aligned(values: Any, size: int, names: Sequence[Hashable], name: str) -> An
 
 def _warn_by_position(cause: str, advice: str) -> None:
     warnings.warn(f"{cause}, so its entries are taken by position; {advice}", RuntimeWarning, stacklevel=6)
+
+
+def _lists_names(given: Any, names: Sequence[Hashable]) -> bool:
+    if isinstance(given, Mapping | Iterator) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
+        return False
+    kinds = (isinstance(item, str | tuple) for item in given)
+    return next(kinds, False) and all(kinds) and not (isinstance(given, tuple | frozenset) and _is_state(given, names))
 
 
 def _is_marking(series: Any, names: Sequence[Hashable]) -> bool:

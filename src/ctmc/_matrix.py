@@ -13,6 +13,7 @@ from ctmc._types import Floats, Integers, Mask, Rates
 
 MOST_EXCESS = 1e-3  # A row sum up to this share of its row gets a warning, and a larger one an error.
 _NOISE = 240  # terms; an entry of a computed matrix, such as a logarithm, is as rounded as a sum of so many
+MOST_ROUNDING = 1e-10  # A negative number that is more than this share of the largest beside it is never rounding.
 
 
 def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) -> Rates:
@@ -40,7 +41,7 @@ def off_diagonal_rates(matrix: Any, name: str = "matrix", signed: bool = False) 
 
 def real_array(values: Any, name: str) -> Any:
     try:
-        array = np.asarray(values.filled(0) if isinstance(values, np.ma.MaskedArray) else values)
+        array = np.asarray(_unmasked(values))
         if array.dtype == object and array.ndim:  # Fractions, say, or integers beyond 64 bits.
             array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
@@ -48,6 +49,13 @@ def real_array(values: Any, name: str) -> Any:
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype if array.ndim else type(values).__name__}")
     return array
+
+
+def _unmasked(values: Any) -> Any:
+    """The values with 0 for each masked entry, also where masked arrays are listed."""
+    if isinstance(values, list | tuple) and any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, values))):
+        return list(map(_unmasked, values))
+    return values.filled(0) if isinstance(values, np.ma.MaskedArray) else values
 
 
 def rounding(dtype: Any, terms: Any) -> Any:

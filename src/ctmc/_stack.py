@@ -6,6 +6,7 @@ import numpy as np
 
 from ctmc import _stationary
 from ctmc._backend import choose, kernel
+from ctmc._labelled import is_frame, matrix_and_states
 from ctmc._limits import limits
 from ctmc._matrix import MOST_EXCESS, off_diagonal_rates, real_array, rounding
 from ctmc._threads import count_workers, run_all
@@ -42,6 +43,10 @@ def stationary(stack: Any, *, backend: str | None = None, workers: int | None = 
            [0.5 , 0.5 ]])
     """
     backend, workers = choose(backend), count_workers(workers)
+    if is_frame(stack):
+        stack, _ = matrix_and_states(stack, None, "stack")
+    elif isinstance(stack, list | tuple) and stack and is_frame(stack[0]):
+        stack = [matrix_and_states(frame, None, f"stack[{case}]")[0] for case, frame in enumerate(stack)]
     given = real_array(stack, "stack")
     if given.ndim < 2 or given.shape[-1] != given.shape[-2] or given.shape[-1] == 0:
         raise ValueError(f"stack must have the shape [..., n, n] with n of at least 1, not {given.shape}")

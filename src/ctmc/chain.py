@@ -238,9 +238,8 @@ class Chain:
         changes = []
         for key, matrix in generator_derivative.items() if several else [(None, generator_derivative)]:
             name = f"generator_derivative[{key!r}]" if several else "generator_derivative"
-            changes.append(
-                off_diagonal_rates(_labelled.matrix_and_states(matrix, self.states, name)[0], name, signed=True)
-            )
+            aligned, _ = _labelled.matrix_and_states(matrix, self.states, name, signed=True)
+            changes.append(off_diagonal_rates(aligned, name, signed=True))
             if changes[-1].shape != self._rates.shape:
                 raise ValueError(f"{name} has the shape {changes[-1].shape}, but the chain has {len(self)} states")
         with _progress.Task("sensitivity"):

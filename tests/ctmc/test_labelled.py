@@ -1,5 +1,6 @@
 """Labelled input means what its labels say, and whole numbers stay indices."""
 
+from collections import namedtuple
 from fractions import Fraction
 
 import numpy as np
@@ -172,3 +173,71 @@ def test_the_advice_on_printed_probabilities_names_rounding_and_works():
     with pytest.raises(ValueError, match=r"rounding to 4 decimal places.*zeros on its diagonal"):
         Chain(printed - np.eye(3))
     assert len(Chain(printed * (1 - np.eye(3)))) == 3
+
+
+def test_a_header_that_only_spells_the_rows_differently_names_the_same_states(pd):
+    for header in (["up", " worn", " down"], ["Up", "worn", "down"], [f"to {name}" for name in NAMES]):
+        chain = Chain(pd.DataFrame(RING, NAMES, header).iloc[:, ::-1])
+        assert chain.states == NAMES
+        assert_is_ring(chain)
+    genes = pd.DataFrame([("AA", "Aa", 1), ("Aa", "aa", 2)], columns=["from", "to", "rate"])
+    for values in ({"values": "rate"}, {}):
+        assert_digits(Chain(genes.pivot(index="from", columns="to", **values)).hitting_time("aa"), TIMES)
+    with pytest.warns(RuntimeWarning, match="numbered differently"):
+        Chain(pd.DataFrame(RING, [0, 1, 2], ["2", "0", "1"]))
+
+
+def test_a_frame_may_be_given_new_or_repeated_names(pd):
+    frame, repeated = pd.DataFrame(RING, NAMES, NAMES), ["up", "up", "down"]
+    assert_digits(Chain(frame, ["up", "degraded", "down"]).hitting_time("down"), TIMES)
+    assert_digits(Chain(frame, np.array([[0, 0], [0, 1], [1, 1]])).hitting_time([(1, 1)]), TIMES)
+    chain = Chain(pd.DataFrame(RING, repeated, repeated))
+    assert_digits(chain.hitting_time(2, pd.Series([1, 2, 3], repeated)), [2, 1, 0])
+    with pytest.raises(ValueError, match="'up', which is not one of the states"):
+        Chain(frame, ["worn", "degraded", "down"])
+    with pytest.raises(TypeError, match="in order"):
+        Chain(frame, set(NAMES))
+
+
+def test_a_stack_heeds_the_labels_and_masks_of_its_matrices(pd):
+    frame, masked = pd.DataFrame(RING, NAMES, NAMES), np.ma.masked_equal(np.where(RING, RING, 999), 999)
+    exact = [4 / 7, 2 / 7, 1 / 7]
+    assert_digits(ctmc.stationary(frame.iloc[:, ::-1]), exact)
+    for stack in ([frame, frame.iloc[:, ::-1]], [masked, masked]):
+        assert_digits(ctmc.stationary(stack), [exact, exact])
+    assert_digits(Chain(list(masked)).hitting_time(2), TIMES)
+
+
+def test_the_fields_of_a_move_mean_what_they_are_called(pd):
+    backward = [(target, source, rate) for source, target, rate in MOVES]
+    move = namedtuple("move", "target source rate")
+    records = np.array(backward, dtype=[("to", "U4"), ("from", "U4"), ("rate", "f8")])
+    stacked = pd.DataFrame(RING, NAMES, NAMES).stack().reset_index()
+    for moves in (map(move._make, backward), [move(*row)._asdict() for row in backward], records, stacked):
+        assert_is_ring(Chain.from_moves(moves))
+    for headings in (["To_State", "From_State", "lambda"], ["from", "to", "mean time"], ["from", "to", "MTBF (h)"]):
+        with pytest.raises(ValueError, match="columns from, to and rate"):
+            Chain.from_moves(pd.DataFrame(MOVES, columns=headings))
+
+
+def test_a_matrix_of_three_states_is_not_quietly_taken_for_three_moves(pd):
+    with pytest.raises(ValueError, match="Chain takes such a matrix"):
+        Chain.from_moves(pd.DataFrame(RING, NAMES, NAMES))
+    with pytest.warns(RuntimeWarning, match="looks like a matrix") as caught:
+        Chain.from_moves(RING)
+    assert caught[0].filename == __file__
+
+
+def test_a_derivative_by_name_may_be_negative():
+    assert_digits(Chain(RING, NAMES).sensitivity("up", {"care": {"up": {"worn": -1}}})["care"], 0.75 / 1.75**2)
+
+
+def test_a_start_may_list_names_in_any_sequence(pd):
+    for form in (tuple, np.array, pd.Index, pd.Series):
+        assert_digits(Chain(RING, NAMES).transient(0, form(["up", "down"])), [0.5, 0, 0.5])
+
+
+def test_rounding_is_accepted_in_moves_and_starts():
+    chain = Chain.from_moves([*MOVES, ("up", "down", -6e-17)])
+    assert_is_ring(chain)
+    assert chain.transient(0, [1, -6e-17, 0]).tolist() == [1, 0, 0]

@@ -13,7 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from ctmc._labelled import move_columns
+from ctmc._labelled import heading_words, looks_like_a_matrix, move_columns
+from ctmc._matrix import MOST_ROUNDING
 from ctmc._types import Integers
 from ctmc.formats._errors import FormatError, quoted
 from ctmc.formats._parts import Moves, Parts
@@ -24,6 +25,8 @@ _SEPARATORS = ",;\t| "
 _TOP = 30  # The header is looked for in this many lines, which leaves room for a title.
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?|[0-9]+/[0-9]+)")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # It may be a thousand times what it seems.
+_UNIT = re.compile(r"(rate |time )?units?|per")
+_TIME = re.compile(r"(?i)(?<![a-z])(s|h|d|y|fit|(sec|second|min|minute|hr|hour|day|week|month|yr|year)s?)$")
 
 
 def has_header(opening: str) -> bool:
@@ -68,6 +71,9 @@ def read(source: Source) -> Parts:
     skipped, separator, columns, width = _layout(source, [line.rstrip("\n") for line in top])
     places: dict[str, int] = {}
     ends, rates, numbers = array("i"), array("d"), _Numbers(source.path, separator)
+    headings = _cells(top[skipped - 1].rstrip("\n"), separator) if skipped else []
+    units = {column: "" for column, heading in enumerate(headings) if _UNIT.fullmatch(heading_words(heading))}
+    lowest = 0.0, 0, ""
     for line, cells in _rows(source, itertools.chain(top[skipped:], lines), separator, skipped):
         if len(cells) <= max(columns) or any(cells[width:]) or not all(cells[column] for column in columns):
             cause = f"expected a state, another state and a rate, in {width} columns"
@@ -76,13 +82,25 @@ def read(source: Source) -> Parts:
         ends.extend(places.setdefault(source.check_name(state, line), len(places)) for state in states)
         rates.append(numbers.value(rate, line))
         if rates[-1] < 0 and states[0] != states[1]:
-            raise FormatError(source.path, line, f"a rate is negative: {quoted(rate)}")
+            lowest = min(lowest, (rates[-1], line, rate))
+        for column, unit in units.items():
+            if column < len(cells) and _TIME.search(cells[column]):
+                units[column] = unit or cells[column]
+                if cells[column].casefold() != units[column].casefold():
+                    cause = f"the units {quoted(unit)} and {quoted(cells[column])} differ; give every rate in one unit"
+                    raise FormatError(source.path, line, cause)
         source.check_limit("transitions", len(rates), line)
         source.check_limit("memory", 64 * len(rates) + 200 * len(places), line)
     if not places:
         raise source.error("the table has no moves")
     numbers.check_marks()
+    if lowest[0] < -MOST_ROUNDING * np.abs(rates).max():  # The matrix's own check decides on a slighter one.
+        raise FormatError(source.path, lowest[1], f"a rate is negative: {quoted(lowest[2])}")
     sources, targets = np.reshape(ends, (-1, 2)).T
+    if len(rates) == 3 and not move_columns(headings):
+        names = np.array(list(places))
+        if looks_like_a_matrix(list(zip(names[sources], names[targets], rates, strict=True))):
+            raise source.error("this looks like a matrix; if it lists moves, give it the header from,to,rate")
     kept = np.where(sources == targets, np.minimum(rates, 0), rates)  # A generator's diagonal is checked later.
     matrix = scipy.sparse.csr_array((kept, (sources, targets)), shape=(len(places),) * 2)
     _check_spelling(source.path, list(places), np.setxor1d(sources, targets))
@@ -93,7 +111,7 @@ def _check_spelling(path: str, names: list[str], loose_ends: Integers) -> None:
     """Warn if a state that is only left or only entered has nearly the name of another."""
     if not len(loose_ends):
         return
-    plain = [unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in names]
+    plain = [re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", name).casefold()) for name in names]
     counts = Counter(plain)
     for state in loose_ends:
         if counts[plain[state]] > 1:

@@ -87,3 +87,25 @@ def test_the_command_takes_and_gives_states_by_name(load, tmp_path, monkeypatch,
     load("from,to,rate\n2,1,4\n1,3,1\n")  # Digits are names here, and never indices.
     assert_digits(run("hitting m.csv --target 1 --format json")["mean_time"], 0.25)
     assert "no state of that name" in run("hitting m.csv --target 0")
+
+
+def test_rates_in_several_units_are_refused_and_one_unit_is_not_converted(load):
+    table = "from,to,rate [raw],unit\nup,down,1,per hour\ndown,up,3,{}\n"
+    assert_digits(load(table.format("Per hour")).stationary().probabilities, [0.75, 0.25])
+    with pytest.raises(ctmc.FormatError, match="line 3: the units 'per hour' and '1/yr' differ"):
+        load(table.format("1/yr"))
+
+
+def test_a_matrix_of_three_states_is_not_taken_for_three_moves(load):
+    with pytest.raises(ctmc.FormatError, match="looks like a matrix"):
+        load("0,1,0\n0,0,2\n4,0,0\n")
+    assert len(load("from,to,rate\n0,1,0\n0,0,2\n4,0,0\n")) == 3
+
+
+def test_a_negative_rate_that_is_only_rounding_is_no_move(load):
+    assert_digits(load(TABLE + "up,down,-6e-17\n").hitting_time("down"), [2.5, 0.5, 0])
+
+
+def test_a_number_that_is_spelt_in_two_ways_gets_a_warning(load):
+    with pytest.warns(UserWarning, match="spelt differently"):
+        load("from,to,rate\n1,2.0,1\n2,1.0,3\n")
