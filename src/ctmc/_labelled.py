@@ -195,9 +195,8 @@ def from_moves(
             limits.check("memory", 200 * len(rates))
     if not places:
         raise ValueError("moves is empty, but a chain needs at least one state")
-    if lowest < 0 and lowest < -MOST_ROUNDING * max(
-        map(abs, rates)
-    ):  # The matrix's own check decides on a slighter one.
+    # The matrix's own check decides on a rate that is only slightly negative.
+    if lowest < 0 and lowest < -MOST_ROUNDING * max(map(abs, rates)):
         raise ValueError(f"moves has {negative!r:.80} for (from, to, rate): a rate must not be negative")
     if looks_like_a_matrix(first) and not isinstance(moves, Mapping) and not is_series(moves):
         cause = "moves looks like a matrix, but its rows are taken as (from, to, rate); Chain takes a matrix"
