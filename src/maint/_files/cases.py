@@ -107,18 +107,18 @@ def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> C
     if (first := next(iter(sheet.columns))) not in headings:
         sheet = sheet.filled_down(first)
     beside = unit_columns(sheet, kind, columns)
-    labels = {name: cells for name, cells in sheet.columns.items() if name not in (*headings, *beside.values())}
+    others = [name for name in sheet.columns if name not in (*headings, *beside.values())]
     lacks_units = any(
         kind._parameters[target.name]._time_power and not (unit or heading in beside or heading in sheet.units)
         for heading, target, unit in columns
     )
-    warn_of_copies(sheet, kind, list(labels), lacks_units)
+    warn_of_copies(sheet, kind, others, lacks_units)
 
     given = _read_columns(sheet, scenario, columns, beside)
     # A time that stands beside its rate is copied too.
     in_use = {heading for own in given.values() for heading, _ in own.values()}
-    labels |= {heading: sheet.columns[heading] for heading in headings if heading not in in_use}
-    labels = {heading: labels[heading] for heading in sheet.columns if heading in labels}
+    copied = {*others, *(heading for heading in headings if heading not in in_use)}
+    labels = {heading: sheet.copied(heading) for heading in sheet.columns if heading in copied}
     channels = max([_channels(scenario), *(column.target.channel or 0 for column in columns)])
     limits.check("memory", 8 * len(sheet.lines) * channels * len(given))
     changes, overridden = {}, []

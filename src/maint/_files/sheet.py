@@ -28,6 +28,7 @@ from maint._files.workbook import UNSAVED, Workbook
 
 _Value = TypeVar("_Value")
 
+_RECALCULATE = "open the workbook, recalculate it and save it"
 _BRACKETS = re.compile(r"|-|%|\((1/)?\D*\)|\[(1/)?\D*\]")
 _FIGURE = re.compile(rf"[-−+.,(<>~ ]*(?:{CURRENCY.pattern})?[- ]*[\d∞¼-¾]|#[A-Z]|(?i:inf(?:inite|inity)?$)")
 _NOTE = re.compile(
@@ -88,11 +89,20 @@ class Sheet:
         for cell in distinct:
             try:
                 if cell == UNSAVED:
-                    raise ValueError("the formula has no saved value; open the workbook, recalculate it and save it")
+                    raise ValueError(f"the formula has no saved value; {_RECALCULATE}")
                 values.append(read(cell))
             except ValueError as error:
                 raise ValueError(f"{self.place(cells.index(cell), heading)}: {error}") from None
         return list(map(dict(zip(distinct, values, strict=True)).__getitem__, cells)) if self.separator else values
+
+    def copied(self, heading: str) -> list[str]:
+        """A column that only labels the results, so that a formula with no saved value need not stop the work."""
+        cells = self.columns[heading]
+        if UNSAVED not in cells:
+            return cells
+        unsaved = [row for row, cell in enumerate(cells) if cell == UNSAVED]
+        self.warn(unsaved, f"the formula has no saved value, so the label is left empty; {_RECALCULATE}", heading)
+        return ["" if cell == UNSAVED else cell for cell in cells]
 
     def without(self, rows: Iterable[int]) -> "Sheet":
         dropped = set(rows)
@@ -144,6 +154,8 @@ def _from_workbook(book: Workbook, name: str, conventions: Conventions, expected
     margin = min(next(at for at, cell in enumerate(cells) if cell) for cells in grid.rows.values())
     rows = [(line, cells[margin:]) for line, cells in grid.rows.items()]
     _, position = find_header([cells for _, cells in rows[:SEARCHED]], expected, least, ragged=True)
+    if UNSAVED in rows[position][1]:
+        raise ValueError(f"{name}, row {rows[position][0]}: a heading is a formula with no saved value; {_RECALCULATE}")
     width = len(rows[position][1])
     if beside := [line for line, cells in rows[position:] if len(cells) > width]:
         warnings.warn(f"{name}, row {beside[0]}: cells to the right of the last heading are skipped", stacklevel=1)

@@ -164,3 +164,12 @@ def test_a_merged_unit_holds_for_each_of_its_columns(run):
 def test_a_format_that_shows_thousands_does_not_scale_the_number(run):
     save(formats=[("B2", '0.0,"k h"')], Sites=[["Site", "MTTR"], ["A", 4000]])
     assert run(SOLVE).json[0]["parameters"]["repair_rate"] == pytest.approx(1 / 4000)
+
+
+def test_a_label_or_a_heading_with_no_saved_value_is_not_passed_on(run, refused):
+    save(Plan=[*SITES, ['="B"&1', 30]])
+    ending = run(SOLVE)
+    assert [record["labels"]["Site"] for record in ending.json] == ["A", ""]
+    assert "row 3, column 'Site': the formula has no saved value" in ending.err
+    save(Plan=[["Site", "Units", '="Crews"'], ["A", 28, 2]])
+    assert "a heading is a formula with no saved value" in refused(SOLVE)
