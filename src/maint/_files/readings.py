@@ -16,7 +16,7 @@ from maint._files.columns import MISSING, choose_columns, holds_measures, length
 from maint._files.numbers import interpretations
 from maint._files.sheet import Conventions, Sheet, by_block, read_sheet
 from maint._files.text import key
-from maint._files.times import gives_time_units, read_times
+from maint._files.times import gives_time_units, in_a_year, read_times
 from maint._files.totals import KEEP, ends_in_sums, is_total_label
 from maint._files.units import is_measure
 
@@ -73,6 +73,9 @@ def read_readings(
         _refuse_mixed_measures(sheet, headings["reading"][0])
         headings["unit"] += _other_names(sheet, headings, np.array(times), values[0], settled=bool(unit))
         units = _names(sheet, headings["unit"])
+    if len(headings["time"]) == 1:
+        _refuse_new_years(sheet, headings["time"][0], values.ravel(), units)
+    if len(values) == 1:
         _warn_of_restarts(sheet, np.array(times), values[0], units)
     present = _present(sheet, headings["reading"], values)
     units = [units[position] for position in present] if units else []
@@ -221,13 +224,35 @@ def _warn_of_restarts(sheet: Sheet, times: Floats, values: Floats, names: list[s
         )
 
 
-def _scatter(times: Floats, values: Floats, owners: Any) -> float:
+def _refuse_new_years(sheet: Sheet, heading: str, values: Floats, names: list[str]) -> None:
+    """Weeks such as 51, 52, 1 and 2 cross a new year, unless the readings clearly show rows that are out of order."""
+    if not (year := in_a_year(sheet, heading)):
+        return
+    units = np.unique(names or [""] * len(values), return_inverse=True)[1]
+    order = np.argsort(units, kind="stable")
+    times = np.resize(np.array(sheet.columns[heading], dtype=float), len(values))[order]
+    values, units = values[order], units[order]
+    steps = np.diff(times) * (np.diff(units) == 0)
+    direction = np.sign(np.sign(steps).sum()) or np.sign(steps[np.abs(steps) < year / 2].sum())
+    wraps = direction * steps < 0
+    if not wraps.any() or (direction * steps[wraps] > -year / 2).any():
+        return
+    unwrapped = times + direction * year * np.append(0, np.cumsum(wraps))
+    if _scatter(times, values, units, least=2) >= _CLEARLY_LESS**2 * _scatter(unwrapped, values, units, least=2):
+        raise ValueError(
+            f"{sheet.place(order[1:][wraps][0] % len(sheet.lines), heading)}: the numbers start again as if in another "
+            f"year; add a column called Year, or count on past {year}; if it is all one year, sort the rows, and "
+            "name any different units in a column called Unit"
+        )
+
+
+def _scatter(times: Floats, values: Floats, owners: Any, least: int = 3) -> float:
     """The variance of the steps about a common drift. It is infinite where they are too few, or readings clash."""
     order = np.lexsort((times, owners))
     order = order[~np.isnan(values[order])]
     with np.errstate(all="ignore"):
         gaps, changes, same = np.diff(times[order]), np.diff(values[order]), np.diff(owners[order]) == 0
-        if (same & (gaps == 0) & (changes != 0)).any() or (same & (gaps > 0)).sum() < 3:
+        if (same & (gaps == 0) & (changes != 0)).any() or (same & (gaps > 0)).sum() < least:
             return math.inf
         gaps, changes = gaps[same & (gaps > 0)], changes[same & (gaps > 0)]
         return float(((changes - changes.sum() / gaps.sum() * gaps) ** 2 / gaps).sum() / (len(gaps) - 1))

@@ -12,10 +12,11 @@ from maint._files.figures import Clock, Slot
 from maint._files.numbers import NumberReader
 from maint._files.sheet import Sheet
 from maint._files.text import key
-from maint._files.units import Unit, heading_unit, holds_time_units, read_unit
+from maint._files.units import Unit, base_named, heading_unit, holds_time_units, read_unit
 
 _SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
 _PACKED_START = re.compile(r"\d{6}|\d{4}\.\d\d$|\d\d\W\d{3}|\d/\d{4}")
+_GLUED = re.compile(r"^([^\W\d_]{3,10})(\d\d|\d{4})$")  # such as Jan26
 _OF_DATES = {"date", "dates", "datum", "fecha", "month", "period"}
 _OF_WEEKS = {"week", "woche", "kw", "semaine"}
 _DAY, _MONTH, _YEAR = r"(?:0[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])", r"(?:19|20)\d\d"
@@ -68,6 +69,17 @@ def read_times(
     return times, clock.unit
 
 
+def in_a_year(sheet: Sheet, heading: str) -> int | None:
+    """How many of a column's times make a year, if they may be the numbers of calendar weeks or months."""
+    unit, cells = _unit_of(sheet, heading), set(sheet.columns[heading])
+    if not all(len(cell) < 3 and cell.isdecimal() and int(cell) for cell in cells):
+        return None
+    words = key(heading).split("_")
+    bases = {unit.base} if unit else {"week" if word in _OF_WEEKS else base_named(word) for word in words}
+    last = max(map(int, cells))
+    return max(last, 52) if "week" in bases and last <= 53 else 12 if "month" in bases and last <= 12 else None
+
+
 def gives_time_units(sheet: Sheet, heading: str) -> bool:
     """Whether a column that is called Unit, or the like, holds units of time and so names no machines."""
     cells = sheet.columns[heading]
@@ -109,6 +121,8 @@ def read_dates(sheet: Sheet, headings: Sequence[str]) -> list[datetime] | None:
     surely_weeks = not _OF_WEEKS.isdisjoint(key(heading).split("_"))
     if from_week(cells[0], surely_weeks) != cells[0]:
         cells = [from_week(cell, surely_weeks) for cell in cells]
+    if is_date(_GLUED.sub(r"\1-\2", cells[0])):  # In other places Gen01 and Set02 are names.
+        cells = [_GLUED.sub(r"\1-\2", cell) if cell[:1].isalpha() else cell for cell in cells]
     may_be_packed = any(_PACKED_START.match(cell) for cell in cells)
     if may_be_packed and (packed := unpacked(cells, surely_dates)):
         # A counter can pass twenty million, but days and longer spans cannot.

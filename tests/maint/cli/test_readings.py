@@ -141,3 +141,38 @@ def test_every_format_has_the_intervals(run):
 )
 def test_a_log_that_could_mean_two_things_is_refused(refused, text, cause):
     assert cause in refused(fit(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        timed("Week", "51|52|1|2"),
+        timed("Week no", "52|53|1|2"),
+        timed("Week", "2|1|52|51"),
+        timed("Month", "7|10|1|4"),
+        "Week,Wear\n50,0\n51,0.3\n52,0.1\n1,0.6\n2,0.4\n3,0.7",
+        "Month,Wear\n11,0\n12,1\n1,2.1",
+        "Unit,Week,Wear\nA,51,0\nB,51,3\nA,52,1\nB,52,4.1\nA,1,2.1\nB,1,5",
+    ],
+)
+def test_weeks_and_months_that_cross_a_new_year_need_the_year(refused, text):
+    assert "add a column called Year" in refused(fit(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Month,Wear\n10,10\n12,12.1\n2,2.1\n4,4\n6,6.1\n8,8",
+        "Unit,Month,Wear\nA,1,1\nA,6,6.1\nA,12,12\nB,1,1\nB,6,5.9\nB,12,12",
+        "Month,Wear\n12,12\n1,1\n6,6.1",
+        "Week,Wear\n52,52\n40,40.2\n2,2\n1,1",
+    ],
+)
+def test_weeks_and_months_of_one_year_may_come_in_any_order(run, text):
+    ending = run(fit(text))
+    assert (ending.json["drift"], ending.err) == (pytest.approx(1), "")
+
+
+@pytest.mark.parametrize("months", ["Nov25|Dec25|Jan26|Feb26", "NOV2025|DEC2025|JAN2026|FEB2026"])
+def test_a_month_may_touch_its_year(run, months):
+    assert run(fit(timed("Month", months))).json["drift"] == pytest.approx(0.93 / 92)
