@@ -1,15 +1,19 @@
 """Figures with their units, brought to the one unit of time in which a model is solved."""
 
+import functools
 import math
 import re
 import warnings
 from collections.abc import Container
 from dataclasses import dataclass
+from itertools import pairwise
 
+from maint._core.time_units import SECONDS, time_unit_named
 from maint._files.numbers import CURRENCY, PLAIN, NumberReader, splits
 from maint._files.units import Unit, factor, in_words, plural, read_unit
 
 _ON_A_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_PART = re.compile(r"(\d{1,9}) ?([^\W\d]+)\.?,? ?")
 _DIMENSIONS = {1: "a length of time", -1: "per unit of time", -0.5: "per square root of time"}
 _LENGTHS = {
     word: words.split()[0]
@@ -23,6 +27,14 @@ _CODES = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "¥": "JPY",
 _DOLLARS = re.compile(r"[A-Z]{0,2}\$|DOLLARS?|USD|CAD|AUD|NZD")
 _MULTIPLE = r"(k|m|mio|mn|million|t|tsd|thousand|1[,. ]?000|'?000)s?\.?"
 _MONEY = re.compile(rf"(?:{_MULTIPLE} ?)?({CURRENCY.pattern})(?: ?{_MULTIPLE})?", re.IGNORECASE)
+_SCALES = {"k": 10**3, "thousand": 10**3, "million": 10**6, "mio": 10**6, "mn": 10**6, "billion": 10**9, "bn": 10**9}
+# These may stand before the "per" of a rate, and say only what is counted.
+_COUNTED = re.compile(
+    r"(?:fail|failure|fault|breakdown|repair|replacement|order|job|event|occurrence|time|removal|ending|unit|machine"
+    r"|crew|item|part|piece|spare|region|pump|truck|vehicle|engine|panne|réparation|fall[ao]|avería)s?|per|each|of|no"
+    r"|number|count|cost|price|currency|rate|mean|average|avg|est|estimated|f|n|x|λ|μ|pcs|pro|par|por|je|ausf[aä]ll|ausfälle|fehler|anzahl"
+    r"|reparaturen|störungen|reparaciones|guasti|riparazioni|storingen|reparaties"
+)
 
 
 class Clock:
@@ -38,6 +50,13 @@ class Clock:
         self.plain: dict[tuple[str, str], str] = {}  # by section and entry, the name as it was written
         self._only_multiples = True  # Nobody means a plain number to be per million hours.
         self._others: dict[str, tuple[str, str]] = {}
+        self._doubted: set[str] = set()
+
+    def doubt(self, name: str, message: str) -> None:
+        """Warn once of a figure, though it may fill a column."""
+        if name not in self._doubted:
+            self._doubted.add(name)
+            warnings.warn(message, stacklevel=1)
 
     def convert(self, value: float, unit: Unit, name: str) -> float:
         self.unit = self.unit or unit.base
@@ -105,6 +124,22 @@ class Slot:
     inverse: str = ""
     money: bool = False
 
+    @property
+    def is_cost(self) -> bool:
+        """Other figures that may be `money` are in the unit of a signal, which can be anything."""
+        return self.money and (self.section == "prices" or "cost" in (self.entry or self.name))
+
+    def doubt(self, words: str) -> None:
+        """Warn that some words beside the figure are not understood."""
+        if self.clock:
+            meaning = "an amount of money as it stands" if self.money else self.entry or self.name
+            meaning += ", which is for one unit or crew" if not (self.money or meaning.startswith("total_")) else ""
+            self.clock.doubt(
+                self.name,
+                f"{self.name}: the text {words!r} is not understood, so the figure is taken to give {meaning}; "
+                "convert the figure if it means something else, and leave that text out",
+            )
+
     def plain(self, value: float) -> float:
         """A number that came without a unit. Zero and infinity are the same in every unit."""
         if self.power and self.clock and 0 < abs(value) < math.inf:
@@ -120,18 +155,22 @@ class Slot:
                 raise ValueError(f"{text!r} may be hours and minutes, or minutes and seconds; write it as h:mm:ss")
             hours = int(clock[1]) + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
             return self._converted(hours, Unit("hour", 1))
+        if self.power == 1 and (whole := _in_parts(text)):
+            return self._converted(*whole)
         fault = None
         for number, currency, rest in splits(text):
             if currency:
                 rest = re.sub(r"^(?i:mm?)\b", "million", rest)
-            elif self.money and not self.power and self.clock and rest.lower() in _LENGTHS:
+            elif self.money and not (self.power or self.is_cost) and self.clock and rest.lower() in _LENGTHS:
                 self.clock.note_other(rest, self.name)
                 rest = ""
+            scale = _SCALES.get(rest.lower().removesuffix("."), 1) if currency else 1
+            rest = "" if scale > 1 else re.sub(r"^in (?=\d)", "per ", rest) if self.power == -1 else rest
             own = read_unit(rest) if rest not in ("", "%") else None
             if own and own.power != self.power:
                 fault = fault or self.misfit(own, rest)
             elif (own or rest in ("", "%")) and (self.money or not currency):
-                value = read(number, currency)
+                value = read(number, currency) * scale
                 if self.clock and currency:
                     self.clock.note_other(currency, self.name)
                 in_per_cent = (own.above if own else rest).startswith("%")
@@ -159,6 +198,27 @@ class Slot:
         if (_SMALL_CHANGE if self.money else _SMALL_PARTS).fullmatch(unit.above):
             example = "0.5 EUR/h" if self.money else "4 per 1000 h"
             raise ValueError(f"{self.name} cannot be in {unit.above!r}; write it in a form such as {example!r}")
+        if self.is_cost and unit.above in ("m", "mm"):
+            raise ValueError(f"{self.name} cannot be in {unit.above!r}; write millions in full, or as in '$2M/year'")
         if unit.above:
-            self.clock.note_other(unit.above, self.name)
+            is_other = self.clock.note_other(unit.above, self.name)
+            is_free = is_other if self.is_cost else self.money or self.entry.startswith("total_")
+            if not (is_free or _only_counts(unit.above)):
+                self.doubt(unit.above)
         return self.clock.convert(value, unit, self.name)
+
+
+@functools.lru_cache(maxsize=1024)
+def _only_counts(words: str) -> bool:
+    return all(map(_COUNTED.fullmatch, re.findall(r"\w+", words)))
+
+
+def _in_parts(text: str) -> tuple[float, Unit] | None:
+    """A time such as "2 h 30 min" or "1h30", in its first unit."""
+    text = re.sub(r"(?<=[\d ]h) ?([0-5]\d(?= ?m?$)|\d(?= ?m$)) ?m?$", r" \1 min", text.lower())
+    parts = [] if _PART.sub("", text) else _PART.findall(text)
+    bases = [time_unit_named(word) or "" for _, word in parts]
+    if len(bases) < 2 or not all(bases) or any(SECONDS[one] <= SECONDS[other] for one, other in pairwise(bases)):
+        return None
+    seconds = sum(int(count) * SECONDS[base] for (count, _), base in zip(parts, bases, strict=True))
+    return seconds / SECONDS[bases[0]], Unit(bases[0], 1)

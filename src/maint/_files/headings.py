@@ -18,7 +18,10 @@ from maint._files.units import SCALING, Unit, heading_splits, heading_unit, hold
 _UNITS_OF = re.compile(r"(?:(.+)_)?(?:units?|uo_?m|einheit|unité|unidad)(?:_of_(?:measure|time))?")
 _UNITS_OF_NEIGHBOUR = re.compile(r"column_\d+|per|pro|in|zeiteinheit")
 _PER_ITEM = re.compile(r"(?:per|each) (?:unit|crew|machine|item|spare)|each", re.IGNORECASE)
-_REMARK = re.compile(r"est\.?|estimated?|mean|avg\.?|average|planned|actual|measured|assumed|[λμµ]", re.IGNORECASE)
+_REMARK = re.compile(
+    r"est\.?|estimated?|mean|avg\.?|average|planned|actual|measured|assumed|lambda|mu|[λμµ]", re.IGNORECASE
+)
+_OF_MANY = re.compile(r"(?<![^\W_])(?:fleet|total|site|plant|system|overall|combined|all)(?![^\W_])", re.IGNORECASE)
 # Numbers under such a heading name the case, so nobody expects them to change the answer.
 _NAMING = re.compile(
     r"(?:.*_)?(?:id|no|nr|num|number|code|zip|postcode|date|name|index|ref|serial|tag)"
@@ -56,6 +59,9 @@ def unit_of(sheet: Sheet, column: Column, slot: Slot) -> Unit | None:
     known = {unit: text for text in texts if (unit := read_unit(text))}
     if len({unit[:3] for unit in known}) > 1:
         raise ValueError(f"{place}: the heading says {texts[0]!r}, but the row of units says {texts[1]!r}; keep one")
+    is_for_one = slot.power and not (slot.money or column.target.name.startswith("total_"))
+    if known and is_for_one and (many := _OF_MANY.search(" ".join([column.heading, *texts]))):
+        slot.doubt(many[0])
     for unit, text in known.items():
         # "Crew(s)" and "Spares (min)" name no time, and a speed of vibration is a reading like any other.
         if not slot.power and (

@@ -21,14 +21,15 @@ _MOST_SEARCHED = 2000  # rows, for totals under any label
 
 # Words that no site is called, and words that one may be.
 _SURE = (
-    r"(?:sub|grand|sous|gran|eind|del)[- ]?tota(?:ls?|ux|le|al)|tota(?:l|le|al) g[eé]n[eé]ra+le?|total geral"
-    r"|(?:zwischen|gesamt|teil|end)(?:summe|ergebnis)|delsumma|mezisoučet|részösszeg|välisumma|подытог"
+    r"(?:sub|grand|sous|gran|eind|del|hoved)[- ]?tota(?:ls?|ux|le|al)|tota(?:l|le|al) g[eé]n[eé]ra+le?|total geral"
+    r"|(?:zwischen|gesamt|teil|end)(?:summe|ergebnis)|(?:del|total|slut+)sum(?:ma)?|mezisoučet|részösszeg|välisumma|подытог"
 )
 _WORDS = (
     r"tota(?:l|ls|le|li|les|ux|al|lt|is)|tot|sum|summe|summa|suma|somme|somma|soma|som|gesamt|insgesamt|ergebnis|overall"
     r"|razem|ogółem|łącznie|celkem|součet|spolu|összesen|yhteensä|i alt|kokku|kopā|iš viso|ukupno|skupaj|toplam"
     r"|итого?|всего|всього|разом|общо|σύνολο|σ|∑|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|média"
-    r"|media|gemiddelde?|średnia|průměr|среднее|all sites"
+    r"|media|gemiddelde?|średnia|průměr|среднее|all sites|gesamt(?:anzahl|zahl|bestand|wert)|totalen|ensemble|cumul"
+    r"|ialt|i allt|sammenlagt|sammanlagt|samlet|tilsammen|samtals|alls|kaikki|kaikkiaan|complessivo"
 )
 _LABEL = re.compile(rf"^\W*(?:{_SURE}|{_WORDS})(?!\w)|(?<!\w)(?:{_SURE}|{_WORDS})\W*$", re.IGNORECASE)
 _SURE_LABEL = re.compile(rf"(?<!\w)(?:{_SURE})(?!\w)|^(?:totals|sum|summe|gesamt|average|mean)\W*$", re.IGNORECASE)

@@ -28,7 +28,7 @@ _COUNTERS = {
     }.items()
     for word in words.split(",")
 }
-_QUALIFIERS = re.compile(r"^(?:calendar|operating|operational|running|run|flight|flying|engine|unit|machine)[- ]")
+_QUALIFIERS = re.compile(r"^(?:calendar|operating|operational|running|run|flight|flying|engine|unit|machine|crew)[- ]")
 _NAMED_RATES = {"fpmh": 10**6, "fit": 10**9, "fits": 10**9}  # failures in so many hours
 _MULTIPLES = {
     word: 10**tens

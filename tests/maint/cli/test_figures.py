@@ -31,6 +31,7 @@ def cases(text, scenario="trucks.toml"):
         ("Site,Repair rate,per\nPit,0.25,day", 0.8831055050),
         ("Unit,,days\nSite,Crews,MTTR\nPit,6,4", 0.8831055050),
         ("Site,MTTR,UoM\nPit,4,D", 0.8831055050),
+        ("Site,Repair rate (per crew-day)\nPit,0.25", 0.8831055050),
         ("Site,MTTR-days\nPit,4", 0.8831055050),
         ("Site,MTTR (hh:mm)\nPit,96:00", 0.8831055050),
         ("Site,Failure rate (percent per day)\nPit,12", 0.6828228470),
@@ -241,3 +242,60 @@ def test_a_scale_is_never_dropped(refused, text, scenario, cause):
 def test_a_multiple_scales_an_amount_but_not_a_column_of_money(run, text, cost):
     (record,) = run(cases(text, "unit.toml") + "--set time_unit=day").json
     assert record["parameters"]["downtime_cost"] == cost
+
+
+@pytest.mark.parametrize(
+    ("text", "doubted"),
+    [
+        ("Failure rate (fleet total per day)\n0.12\n0.12", True),
+        ("Failure rate (whole depot per day)\n0.12\n0.12", True),
+        ("Failure rate (per day per site)\n0.12", True),
+        ("MTBF (fleet) (h)\n200", True),
+        ("Failure rate\n0.12 for the lot per day", True),
+        ("Failure rate (failures per unit per day)\n0.12", False),
+        ("Failure rate (no. of breakdowns/day)\n0.12", False),
+        ("Failure rate (Ausfälle pro Tag)\n0.12", False),
+        ("Failure rate\n1 in 200 h", False),
+    ],
+)
+def test_words_that_may_change_what_a_rate_is_of_get_one_warning(run, text, doubted):
+    ending = run(cases(text))
+    assert ending.json[0]["parameters"]["failure_rate"] == pytest.approx([0.005])
+    assert len(ending.err.splitlines()) == ending.err.count("for one unit") == doubted
+
+
+@pytest.mark.parametrize(
+    ("cell", "hours"), [("2 h 30 min", 2.5), ("1h30", 1.5), ("2h 6m", 2.1), ('"1 day, 12 hours"', 36), ("1d12h", 36)]
+)
+def test_a_time_may_be_in_parts(run, cell, hours):
+    ending = run(cases(f"Site,MTTR (days)\nPit,{cell}"))
+    assert (ending.json[0]["parameters"]["repair_rate"], ending.err) == (pytest.approx(1 / hours), "")
+
+
+@pytest.mark.parametrize("cell", ["1h5", "1h75", "2 h 3 h", "30 min 2 h", "1 year 6 m"])
+def test_parts_that_make_no_one_time_are_refused(refused, cell):
+    assert "line 2" in refused(cases(f"Site,MTTR\nPit,{cell}"))
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [("repair_cost=$8k", 8e3), ("repair_cost=€1.5M", 1.5e6), ("downtime_cost=2k/day", 2e3), ("drift=0.02m/day", 0.02)],
+)
+def test_money_may_be_in_thousands_or_millions(run, setting, value):
+    ending = run(f"solve unit.toml --set time_unit=day --set {setting} -f json")
+    assert (ending.json["parameters"][setting.partition("=")[0]], ending.err) == (value, "")
+
+
+def test_a_cost_in_a_scale_that_is_in_doubt_is_not_taken_in_silence(run, refused):
+    line = "solve unit.toml --set time_unit=year --set "
+    assert "millions" in refused(line + "'downtime_cost=2 m/year'")
+    assert "millions" in refused("solve trucks.toml --set 'prices.units=2 m/year'")
+    assert "repair_cost" in refused(line + "'repair_cost=2 mm'")
+    assert "'lakh' is not understood" in run(line + "'downtime_cost=2 lakh/year'").err
+
+
+@pytest.mark.parametrize(
+    "label", ["Samtals", "Sammenlagt", "Ialt", "Totalsumma", "Hovedtotal", "Ensemble", "Gesamtzahl"]
+)
+def test_a_total_of_one_column_is_known_by_its_label(run, label):
+    assert len(run(cases(f"Site,Units\nA,28\nB,30\n{label},58")).json) == 2
