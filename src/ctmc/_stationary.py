@@ -238,12 +238,13 @@ def _has_a_sheer_barrier(rates: Rates, probabilities: Floats, backend: str | Non
     parts = scipy.sparse.csgraph.connected_components(rates[kept][:, kept], connection="strong")[1]
     if np.ptp(parts[probabilities[kept] > SMALLEST]):
         return True
+    if rates.data.min() >= 1e-30 * rates.data.max():
+        return False
     # A well that has got too little mass shows as states from which only the rarest jumps lead back to the others.
     home = np.zeros(len(probabilities), dtype=bool)
     home[kept] = parts == parts[probabilities[kept].argmax()]
     usual = select(rates, rates.data > 1e-15 * exit_rates(rates)[sources(rates)])
-    is_trapped = not kernel("graph", backend).leading_to(usual, home, home).all()
-    return is_trapped and bool(rates.data.min() < 1e-30 * rates.data.max())
+    return not kernel("graph", backend).leading_to(usual, home, home).all()
 
 
 def _beside(probabilities: Floats, errors: Floats) -> Floats:

@@ -60,7 +60,8 @@ def rank(study: Study, grid: Grid, advance: Callable[[int], None]) -> Ranking:
     """The ranking of all designs. `advance` is told how many more have been solved or ruled out."""
     ranking, declared = Ranking(study, grid), vars(type(study.model))  # A subclass may have made the facts false.
     may_bound = (
-        not study.pricing.function
+        ("_ranges" in declared or "_growth" in declared)
+        and not study.pricing.function
         and study.options.keys() <= {"backend", "workers", "errors"}
         and grid.size * batch_of(study.model, grid.sample())._effort() > _WORTH_BOUNDS
     )
@@ -68,7 +69,7 @@ def rank(study: Study, grid: Grid, advance: Callable[[int], None]) -> Ranking:
         study.blank_columns(grid)  # An unknown name gets its usual error.
     if may_bound and "_ranges" in declared:
         _best_first(ranking, advance)
-    elif may_bound and "_growth" in declared and (boxes := _Boxes(ranking, declared["_growth"])).are_worthwhile:
+    elif may_bound and (boxes := _Boxes(ranking, declared["_growth"])).are_worthwhile:
         boxes.search(advance)
     else:
         for chunk in grid.chunks(ranking.chunk_length):

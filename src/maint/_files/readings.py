@@ -16,7 +16,7 @@ from maint._files.columns import MISSING, choose_columns, holds_measures, length
 from maint._files.numbers import interpretations
 from maint._files.sheet import Conventions, Sheet, by_block, read_sheet
 from maint._files.text import key
-from maint._files.times import gives_time_units, in_a_year, read_times
+from maint._files.times import gives_time_units, in_a_year, is_called_unit, read_times
 from maint._files.totals import KEEP, ends_in_sums, is_total_label
 from maint._files.units import is_measure
 
@@ -151,7 +151,7 @@ def _refuse_mixed_measures(sheet: Sheet, heading: str) -> None:
         if not is_measure(next(filter(None, cells), "")):
             continue
         measures = {cell.replace("μ", "u").replace("µ", "u").lower(): cell for cell in dict.fromkeys(cells) if cell}
-        may_be_initials = not re.search("unit|uo_?m|einheit", key(name)) and all(map(str.isupper, measures.values()))
+        may_be_initials = not is_called_unit(name) and all(map(str.isupper, measures.values()))
         if len(measures) > 1 and holds_measures(cells) and not may_be_initials:
             one, other, *_ = measures.values()
             raise ValueError(

@@ -80,11 +80,14 @@ def in_a_year(sheet: Sheet, heading: str) -> int | None:
     return max(last, 52) if "week" in bases and last <= 53 else 12 if "month" in bases and last <= 12 else None
 
 
+def is_called_unit(heading: str) -> bool:
+    return re.search("unit|uo_?m|einheit", key(heading)) is not None
+
+
 def gives_time_units(sheet: Sheet, heading: str) -> bool:
     """Whether a column that is called Unit, or the like, holds units of time and so names no machines."""
     cells = sheet.columns[heading]
-    is_called_so = re.search("unit|uo_?m|einheit", key(heading)) is not None
-    return is_called_so and holds_time_units(cells) and all(_is_span(cell) for cell in set(cells) - {""})
+    return is_called_unit(heading) and holds_time_units(cells) and all(_is_span(cell) for cell in set(cells) - {""})
 
 
 def _is_span(text: str) -> bool:
