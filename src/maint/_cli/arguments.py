@@ -1,18 +1,13 @@
 """The commands, their options and their help."""
 
 import argparse
-import codecs
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ctmc import __version__
 from maint._cli import designs, example, fit, simulate, solve
-from maint._cli.output import FORMATS
+from maint._cli.options import add_conventions, add_dates, add_results, add_scenario, add_time_unit, whole
 from maint._core.parameters import unknown
-from maint._core.time_units import SECONDS, time_unit_named
-from maint._files.dates import DAY_FIRST, MONTH_FIRST, MONTH_YEAR
-from maint._files.numbers import COMMA, POINT
-from maint._files.totals import KEEP, SKIP
 from maint._models import MODELS
 
 _EXAMPLES = {
@@ -89,7 +84,7 @@ def _example(parser: Any) -> None:
 
 
 def _solve(parser: Any) -> None:
-    _scenario(parser)
+    add_scenario(parser)
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument(
         "--cases", metavar="FILE", help="a CSV file or workbook whose rows each override the parameters"
@@ -97,33 +92,33 @@ def _solve(parser: Any) -> None:
     instead.add_argument(
         "--until", metavar="TIME", help="the measures from a fresh start up to TIME, such as 5 or 2weeks"
     )
-    parser.add_argument("--steps", metavar="N", type=_whole(1), help="equal steps up to --until (default: 20)")
-    _results(parser, plot="the distribution, the cost of each action limit, or the curves of --until")
-    _conventions(parser, "the cases")
+    parser.add_argument("--steps", metavar="N", type=whole(1), help="equal steps up to --until (default: 20)")
+    add_results(parser, plot="the distribution, the cost of each action limit, or the curves of --until")
+    add_conventions(parser, "the cases")
 
 
 def _optimize(parser: Any) -> None:
-    _scenario(parser)
-    _results(parser, plot="the cost of the designs, with the best marked")
+    add_scenario(parser)
+    add_results(parser, plot="the cost of the designs, with the best marked")
 
 
 def _sweep(parser: Any) -> None:
-    _scenario(parser)
+    add_scenario(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
     parser.add_argument(
         "--resume",
         action=argparse.BooleanOptionalAction,
         help="go on with an interrupted sweep to --output, or start afresh (default: go on if it is the same sweep)",
     )
-    _results(parser, plot="the cost of the designs, or the first of --measures")
+    add_results(parser, plot="the cost of the designs, or the first of --measures")
 
 
 def _simulate(parser: Any) -> None:
-    _scenario(parser)
+    add_scenario(parser)
     parser.add_argument("--horizon", metavar="TIME", help="the time to measure over, such as 1e5 or 20years")
     parser.add_argument("--warmup", metavar="TIME", help="the time to run first (default: a tenth of that)")
-    parser.add_argument("--seed", metavar="N", type=_whole(0), help="makes the run repeatable")
-    _results(parser)
+    parser.add_argument("--seed", metavar="N", type=whole(0), help="makes the run repeatable")
+    add_results(parser)
 
 
 def _fit(parser: Any) -> None:
@@ -144,60 +139,7 @@ def _fit(parser: Any) -> None:
         default=True,
         help="start a new life at each overhaul that the readings show, or count that step as wear (default: split)",
     )
-    _results(parser, measures=False)
-    reading = _conventions(parser, "the readings")
-    reading.add_argument(
-        "--dates", choices=[DAY_FIRST, MONTH_FIRST, MONTH_YEAR], help="settles what 03/04/2026 or Jan-26 means"
-    )
-    reading.add_argument(
-        "--time-unit",
-        type=lambda text: time_unit_named(text) or text,
-        choices=list(SECONDS),
-        help="what the estimates are per (default: the times' own unit, or day for dates)",
-    )
-
-
-def _scenario(parser: Any) -> None:
-    parser.add_argument("scenario", metavar="FILE", help="a scenario, or - for standard input")
-    parser.add_argument(
-        "--set",
-        metavar="NAME=VALUE",
-        action="append",
-        default=[],
-        help="override the scenario, as in crews=3, mttr=8h or prices.unserved=800; may be repeated",
-    )
-
-
-def _results(parser: Any, plot: str | None = None, measures: bool = True) -> None:
-    group = parser.add_argument_group("results")
-    group.add_argument("-f", "--format", choices=FORMATS, help="default: by the ending of --output, or else table")
-    group.add_argument("-o", "--output", metavar="FILE", help="write here, instead of to standard output")
-    if measures:
-        group.add_argument("--measures", metavar="NAME,...", help="give only these measures")
-    if plot:
-        group.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .svg or .pdf)")
-
-
-def _conventions(parser: Any, what: str) -> Any:
-    group = parser.add_argument_group(f"how {what} are written")
-    group.add_argument("--decimal", choices=[POINT, COMMA], help="the decimal mark; settles what 1,250 means")
-    group.add_argument("--encoding", metavar="NAME", type=_encoding, help="such as cp1251, if not Unicode or cp1252")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook, by its name or its number")
-    group.add_argument("--totals", choices=[KEEP, SKIP], help="keep every row, or skip all that may be totals")
-    return group
-
-
-def _whole(least: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not (text.isdecimal() and int(text) >= least):
-            raise argparse.ArgumentTypeError(f"must be a whole number from {least} up, not {text!r}")
-        return int(text)
-
-    return convert
-
-
-def _encoding(name: str) -> str:
-    try:
-        return codecs.lookup(name).name
-    except LookupError:
-        raise argparse.ArgumentTypeError(f"{name!r} is not known; try utf-8, cp1250, cp1251 or gbk") from None
+    add_results(parser, measures=False)
+    reading = add_conventions(parser, "the readings")
+    add_dates(reading)
+    add_time_unit(reading, "what the estimates are per (default: the times' own unit, or day for dates)")
