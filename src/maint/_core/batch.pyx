@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from ctmc._kernels.runtime.simd cimport MAX_LANES
 from ctmc._kernels.runtime.work cimport Task, Work, begin, end, release, take, take_zeros, tick
@@ -10,6 +10,9 @@ from maint._core.solver cimport (
     SOLVED, Case, Field, Fields, Group, Layout, Solver, deliver, locate_all, point_at, solve_group,
 )
 
+
+cdef extern from "<math.h>" nogil:
+    bint isunordered(double a, double b)  # Whether either is NaN.
 
 # A number that differs from case to case.
 cdef struct Column:
@@ -45,6 +48,7 @@ cdef class Batch:
     cdef Task solve
     cdef Group group
     cdef Fields wanted
+    cdef Py_ssize_t* sources  # [place in the row]: where the kernel's structs have that measure
     cdef double* shared  # the structs of parameters and of prices
     cdef Py_ssize_t given, priced, found  # their lengths, and that of the answer
     cdef Column* columns
@@ -64,6 +68,7 @@ cdef class Batch:
         locate_all(solver.found, wanted, &self.wanted)
         self.shared = <double*>take_zeros(&self.memory, self.given + self.priced, sizeof(double))
         self.columns = <Column*>take(&self.memory, self.given + self.priced, sizeof(Column))
+        self.find_sources()
         solver.given.fill(values[0], channels, self.shared)
         solver.priced.fill(prices[0], channels, self.shared + self.given)
         self.add_columns(solver.given, values[1], 0, solver.sizes)
@@ -71,6 +76,15 @@ cdef class Batch:
 
     def __dealloc__(self):
         release(&self.memory, 0)
+
+    cdef int find_sources(self) except -1:
+        cdef Py_ssize_t i, channel, place = 0
+        self.sources = <Py_ssize_t*>take(&self.memory, self.out.shape[0], sizeof(Py_ssize_t))
+        for i in range(self.wanted.count):
+            for channel in range(self.group.channels if self.wanted.each[i].step else 1):
+                self.sources[place] = self.wanted.each[i].first + channel * self.wanted.each[i].step
+                place += 1
+        return 0
 
     cdef int add_columns(self, Layout layout, dict arrays, Py_ssize_t offset, tuple sizes) except -1:
         cdef const double[:, :] array
@@ -102,10 +116,32 @@ cdef class Batch:
 
     cdef inline bint same_size(self, Py_ssize_t one, Py_ssize_t other) noexcept nogil:
         cdef int i
-        for i in range(self.column_count if self.sizes_differ else 0):
+        for i in range(self.column_count):
             if self.columns[i].sets_size and value_of(&self.columns[i], one) != value_of(&self.columns[i], other):
                 return False
         return True
+
+    cdef inline bint deliver_run(self, const Group* group, const Ticket* queue, Py_ssize_t length) noexcept nogil:
+        """Write the rows of a full group of consecutive cases, a cache line at a time. Returns whether all is well."""
+        cdef Py_ssize_t place, lane, stride = self.out.shape[1]
+        cdef double* target = &self.out[0, queue.case]
+        cdef const double* found = group.cases[0].out
+        cdef const double* source
+        cdef bint failed = False
+        if group.count < MAX_LANES or self.sizes_differ:
+            return False
+        for lane in range(MAX_LANES):
+            failed |= group.cases[lane].status != SOLVED
+        if failed:
+            return False
+        for place in range(self.out.shape[0]):
+            source = found + self.sources[place]
+            for lane in range(0, MAX_LANES, 2):
+                target[lane], target[lane + 1] = source[lane * length], source[(lane + 1) * length]
+                failed |= isunordered(source[lane * length], source[(lane + 1) * length])
+            target += stride
+        memset(&self.statuses[queue.case], SOLVED, MAX_LANES)
+        return not failed
 
     cdef int solve_cases(self, Work* work, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef const Ticket* queue = self.queue_by_size(work, start, count)
@@ -113,8 +149,9 @@ cdef class Batch:
         cdef Py_ssize_t case, length = self.given + self.priced + self.found
         cdef double* structs = <double*>take(work, <double>self.lanes * length, sizeof(double))
         cdef Group group = self.group
+        cdef Column column
         cdef double* own
-        cdef int i, lane
+        cdef int i, lane, most
         group.work = work
         for lane in range(self.lanes):
             own = <double*>memcpy(structs + lane * length, self.shared, (self.given + self.priced) * sizeof(double))
@@ -122,14 +159,16 @@ cdef class Batch:
                 parameters=own, prices=own + self.given, out=own + self.given + self.priced, status=SOLVED
             )
         while queue < last:
-            group.count = 0
-            while group.count < min(self.lanes, last - queue) and self.same_size(queue.case, queue[group.count].case):
-                own, case = structs + group.count * length, queue[group.count].case
-                for i in range(self.column_count):
-                    own[self.columns[i].place] = value_of(&self.columns[i], case)
+            most = min(self.lanes, last - queue)
+            group.count = 1 if self.sizes_differ else most
+            while group.count < most and self.same_size(queue.case, queue[group.count].case):
                 group.count += 1
+            for i in range(self.column_count):
+                column = self.columns[i]
+                for lane in range(group.count):
+                    structs[lane * length + column.place] = value_of(&column, queue[lane].case)
             solve_group(self.solve, &group, self.lenient)
-            for lane in range(group.count):
+            for lane in range(0 if self.deliver_run(&group, queue, length) else group.count):
                 case = queue[lane].case
                 self.statuses[case] = deliver(
                     &group.cases[lane], &self.wanted, group.channels, self.lenient, &self.out[0, case],

@@ -4,8 +4,8 @@
 #
 # A station's surplus u(n) rises by `on_busy` a unit up to its c servers, and by `on_waiting` a unit beyond them.
 
-from ctmc._kernels.runtime.simd cimport broadcast, lanes, vec
-from maint.dedicated._convolve cimport Shape, Weights, load, tick_within
+from ctmc._kernels.runtime.simd cimport broadcast, lanes, load, vec
+from maint.dedicated._convolve cimport Shape, Weights, tick_within
 
 
 cdef enum:  # What follows f(0) u(0) .. f(c - 1) u(c - 1) in a station's `earnings`.
@@ -27,9 +27,9 @@ cdef inline void sum_tails(Shape at, Weights station, const double* earnings, Pa
     cdef double a = station.values[station.servers + 1], u = extras[AT_SERVERS], b = extras[ON_WAITING]
     cdef double plain = 0, earned = 0, again = 0, earned_again = 0
     cdef vec ratios, surplus, slope, plains, earneds, agains, earned_agains
-    load(&ratios, station.values, station.servers + 1, at.width)
-    load(&surplus, extras, AT_SERVERS, at.width)
-    load(&slope, extras, ON_WAITING, at.width)
+    load(&ratios, station.values, station.servers + 1, at.width > 1)
+    load(&surplus, extras, AT_SERVERS, at.width > 1)
+    load(&slope, extras, ON_WAITING, at.width > 1)
     broadcast(&plains, 0)
     earneds = agains = earned_agains = plains
     for _n in range(at.length // at.width):
@@ -65,9 +65,9 @@ cdef inline int join_pair(Shape at, Weights station, const double* earnings, Pai
     cdef int j, servers = station.servers
     cdef vec weight, earning, last, on_busy, on_waiting, head, own, others, beyond, total, extra
     sum_tails(at, station, earnings, product, direction, tails, changes, slope)
-    load(&last, station.values, servers, at.width)
-    load(&on_busy, earnings, servers + ON_BUSY, at.width)
-    load(&on_waiting, earnings, servers + ON_WAITING, at.width)
+    load(&last, station.values, servers, at.width > 1)
+    load(&on_busy, earnings, servers + ON_BUSY, at.width > 1)
+    load(&on_waiting, earnings, servers + ON_WAITING, at.width > 1)
     broadcast(&total, 0)
     broadcast(&extra, 0)
     while place < at.length:
@@ -76,8 +76,8 @@ cdef inline int join_pair(Shape at, Weights station, const double* earnings, Pai
         broadcast(&own, 0)
         others = last * (<vec*>(tails.earned + tail))[0]
         for j in range(servers):
-            load(&weight, station.values, j, at.width)
-            load(&earning, earnings, j, at.width)
+            load(&weight, station.values, j, at.width > 1)
+            load(&earning, earnings, j, at.width > 1)
             head += weight * (<vec*>(product.plain + place - j * back))[0]
             own += earning * (<vec*>(product.plain + place - j * back))[0]
             others += weight * (<vec*>(product.earned + place - j * back))[0]

@@ -12,7 +12,8 @@ from ctmc._kernels.runtime.work cimport Work, release, take, tick
 from maint._core.solver cimport OUT_OF_RANGE, Case, Group
 from maint.dedicated._convolve cimport Shape
 from maint.dedicated._covary cimport AT_SERVERS, EXTRAS, ON_BUSY, ON_WAITING, Pair, join_pair
-from maint.dedicated._kernel cimport Network, fleet_solver, solve_lanes
+from maint.dedicated._kernel cimport fleet_solver, solve_lanes
+from maint.dedicated._network cimport Network
 from maint.dedicated._stations cimport Channel, ChannelMeasures, Fleet, Measures, Station, channels_of, is_routed
 
 
@@ -190,10 +191,11 @@ cdef void close_accounts(const Job* job, int lane, double on_log_normalizer, Acc
             accounts[k].by_load += on_log_normalizer * weight * one_fewer / total
             serviceable += accounts[k].busy + accounts[k].waiting
     if on_log_normalizer:
-        shop.by_load -= on_log_normalizer * serviceable / net.stations[lane * (net.channels + 1) + net.channels].load
+        shop.by_load -= on_log_normalizer * serviceable / net.stations[net.channels].load[lane]
 
 
-cdef void report_gradient(const Case* case, int channels, const Station* stations, Account* accounts) noexcept nogil:
+cdef void report_gradient(const Case* case, int channels, const Station* stations, int lane,
+                          Account* accounts) noexcept nogil:
     """A channel's load goes with routing / failure_rate, and the shop's with the sum of the routing / repair_rate."""
     cdef const Fleet* fleet = <const Fleet*>case.parameters
     cdef const Channel* channel = channels_of(fleet)
@@ -208,26 +210,27 @@ cdef void report_gradient(const Case* case, int channels, const Station* station
         weights += channel[k].routing if is_routed(fleet) else 0
         if channel[k].failure_rate == 0:  # Such channels' loads are their shares times this.
             if not is_routed(fleet):
-                per_share += stations[k].load
-            elif stations[k].share > 0:
-                per_share = stations[k].load / stations[k].share
+                per_share += stations[k].load[lane]
+            elif stations[k].share[lane] > 0:
+                per_share = stations[k].load[lane] / stations[k].share[lane]
     # A common factor on the loads changes nothing. That gives the fullest station's derivative with less rounding.
     for k in range(channels + 1):
-        others += stations[k].load * accounts[k].by_load if k != fullest else 0
-    accounts[fullest].by_load = -others / stations[fullest].load
+        others += stations[k].load[lane] * accounts[k].by_load if k != fullest else 0
+    accounts[fullest].by_load = -others / stations[fullest].load[lane]
 
-    cdef double at_shop = stations[channels].load * shop.by_load, flow = stations[channels].load * fleet.repair_rate
+    cdef double at_shop = stations[channels].load[lane] * shop.by_load
+    cdef double flow = stations[channels].load[lane] * fleet.repair_rate
     by.repair_rate = shop.by_rate - at_shop / fleet.repair_rate
     for k in range(channels):
         rate = channel[k].failure_rate
         if not is_routed(fleet):
-            accounts[k].by_rate += shop.by_load * stations[k].load / fleet.repair_rate
+            accounts[k].by_rate += shop.by_load * stations[k].load[lane] / fleet.repair_rate
         elif rate > 0:
-            accounts[k].by_rate -= stations[k].load * accounts[k].by_load / rate
-            freed += stations[k].share * accounts[k].by_load / rate
+            accounts[k].by_rate -= stations[k].load[lane] * accounts[k].by_load / rate
+            freed += stations[k].share[lane] * accounts[k].by_load / rate
     for k in range(channels):
         rate = channel[k].failure_rate
-        if is_routed(fleet) and rate == 0 and stations[k].share > 0:
+        if is_routed(fleet) and rate == 0 and stations[k].share[lane] > 0:
             # This channel keeps all units. As it lets them go, every other station's load grows from 0.
             accounts[k].by_rate += (freed + shop.by_load / fleet.repair_rate) * per_share
         by_channel[k].failure_rate = accounts[k].by_rate
@@ -266,7 +269,7 @@ cdef int solve_group(void* data) except -1 nogil:
             case, accounts = &group.cases[first + lane], job.accounts + lane * (channels + 1)
             if finite[lane] and net.in_range[lane]:
                 close_accounts(&job, lane, (<const Measures*>case.prices).log_normalizer, accounts)
-                report_gradient(case, channels, net.stations + lane * (channels + 1), accounts)
+                report_gradient(case, channels, net.stations, lane, accounts)
             else:
                 case.status = OUT_OF_RANGE
         release(group.work, before)

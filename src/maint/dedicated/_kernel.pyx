@@ -1,21 +1,28 @@
 """The dedicated fleet's compiled solver: the products of the stations after and before each channel."""
 
-from libc.math cimport INFINITY, isinf, log, log1p
 from libc.string cimport memset
 
-from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, padded, vec
+from ctmc._kernels.runtime.simd cimport broadcast, lane_sum, lanes, store, vec
 from ctmc._kernels.runtime.work cimport Task, Work, begin, check_size, end, release, take, tick
-from maint._core.solver cimport OUT_OF_RANGE, SOLVED, Case, Group, Layout, Solver, enter, make_solver, positions
-from maint.dedicated._convolve cimport Shape, Weights, join_backward, join_forward
+from maint._core.lanes cimport Lanes, lanes_of
+from maint._core.solver cimport SOLVED, Case, Group, Layout, Solver, enter, make_solver, positions
+from maint.dedicated._convolve cimport TILE, Shape, Weights, join_backward, join_forward
+from maint.dedicated._measures cimport report_measures
+from maint.dedicated._network cimport Network
+from maint.dedicated._scaling cimport fill_weights, scale_loads
 from maint.dedicated._stations cimport (
-    Channel, ChannelMeasures, Fleet, Measures, Station, channels_of, fill_weights, is_routed, log_weight,
-    place_stations,
+    Channel, ChannelMeasures, Fleet, Measures, Station, channels_of, fill_plain_weights, is_routed, place_stations,
 )
 
 import numpy as np
 
 from ctmc._limits import limits
 
+
+cdef enum:
+    # With the busiest station saturated, the sum over the states is at least 1 and below exp(units + stations + servers).
+    # Up to this exponent the weights need no scaling: what underflows on the way stays below 1e-250 of that sum.
+    UNSCALED = 120
 
 cdef struct Job:
     Group* group
@@ -26,31 +33,42 @@ cdef struct Job:
     double* weights  # [station, n]; the shop's are divided by the sum over all states
 
 
-cdef int build_network(Work* work, Network* net, const Case* cases, int count) except -1 nogil:
-    """Stations and weights for each lane. Spare lanes repeat the last case."""
-    cdef int k, lane, width = net.at.width, channels = net.channels
+cdef inline int build_network(Work* work, Network* net, const Fleet* fleet, const Lanes* each, bint tables,
+                              vec* kind) except -1 nogil:
+    """The stations and their weights."""
+    cdef int k, lane, width = lanes(kind) if each.across else 1, channels = net.channels
     cdef Py_ssize_t entries = 0
-    cdef Station* stations
-    net.stations = <Station*>take(work, width * (channels + 1.0), sizeof(Station))
-    for lane in range(width):
-        net.fleets[lane] = <const Fleet*>cases[min(lane, count - 1)].parameters
-        net.in_range[lane] = place_stations(net.fleets[lane], channels, net.stations + lane * (channels + 1))
+    cdef double crews = 0
+    cdef vec ratio
+    net.stations = <Station*>take(work, channels + 1.0, sizeof(Station))
+    cdef Station* shop = &net.stations[channels]
+    place_stations(fleet, each, channels, net.stations, <vec*>net.in_range)
     for k in range(channels):
-        entries += net.stations[k].servers + 2
+        entries += <Py_ssize_t>net.stations[k].servers[0] + 2
     net.shop = <double*>take(work, width * (net.units + 2.0 + entries + 2 * channels) + 2 * channels, sizeof(double))
-    net.unserved = net.shop + width * (net.units + <Py_ssize_t>2)
-    net.standby = net.unserved + width * channels
-    cdef double* values = net.standby + width * channels
+    net.idle = net.shop + width * (net.units + <Py_ssize_t>2)
+    net.waiting = net.idle + width * channels
+    cdef double* values = net.waiting + width * channels
     net.weights = <Weights*>(values + width * entries)
     for k in range(channels):
-        net.weights[k] = Weights(values=values, servers=net.stations[k].servers)
-        values += width * (net.stations[k].servers + <Py_ssize_t>2)
+        net.weights[k] = Weights(values=values, servers=<int>net.stations[k].servers[0])
+        values += width * (net.weights[k].servers + <Py_ssize_t>2)
+
     for lane in range(width):
-        stations = net.stations + lane * (channels + 1)
-        fill_weights(&stations[channels], net.units, net.shop + lane, width)
+        crews = max(crews, shop.servers[lane])
+    if net.units + entries + crews <= UNSCALED and not tables:
+        fill_plain_weights(shop, net.units + 1, net.shop, each.across, kind)
         for k in range(channels):
-            fill_weights(&stations[k], stations[k].servers, net.weights[k].values + lane, width)
-            net.weights[k].values[(stations[k].servers + 1) * width + lane] = stations[k].load / stations[k].servers
+            fill_plain_weights(&net.stations[k], net.weights[k].servers, net.weights[k].values, each.across, kind)
+    else:
+        for lane in range(width):
+            scale_loads(net.stations, channels + 1, lane, net.units)
+            fill_weights(shop, lane, net.units, net.shop + lane, width)
+            for k in range(channels):
+                fill_weights(&net.stations[k], lane, 0, net.weights[k].values + lane, width)
+    for k in range(channels):
+        ratio = (<vec*>net.stations[k].load)[0] / (<vec*>net.stations[k].servers)[0]
+        store(&ratio, net.weights[k].values, net.weights[k].servers + 1, each.across)
     return 0
 
 
@@ -66,7 +84,7 @@ cdef inline int fill_marginal(Work* work, const Network* net, int k, const doubl
     """out[n] is the weight of the states with n units in channel k. It needs a spare entry at its end."""
     cdef int n, i
     cdef vec total
-    fill_weights(&net.stations[k], net.units, out, 1)
+    fill_weights(&net.stations[k], 0, net.units, out, 1)
     for n in range(net.units + 1):
         broadcast(&total, 0)
         for i in range((net.units - n) // lanes(kind) + 1):
@@ -80,25 +98,24 @@ cdef inline int multiply_out(Work* work, Network* net, int width, double* margin
     cdef Shape at = Shape(work=work, width=width, length=net.at.length)
     cdef int k, n, i, reach = 0
     for k in range(net.channels):
-        reach = max(reach, net.weights[k].servers + 1)
-    cdef Py_ssize_t margin = padded(<Py_ssize_t>reach * width) + 16, stride = padded(at.length) + margin
-    cdef double* memory = <double*>take(work, margin + (net.channels + 4.0) * stride, sizeof(double))
-    memset(memory, 0, (margin + 4 * stride) * sizeof(double))
-    cdef double* once = memory + margin
-    cdef double* twice = once + stride
-    cdef double* earlier = twice + stride
+        reach = max(reach, net.weights[k].servers)
+    # A product fills whole tiles, and the zeros after it are also those before the next.
+    cdef Py_ssize_t tiles = ((at.length - 1) // (TILE * lanes(kind)) + 1) * TILE * lanes(kind)
+    cdef Py_ssize_t margin = (<Py_ssize_t>reach * width // lanes(kind) + 2) * lanes(kind), stride = tiles + margin
+    cdef double* earlier = <double*>take(work, margin + (net.channels + 2.0) * stride, sizeof(double))
+    earlier = <double*>memset(earlier, 0, (2 * margin + tiles) * sizeof(double)) + margin
     cdef double* joined = earlier + stride
     cdef double* later = joined + stride * net.channels  # Channel k's is (channels - 1 - k) strides before this one.
-    cdef vec unserved, standby
+    cdef vec idle, waiting
 
     for n in range(net.units + 1):
         for i in range(width):
             later[<Py_ssize_t>n * width + i] = net.shop[<Py_ssize_t>(net.units - n) * width + i]
-    for k in range(net.channels - 1, -1, -1):
-        memset(later + at.length, 0, (stride - at.length) * sizeof(double))
-        if k > 0:
-            join_backward(at, net.weights[k], later, once, later - stride, kind)
-            later -= stride
+    memset(later + at.length, 0, (stride - at.length) * sizeof(double))
+    for k in range(net.channels - 1, 0, -1):
+        join_backward(at, net.weights[k], later, later - stride, kind)
+        memset(later - margin, 0, margin * sizeof(double))
+        later -= stride
         tick(work, at.length * (4.0 + net.weights[k].servers))
 
     for i in range(width):
@@ -106,78 +123,14 @@ cdef inline int multiply_out(Work* work, Network* net, int width, double* margin
     for k in range(net.channels):
         if marginals != NULL:
             fill_marginal(work, net, k, earlier, later, marginals + k * at.length, kind)
-        join_forward(at, net.weights[k], channels_of(net.fleets[0])[k].demand, earlier, later, once, twice, joined,
-                     &unserved, &standby)
-        keep_sum(net.unserved, k, &unserved, width)
-        keep_sum(net.standby, k, &standby, width)
+        join_forward(at, net.weights[k], earlier, later, joined, &idle, &waiting)
+        keep_sum(net.idle, k, &idle, width)
+        keep_sum(net.waiting, k, &waiting, width)
         earlier, joined = joined, earlier
         later += stride
         tick(work, at.length * (4.0 + net.weights[k].servers))
     net.whole = earlier
     return 0
-
-
-cdef double log_all_broken(const Network* net, int lane) noexcept nogil:
-    """The logarithm of the weight of the state with every unit in the shop."""
-    cdef const Station* stations = net.stations + lane * (net.channels + 1)
-    cdef const Station* shop = &stations[net.channels]
-    cdef double total = log_weight(shop, net.units) + log(net.shop[<int>shop.load * net.at.width + lane])
-    cdef int k
-    for k in range(net.channels):
-        total += log_weight(&stations[k], 0) + log(net.weights[k].values[<int>stations[k].load * net.at.width + lane])
-    return total
-
-
-cdef double report_measures(const Network* net, int lane, Case* case) noexcept nogil:
-    """Returns the sum of the weights over all states."""
-    cdef const Fleet* fleet = net.fleets[lane]
-    cdef const Channel* channel = channels_of(fleet)
-    cdef Measures* out = <Measures*>case.out
-    cdef ChannelMeasures* of = <ChannelMeasures*>(out + 1)
-    cdef const Station* stations = net.stations + lane * (net.channels + 1)
-    cdef Py_ssize_t width = net.at.width
-    cdef const double* whole = net.whole + lane
-    cdef const double* shop = net.shop + lane
-    cdef double weight, some_serviceable = 0, one_fewer = 0, waiting = 0, idle = 0
-    cdef int k, broken, units = net.units
-    # A state with so many broken units weighs shop[broken] whole[units - broken].
-    for broken in range(units + 1):
-        weight = shop[broken * width] * whole[(units - broken) * width]
-        waiting += weight * max(broken - fleet.crews, 0)
-        idle += weight * max(fleet.crews - broken, 0)
-        if broken < units:
-            some_serviceable += weight
-            one_fewer += shop[broken * width] * whole[(units - 1 - broken) * width]
-    cdef double all_broken = shop[units * width] * whole[0], total = some_serviceable + all_broken, each = 1 / total
-    cdef double pace = one_fewer * each  # A station's mean number of busy servers is its load times this.
-    cdef double in_repair = stations[net.channels].load * pace, throughput = fleet.repair_rate * in_repair
-
-    cdef double operating, standby, unserved, standby_time, all_operating = 0, all_unserved = 0
-    for k in range(net.channels):
-        operating = stations[k].load * pace
-        standby = net.standby[k * width + lane] * each
-        unserved = net.unserved[k * width + lane] * each
-        standby_time = standby / (throughput * stations[k].share) if standby > 0 else 0
-        all_operating += operating
-        all_unserved += unserved
-        of[k].serviceable = operating + standby
-        of[k].operating, of[k].standby, of[k].unserved = operating, standby, unserved
-        of[k].channel_availability = operating / (operating + unserved)
-        of[k].in_repair_for = in_repair * stations[k].share
-        of[k].channel_throughput = throughput * stations[k].share
-        of[k].standby_time = standby_time
-        of[k].serviceable_time = standby_time + (1 / channel[k].failure_rate if channel[k].failure_rate else INFINITY)
-    out.availability = all_operating / (all_operating + all_unserved)
-    out.broken = in_repair + waiting * each
-    out.in_repair, out.awaiting_repair = in_repair, waiting * each
-    out.idle_crews = INFINITY if isinf(fleet.crews) else idle * each
-    out.throughput = throughput
-    if all_broken > 1e-250:
-        out.log_normalizer = log1p(some_serviceable / all_broken)
-    else:
-        out.log_normalizer = log(total) - log_all_broken(net, lane)
-    case.status = SOLVED if net.in_range[lane] else OUT_OF_RANGE
-    return total
 
 
 cdef void fill_tables(const Job* job, const Network* net, double total) noexcept nogil:
@@ -187,32 +140,35 @@ cdef void fill_tables(const Job* job, const Network* net, double total) noexcept
             job.marginals[i] /= total
     if job.weights != NULL:
         for k in range(net.channels + 1):
-            fill_weights(&net.stations[k], net.units, job.weights + k * line, 1)
+            fill_weights(&net.stations[k], 0, net.units, job.weights + k * line, 1)
         for i in range(line):
             job.weights[net.channels * line + i] /= total
+
+
+cdef inline int solve_network(const Job* job, bint across, vec* kind) except -1 nogil:
+    cdef Work* work = job.group.work
+    cdef Case* cases = &job.group.cases[job.first]
+    cdef Network* net = job.net
+    cdef Lanes each = lanes_of(cases, net.count, across, kind)
+    cdef int width = lanes(kind) if across else 1
+    net.at.width, net.at.length = width, (net.units + <Py_ssize_t>1) * width
+    build_network(work, net, <const Fleet*>cases.parameters, &each, job.marginals != NULL or job.weights != NULL, kind)
+    multiply_out(work, net, width, NULL if across else job.marginals, kind)
+    fill_tables(job, net, report_measures(net, &each, cases, kind))
+    return 0
 
 
 cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef Job* job = <Job*>data
     cdef Group* group = job.group
     cdef Network* net = job.net
-    cdef int lane
     cdef const Fleet* fleet = <const Fleet*>group.cases[0].parameters
     check_size(group.work, fleet.units + 1, 0)
     net.units, net.channels = <int>fleet.units, group.channels
     net.count = min(group.count - job.first, lanes(kind))
     if 2 * net.count <= lanes(kind) or <double>net.units * net.channels > 1e4:  # Lanes would spill out of the cache.
         net.count = 1
-    net.at.width = lanes(kind) if net.count > 1 else 1
-    net.at.length = (net.units + <Py_ssize_t>1) * net.at.width
-    build_network(group.work, net, &group.cases[job.first], net.count)
-    if net.count > 1:
-        multiply_out(group.work, net, lanes(kind), NULL, kind)
-    else:
-        multiply_out(group.work, net, 1, job.marginals, kind)
-    for lane in range(net.count):
-        fill_tables(job, net, report_measures(net, lane, &group.cases[job.first + lane]))
-    return 0
+    return solve_network(job, True, kind) if net.count > 1 else solve_network(job, False, kind)
 
 
 include "dispatch.pxi"

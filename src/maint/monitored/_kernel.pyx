@@ -2,19 +2,16 @@
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isnan, log, sqrt
 
+from ctmc._kernels.runtime.simd cimport MAX_LANES, lanes, vec
 from ctmc._kernels.runtime.work cimport tick
 from maint._core.solver cimport Group, Layout, Solver, enter, make_solver, positions
+from maint.monitored._closed_form cimport find_best_limits
 from maint.monitored._lateness cimport Lateness, Lead, Phase, Piece, decay, race, uptime
 from maint.monitored._limit cimport Search, Split, best_exponential, best_slack
+from maint.monitored._unit cimport Measures, Unit
 
 from maint.monitored._survival import FIXED, GAUSS
 
-
-cdef struct Unit:
-    double drift, volatility, lead_rate, lead_time, repair_cost, downtime_cost, action_limit, start, threshold
-
-cdef struct Measures:
-    double action_limit, cost, cycle_time, downtime, late_probability, availability
 
 cdef struct Policy:
     double mean_lead, life, noise
@@ -141,15 +138,46 @@ cdef void differentiate(const Unit* unit, const Lead* lead, const Measures* pric
     by.repair_cost, by.downtime_cost, by.action_limit = by_repair_cost, by_downtime_cost, by_limit
 
 
-cdef int solve_case(void* data) except -1 nogil:
-    cdef const Group* group = <const Group*>data
-    cdef const Unit* unit = <const Unit*>group.cases[0].parameters
+cdef int solve_case(const Group* group, int case) except -1 nogil:
+    cdef const Unit* unit = <const Unit*>group.cases[case].parameters
     if isnan(unit.lead_time):
-        measure(unit, &exponential, <Measures*>group.cases[0].out)
+        measure(unit, &exponential, <Measures*>group.cases[case].out)
         return 0
     cdef Lead lead = other_lead(group)
-    measure(unit, &lead, <Measures*>group.cases[0].out)
+    measure(unit, &lead, <Measures*>group.cases[case].out)
     return tick(group.work, 2000.0 * lead.count)
+
+
+cdef struct Job:
+    const Group* group
+    bint[MAX_LANES] solved
+
+
+cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
+    cdef Job* job = <Job*>data
+    cdef int first = 0
+    while first < job.group.count:
+        find_best_limits(&job.group.cases[first], min(job.group.count - first, lanes(kind)), &job.solved[first], kind)
+        first += lanes(kind)
+    return 0
+
+
+include "dispatch.pxi"
+
+
+cdef int solve_group(void* data) except -1 nogil:
+    """All the cases of a group leave out the same parameters."""
+    cdef Job job
+    cdef int case
+    job.group = <const Group*>data
+    cdef const Unit* unit = <const Unit*>job.group.cases[0].parameters
+    cdef bint closed_form = isnan(unit.lead_time) and isnan(unit.action_limit)
+    if closed_form:
+        dispatch(&job)
+    for case in range(job.group.count):
+        if not (closed_form and job.solved[case]):
+            solve_case(job.group, case)
+    return 0
 
 
 cdef int differentiate_case(void* data) except -1 nogil:
@@ -177,8 +205,8 @@ cdef int entry(const double* parameters, int channels, double* measures) noexcep
 
 
 cdef Solver own = make_solver(
-    solve_case, Layout((<Unit*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
-    lanes_share=None, valid=valid, entry=entry,
+    solve_group, Layout((<Unit*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
+    lanes_share=(), valid=valid, entry=entry,
 )
 solver = own
 differentiator = make_solver(differentiate_case, own.given, own.found, gradient=True)

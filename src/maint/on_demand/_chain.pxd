@@ -9,6 +9,6 @@ cdef struct Measures:
     double pei1, pei2, pei3, serviceable, operating, standby, broken, in_repair, awaiting_repair, idle_crews
     double orders, unserved, quiet_regions
 
-cdef bint rescale(Fleet* fleet) noexcept nogil
+cdef Fleet rescaled(const Fleet* given) noexcept nogil
 cdef int dissect_chain(Work* work, const Fleet* fleet, Csr* chain, Order* order) except -1 nogil
-cdef double* dissected_mass(Work* work, const Fleet* fleet) except NULL nogil
+cdef double* dissected_mass(Work* work, const Fleet* given) except NULL nogil

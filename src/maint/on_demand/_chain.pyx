@@ -1,22 +1,19 @@
 """The on-demand fleet's generator, and its solution by nested dissection. State (m, n) has index m (units + 1) + n."""
 
-from libc.math cimport isinf
-
 from ctmc._kernels.elimination.dissection cimport Order, dissect, postpone
 from ctmc._kernels.elimination.multifrontal cimport Factor, eliminate, stationary_mass
 from ctmc._kernels.runtime.work cimport Csr, Work, add_move, new_csr, open_row, take, tick
 
 
-cdef bint rescale(Fleet* fleet) noexcept nogil:
-    """Make the crews finite and the largest rate 1. Returns whether the other rates are then safely in range."""
+cdef Fleet rescaled(const Fleet* given) noexcept nogil:
+    """The fleet with a largest rate of 1."""
+    cdef Fleet fleet = given[0]
     cdef double largest = max(fleet.failure_rate, fleet.repair_rate, fleet.order_rate, fleet.order_end_rate)
-    if isinf(fleet.crews):
-        fleet.crews = fleet.units
     fleet.failure_rate /= largest
     fleet.repair_rate /= largest
     fleet.order_rate /= largest
     fleet.order_end_rate /= largest
-    return min(fleet.repair_rate, fleet.order_rate, fleet.order_end_rate) >= 1e-100
+    return fleet
 
 
 cdef int fill_chain(Work* work, const Fleet* fleet, Csr* chain) except -1 nogil:
@@ -61,12 +58,13 @@ cdef int dissect_chain(Work* work, const Fleet* fleet, Csr* chain, Order* order)
     return 0
 
 
-cdef double* dissected_mass(Work* work, const Fleet* fleet) except NULL nogil:
+cdef double* dissected_mass(Work* work, const Fleet* given) except NULL nogil:
     """The stationary distribution."""
+    cdef Fleet fleet = rescaled(given)
     cdef Csr chain
     cdef Order order
     cdef Factor factor
-    dissect_chain(work, fleet, &chain, &order)
+    dissect_chain(work, &fleet, &chain, &order)
     cdef double* mass = <double*>take(work, chain.size, sizeof(double))
     eliminate(work, &chain, &order, &factor, False)
     stationary_mass(work, &factor, mass)

@@ -8,21 +8,24 @@ no likely state to measure from, and loses nothing where some moves are much fas
 from libc.string cimport memset
 
 from ctmc._kernels.elimination.dissection cimport Order
-from ctmc._kernels.runtime.simd cimport MAX_LANES, broadcast, lane_sum, lanes, vec
+from ctmc._kernels.runtime.simd cimport MAX_LANES, broadcast, lane_sum, lanes, load, store, vec
 from ctmc._kernels.runtime.work cimport Csr, Work, release, take, take_zeros, tick
 from maint._core.adjoint cimport KINDS, Adjoint, Move, factor_chain, find_gradient
+from maint._core.lanes cimport Lanes, lanes_of
 from maint._core.solver cimport OUT_OF_RANGE, Case, Group, Layout, make_solver, positions
 from maint.on_demand._band cimport Band, recover_slot
-from maint.on_demand._chain cimport Fleet, Measures, dissect_chain
+from maint.on_demand._chain cimport Fleet, Measures, dissect_chain, rescaled
 from maint.on_demand._grid cimport (
-    FAILURE, ORDER, ORDER_END, PARAMETERS, REPAIR, WIDEST_ALONG, Grid, Sweep, cases_at_once, censor_grid,
-    crews_at_work, fall, find_grid, load_cases, rise,
+    FAILURE, ORDER, ORDER_END, PARAMETERS, REPAIR, Grid, Sweep, cases_at_once, censor_grid,
+    crews_at_work, fall, find_grid, index_of, load_cases, rise,
 )
-from maint.on_demand._reward cimport Reward, find_surplus, load, store
+from maint.on_demand._reward cimport Reward, find_surplus
 
 
-cdef inline Py_ssize_t index_of(Grid grid, int level, int slot) noexcept nogil:
-    return slot * (grid.units + 1) + level if grid.by_units else level * (grid.units + 1) + slot
+cdef enum:
+    # The shorter side of the grid, up to which the band is the faster method.
+    WIDEST_ALONG = 44
+    WIDEST_ACROSS = 20
 
 
 cdef inline int recover_grid(Work* work, Grid grid, const Sweep* sweep, bint across, double* mass, double* shrunk,
@@ -185,14 +188,15 @@ cdef inline int gradient_by_band(Work* work, Grid grid, const Case* cases, int c
     return 0
 
 
-cdef inline int gradient_by_dissection(Work* work, Grid grid, const Case* cases, const Fleet* fleet,
-                                       const vec* given, Reward* rewards, vec* gradient) except -1 nogil:
+cdef inline int gradient_by_dissection(Work* work, Grid grid, const Case* cases, const vec* given, Reward* rewards,
+                                       vec* gradient) except -1 nogil:
+    cdef Fleet fleet = rescaled(<const Fleet*>cases.parameters)
     cdef Csr chain
     cdef Order order
     cdef Adjoint adjoint
     cdef double[KINDS] found
     cdef int m, n, kind, here = 0, line = grid.units + 1
-    dissect_chain(work, fleet, &chain, &order)
+    dissect_chain(work, &fleet, &chain, &order)
     factor_chain(work, &chain, &order, &adjoint)
     adjoint.rates = [fleet.failure_rate, fleet.repair_rate, fleet.order_rate, fleet.order_end_rate]
     cdef double* surplus = <double*>take(work, chain.size, sizeof(double))
@@ -233,21 +237,22 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef vec[<int>PARAMETERS] given, gradient
     cdef Reward[MAX_LANES] rewards
     cdef bint[MAX_LANES] in_range
-    cdef Fleet fleet
     cdef Grid grid
+    cdef Lanes each
     cdef size_t before = group.work.serial
     cdef int lane, count, first = 0
     find_grid(group, &grid)
     while first < group.count:
-        count = cases_at_once(grid, group.count - first, lanes(kind))
-        load_cases(group, first, count, given, &fleet, in_range)
+        count = cases_at_once(grid, WIDEST_ACROSS, group.count - first, lanes(kind))
+        each = lanes_of(&group.cases[first], count, True, kind)
+        load_cases(<const Fleet*>group.cases[first].parameters, &each, given, in_range)
         memset(gradient, 0, sizeof(gradient))
         if count > 1:
             gradient_by_band(group.work, grid, &group.cases[first], count, given, True, rewards, gradient)
         elif min(grid.units, grid.regions) < WIDEST_ALONG:
             gradient_by_band(group.work, grid, &group.cases[first], 1, given, False, rewards, gradient)
         elif in_range[0]:
-            gradient_by_dissection(group.work, grid, &group.cases[first], &fleet, given, rewards, gradient)
+            gradient_by_dissection(group.work, grid, &group.cases[first], given, rewards, gradient)
         release(group.work, before)
         for lane in range(count):
             if in_range[lane]:

@@ -3,16 +3,12 @@
 from libc.string cimport memset
 
 from ctmc._kernels.runtime.work cimport Work, check_size, take, tick
-from ctmc._kernels.runtime.simd cimport broadcast, lanes, vec
+from ctmc._kernels.runtime.simd cimport broadcast, lanes, set_where_less, vec
+from maint._core.lanes cimport Lanes, read
 from maint._core.solver cimport Group
 from maint.on_demand._band cimport Band, add_rate, censor_slot
-from maint.on_demand._chain cimport Fleet, rescale
+from maint.on_demand._chain cimport Fleet
 
-
-cdef enum:
-    # The shorter side of the grid, up to which the band is the faster method.
-    WIDEST_ALONG = 44
-    WIDEST_ACROSS = 20
 
 cdef enum:  # Parameters, with a lane for each case.
     CREWS, FAILURE, REPAIR, ORDER, ORDER_END, PARAMETERS
@@ -39,31 +35,40 @@ cdef inline int find_grid(const Group* group, Grid* grid) except -1 nogil:
     return 0
 
 
-cdef inline int cases_at_once(Grid grid, int waiting, int width) noexcept nogil:
-    cdef bint narrow = min(grid.units, grid.regions) < WIDEST_ACROSS and (grid.units + 1) * (grid.regions + 1) < 100000
+cdef inline Py_ssize_t index_of(Grid grid, int level, int slot) noexcept nogil:
+    return slot * (grid.units + 1) + level if grid.by_units else level * (grid.units + 1) + slot
+
+
+cdef inline int cases_at_once(Grid grid, int widest, int waiting, int width) noexcept nogil:
+    """Cases go side by side if they fill enough lanes, and if the shorter side of the grid is below `widest`."""
+    cdef bint narrow = min(grid.units, grid.regions) < widest and (grid.units + 1) * (grid.regions + 1) < 100000
     return min(waiting, width) if narrow and 3 * waiting > width else 1
 
 
-cdef inline void load_cases(const Group* group, int first, int count, vec* given, Fleet* fleet,
-                            bint* in_range) noexcept nogil:
-    """Put `count` cases, rescaled, into the lanes. Spare lanes repeat the last one, which is also left in `fleet`."""
+cdef inline void load_cases(const Fleet* fleet, const Lanes* each, vec* given, bint* in_range) noexcept nogil:
+    """Put the cases into the lanes, each with a largest rate of 1."""
+    cdef vec largest, least
     cdef int i
+    read(&given[CREWS], each, &fleet.crews)
+    read(&given[FAILURE], each, &fleet.failure_rate)
+    read(&given[REPAIR], each, &fleet.repair_rate)
+    read(&given[ORDER], each, &fleet.order_rate)
+    read(&given[ORDER_END], each, &fleet.order_end_rate)
+    set_where_less(&given[CREWS], 1e308, given[CREWS], fleet.units)
+    largest, least = given[FAILURE], given[REPAIR]
+    for i in range(REPAIR, PARAMETERS):
+        set_where_less(&largest, largest, given[i], given[i])
+        set_where_less(&least, given[i], least, given[i])
+    for i in range(FAILURE, PARAMETERS):
+        given[i] = given[i] / largest
+    least = least / largest
     for i in range(lanes(given)):
-        if i < count:
-            fleet[0] = (<const Fleet*>group.cases[first + i].parameters)[0]
-            in_range[i] = rescale(fleet)
-        (<double*>&given[CREWS])[i] = fleet.crews
-        (<double*>&given[FAILURE])[i] = fleet.failure_rate
-        (<double*>&given[REPAIR])[i] = fleet.repair_rate
-        (<double*>&given[ORDER])[i] = fleet.order_rate
-        (<double*>&given[ORDER_END])[i] = fleet.order_end_rate
+        in_range[i] = (<double*>&least)[i] >= 1e-100
 
 
 cdef inline void crews_at_work(const vec* given, int broken, vec* busy) noexcept nogil:
-    cdef int lane
     busy[0] = given[CREWS]
-    for lane in range(lanes(given)):
-        (<double*>busy)[lane] = min((<double*>busy)[lane], <double>broken)
+    set_where_less(busy, <double>broken, given[CREWS], <double>broken)
 
 
 cdef inline void rise(Grid grid, const vec* given, const vec* busy, bint of_units, int index, vec* rate) noexcept nogil:

@@ -1,139 +1,77 @@
 """The on-demand fleet's compiled solver: banded elimination for a narrow grid, nested dissection for a wide one."""
 
-from libc.math cimport INFINITY, isinf
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.runtime.simd cimport MAX_LANES, broadcast, invert, lane_sum, lanes, vec
-from ctmc._kernels.runtime.work cimport Work, begin, end, release
-from maint._core.solver cimport OUT_OF_RANGE, Group, Layout, Solver, enter, make_solver, positions
-from maint.on_demand._band cimport Band, recover_slot
-from maint.on_demand._chain cimport Fleet, Measures, dissected_mass, rescale
-from maint.on_demand._grid cimport (
-    CREWS, PARAMETERS, WIDEST_ALONG, Grid, Sweep, cases_at_once, censor_grid, crews_at_work, find_grid, load_cases,
-)
+from ctmc._kernels.runtime.simd cimport MAX_LANES, lanes, vec
+from ctmc._kernels.runtime.work cimport Work, begin, end, release, take, take_zeros
+from maint._core.lanes cimport Lanes, lanes_of
+from maint._core.solver cimport OUT_OF_RANGE, Case, Group, Layout, Solver, enter, make_solver, positions
+from maint.on_demand._chain cimport Fleet, Measures, dissected_mass
+from maint.on_demand._checkerboard cimport Board, censor_board, first_red, recover_level
+from maint.on_demand._grid cimport PARAMETERS, Grid, cases_at_once, find_grid, index_of, load_cases
+from maint.on_demand._measures cimport SUMS, report_measures, tally_level, tally_line
+from maint.on_demand._window cimport is_large, shrink
 
 import numpy as np
 
 
-cdef enum:  # Sums over the states, each weighted by its mass.
-    QUIET, BUSY, SERVED, OPERATING, STANDBY, UNSERVED, QUIET_REGIONS, IN_REPAIR, AWAITING_REPAIR, IDLE_CREWS, SUMS
+cdef enum:
+    # The shorter side of the grid, up to which the checkerboard is the faster method.
+    WIDEST_ALONG = 250
+    WIDEST_ACROSS = 20
 
 
-cdef inline void tally(Grid grid, const vec* crews, const vec* busy, int m, int n, const vec* mass,
-                       vec* sums) noexcept nogil:
-    cdef vec x = mass[0]
-    cdef double operating = min(m, n)
-    if m == 0:
-        sums[QUIET] += x
-    else:
-        sums[BUSY] += x
-        sums[SERVED] += x * (operating / m)
-    sums[OPERATING] += x * operating
-    sums[STANDBY] += x * (n - operating)
-    sums[UNSERVED] += x * (m - operating)
-    sums[QUIET_REGIONS] += x * <double>(grid.regions - m)
-    sums[IN_REPAIR] += x * busy[0]
-    sums[AWAITING_REPAIR] += x * (<double>(grid.units - n) - busy[0])
-    sums[IDLE_CREWS] += x * (crews[0] - busy[0])
-
-
-cdef inline void report_measures(const double* sums, int step, Measures* out) noexcept nogil:
-    """Each measure is a ratio of sums of positive terms, so that small ones keep their digits."""
-    cdef double total = sums[QUIET * step] + sums[BUSY * step], each = 1 / total
-    cdef double operating = sums[OPERATING * step], orders = operating + sums[UNSERVED * step]
-    out.pei1 = sums[SERVED * step] / sums[BUSY * step]
-    out.pei2 = (sums[SERVED * step] + sums[QUIET * step]) / total
-    out.pei3 = operating / orders
-    out.serviceable = (operating + sums[STANDBY * step]) * each
-    out.operating = operating * each
-    out.standby = sums[STANDBY * step] * each
-    out.broken = (sums[IN_REPAIR * step] + sums[AWAITING_REPAIR * step]) * each
-    out.in_repair = sums[IN_REPAIR * step] * each
-    out.awaiting_repair = sums[AWAITING_REPAIR * step] * each
-    out.idle_crews = sums[IDLE_CREWS * step] * each
-    out.orders = orders * each
-    out.unserved = sums[UNSERVED * step] * each
-    out.quiet_regions = sums[QUIET_REGIONS * step] * each
-
-
-cdef inline int sum_by_band(Work* work, Grid grid, const vec* given, bint across, vec* sums) except -1 nogil:
-    cdef Sweep sweep
-    censor_grid(work, grid, given, across, False, &sweep)
-    cdef Band band = sweep.band
-    cdef int level, slot, levels = sweep.levels, slots = band.slots, vectors = band.vectors
-    cdef vec* mass = <vec*>sweep.mass
-    cdef const vec* busy = <vec*>sweep.busy
-    cdef const vec* shares = <vec*>sweep.shares
-    cdef vec found
-    broadcast(&found, 1)
-    if across:
-        mass[slots - 1] = found
-    else:
-        (<double*>mass)[slots - 1] = 1
-    for level in range(levels - 1, -1, -1):
-        for slot in range(slots - 1, -1, -1):
-            if level < levels - 1 or slot < slots - 1:
-                shares -= vectors
-                recover_slot(&band, across, slot, <double*>shares, mass, &found)
-            if grid.by_units:
-                tally(grid, &given[CREWS], &busy[level], slot, level, &found, sums)
-            else:
-                tally(grid, &given[CREWS], &busy[slot], level, slot, &found, sums)
-            if (lane_sum(&found) if across else (<double*>&found)[0]) > 1e100:
-                shrink(&found, mass, vectors, sums)
+cdef inline int sum_by_band(Work* work, Grid grid, const vec* given, bint across, vec* by_slot,
+                            vec* sums) except -1 nogil:
+    cdef Board board
+    cdef vec total
+    cdef int level
+    censor_board(work, grid, min(grid.units, grid.regions) + 1, given, across, &board)
+    for level in range(board.levels.length - 1, -1, -1):
+        recover_level(&board, across, level, first_red(&board, level), sums)
+        tally_level(grid, given, across, level, board.line, by_slot, sums, &total)
+        if is_large(&total, across):
+            shrink(&total, board.black, board.slots.length, across)
+            shrink(&total, <double*>by_slot, 2 * board.slots.length, True)
+            shrink(&total, <double*>sums, SUMS, True)
     return 0
 
 
-cdef inline void shrink(const vec* found, vec* mass, int vectors, vec* sums) noexcept nogil:
-    """Rescale the lanes in which the mass has grown large. The others are left alone, whatever their company."""
-    cdef vec factor = found[0]
-    cdef int i
-    for i in range(lanes(found)):
-        if not (<double*>&factor)[i] > 1e100:
-            (<double*>&factor)[i] = 1
-    invert(&factor)
-    for i in range(vectors):
-        mass[i] *= factor
-    for i in range(SUMS):
-        sums[i] *= factor
-
-
-cdef inline int sum_by_dissection(Work* work, Grid grid, const Fleet* fleet, const vec* given,
+cdef inline int sum_by_dissection(Work* work, Grid grid, const Fleet* fleet, const vec* given, vec* by_slot,
                                   vec* sums) except -1 nogil:
     cdef const double* mass = dissected_mass(work, fleet)
-    cdef vec x, busy
-    cdef int m, n
-    for n in range(grid.units + 1):
-        crews_at_work(given, grid.units - n, &busy)
-        for m in range(grid.regions + 1):
-            broadcast(&x, mass[m * (grid.units + 1) + n])
-            tally(grid, &given[CREWS], &busy, m, n, &x, sums)
+    cdef int level, slot, slots = min(grid.units, grid.regions) + 1
+    cdef double* line = <double*>take(work, slots, sizeof(double))
+    cdef vec total
+    for level in range(max(grid.units, grid.regions) + 1):
+        for slot in range(slots):
+            line[slot] = mass[index_of(grid, level, slot)]
+        tally_level(grid, given, False, level, line, by_slot, sums, &total)
     return 0
 
 
-cdef inline int solve_cases(Group* group, Grid grid, int first, int count, vec* kind) except -1 nogil:
-    """Solve `count` cases side by side. Spare lanes repeat the last one."""
+cdef inline int solve_cases(Work* work, Grid grid, Case* cases, int count, bint across, vec* kind) except -1 nogil:
+    """Solve one case, or `count` of them side by side."""
     cdef vec[<int>PARAMETERS] given
     cdef vec[<int>SUMS] sums
     cdef bint[MAX_LANES] in_range
-    cdef Fleet fleet
-    cdef int i, step = lanes(kind)
-    cdef size_t before = group.work.serial
-    load_cases(group, first, count, given, &fleet, in_range)
+    cdef int i, slots = min(grid.units, grid.regions) + 1
+    cdef size_t before = work.serial
+    cdef Lanes each = lanes_of(cases, count, across, kind)
+    load_cases(<const Fleet*>cases.parameters, &each, given, in_range)
     memset(sums, 0, sizeof(sums))
-    if count > 1:
-        sum_by_band(group.work, grid, given, True, sums)
-    elif min(grid.units, grid.regions) < WIDEST_ALONG:
-        sum_by_band(group.work, grid, given, False, sums)
+    cdef vec* by_slot = <vec*>take_zeros(work, 2 * slots, sizeof(vec))
+    if across or slots <= WIDEST_ALONG:
+        sum_by_band(work, grid, given, across, by_slot, sums)
     elif in_range[0]:
-        sum_by_dissection(group.work, grid, &fleet, given, sums)
-    release(group.work, before)
+        sum_by_dissection(work, grid, <const Fleet*>cases.parameters, given, by_slot, sums)
+    for i in range(slots):
+        tally_line(grid, given, not grid.by_units, i, &by_slot[2 * i], &by_slot[2 * i + 1], sums)
+    release(work, before)
+    report_measures(sums, &each, cases)
     for i in range(count):
-        report_measures(<double*>sums + i, step, <Measures*>group.cases[first + i].out)
-        if isinf((<const Fleet*>group.cases[first + i].parameters).crews):
-            (<Measures*>group.cases[first + i].out).idle_crews = INFINITY
         if not in_range[i]:
-            group.cases[first + i].status = OUT_OF_RANGE
+            cases[i].status = OUT_OF_RANGE
     return 0
 
 
@@ -143,8 +81,11 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
     cdef int count, first = 0
     find_grid(group, &grid)
     while first < group.count:
-        count = cases_at_once(grid, group.count - first, lanes(kind))
-        solve_cases(group, grid, first, count, kind)
+        count = cases_at_once(grid, WIDEST_ACROSS, group.count - first, lanes(kind))
+        if count > 1:
+            solve_cases(group.work, grid, &group.cases[first], count, True, kind)
+        else:
+            solve_cases(group.work, grid, &group.cases[first], 1, False, kind)
         first += count
     return 0
 
@@ -169,7 +110,6 @@ def probabilities(model):
     cdef Work work
     cdef double* mass
     cdef double[:, ::1] out
-    rescale(&fleet)
     begin(&work)
     try:
         with nogil:

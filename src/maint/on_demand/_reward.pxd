@@ -6,7 +6,7 @@ from libc.math cimport fabs, pow, rint
 from libc.string cimport memset
 
 from ctmc._kernels.runtime.work cimport Work, tick
-from ctmc._kernels.runtime.simd cimport broadcast, invert, lanes, vec
+from ctmc._kernels.runtime.simd cimport broadcast, invert, lanes, load, store, vec
 from maint._core.solver cimport Case
 from maint.on_demand._chain cimport Fleet, Measures
 from maint.on_demand._grid cimport Grid
@@ -18,20 +18,6 @@ cdef enum:  # What a state earns on. SERVED and LOST are shares of its orders.
 cdef struct Reward:
     double scale  # of the prices on the amounts, the largest of which is 1
     double by_chance  # the derivative of the rest by the chance that a region has an order
-
-
-cdef inline void load(vec* x, const double* array, Py_ssize_t state, bint across) noexcept nogil:
-    if across:
-        x[0] = (<const vec*>array)[state]
-    else:
-        broadcast(x, array[state])
-
-
-cdef inline void store(const vec* x, double* array, Py_ssize_t state, bint across) noexcept nogil:
-    if across:
-        (<vec*>array)[state] = x[0]
-    else:
-        array[state] = (<const double*>x)[0]
 
 
 cdef inline Reward price_amounts(const Case* case, const double* means, double* out, int step) noexcept nogil:

@@ -2,14 +2,17 @@
 #ifndef CTMC_MACHINE_H
 #define CTMC_MACHINE_H
 
+#include <math.h>
 #include <stdlib.h>
 
 /* Inlines a whole kernel into its entry point, where it is compiled for one instruction set. A checked build does
    without, which makes it quick to compile: it runs the same vectors in baseline instructions. */
 #ifdef CTMC_CHECKED
 #define CTMC_FLATTEN
+#define CTMC_CHECKS 1
 #else
 #define CTMC_FLATTEN __attribute__((flatten))
+#define CTMC_CHECKS 0
 #endif
 
 /* Vector types. A compiler without vector extensions gets one lane and the same results. */
@@ -28,6 +31,31 @@ typedef double ctmc_vec4 CTMC_VECTOR(4);
 typedef double ctmc_vec8 CTMC_VECTOR(8);
 
 #define CTMC_INVERT(v) (*(v) = 1.0 / *(v))
+
+/* What needs the bits of a vector: choosing between lanes, and taking a double apart or putting one together. */
+#if defined(__GNUC__) && !defined(CTMC_PORTABLE)
+#define CTMC_BITS_OF(v) typedef unsigned long long ctmc_bits __attribute__((vector_size(sizeof(*(v)))))
+#define CTMC_SET_WHERE_LESS(v, a, b, x) do { \
+    CTMC_BITS_OF(v); \
+    __typeof__(*(v)) zero_ = {0}; \
+    ctmc_bits less_ = (ctmc_bits)((a) - zero_ < (b) - zero_); \
+    *(v) = (__typeof__(*(v)))((less_ & (ctmc_bits)((x) - zero_)) | (~less_ & (ctmc_bits)*(v))); \
+} while (0)
+#define CTMC_SPLIT(v, exponent) do { \
+    CTMC_BITS_OF(v); \
+    ctmc_bits bits_ = (ctmc_bits)*(v); \
+    *(exponent) = (__typeof__(*(v)))(bits_ >> 52 | 0x4330000000000000u) - (0x1p52 + 1022); \
+    *(v) = (__typeof__(*(v)))((bits_ & 0x000fffffffffffffu) | 0x3fe0000000000000u); \
+} while (0)
+#define CTMC_POWER_OF_TWO(v) do { \
+    CTMC_BITS_OF(v); \
+    *(v) = (__typeof__(*(v)))((ctmc_bits)(*(v) + (0x1p52 + 1023)) << 52); \
+} while (0)
+#else
+#define CTMC_SET_WHERE_LESS(v, a, b, x) (*(v) = (a) < (b) ? (x) : *(v))
+#define CTMC_SPLIT(v, exponent) do { int power_; *(v) = frexp(*(v), &power_); *(exponent) = power_; } while (0)
+#define CTMC_POWER_OF_TWO(v) (*(v) = exp2(*(v)))
+#endif
 
 /* Plain loads, because the gather instructions are several times slower on many processors. */
 #if defined(__GNUC__) && !defined(CTMC_PORTABLE)

@@ -1,6 +1,6 @@
 # A kernel is written once, on the fused type `vec`, and dispatch.pxi compiles it for each instruction set.
 #
-# A vec takes +, - and * with another vec or with a double. Everything else goes through the helpers here,
+# A vec takes +, -, * and / with another vec or with a double. Everything else goes through the helpers here,
 # and always by pointer: how a vector is passed by value depends on the instruction set.
 
 cdef extern from "machine.h" nogil:
@@ -11,7 +11,11 @@ cdef extern from "machine.h" nogil:
 
     void broadcast "CTMC_BROADCAST"(void* v, double x)  # Every lane of v becomes x.
     void invert "CTMC_INVERT"(void* v)  # Every lane of v becomes its reciprocal.
-    void fetch "CTMC_FETCH"(void* v, const double* x, const unsigned* places)  # Lane i of v becomes x[places[i]].
+    # set_where_less(&v, a, b, x): v becomes x in the lanes where a < b. Each of those three is a vec or a double.
+    void set_where_less "CTMC_SET_WHERE_LESS"(void* v, ...)
+    void split "CTMC_SPLIT"(void* v, void* exponent)  # As frexp(), for positive normal numbers.
+    void power_of_two "CTMC_POWER_OF_TWO"(void* v)  # Every lane, a whole number within ±1022, becomes 2 to that power.
+    void fetch "CTMC_FETCH"(void* v, const double* x, const void* places)  # Lane i of v becomes x[places[i]].
     void prefetch "CTMC_PREFETCH"(const void* address)  # A hint that this will soon be read.
 
 ctypedef fused vec:
@@ -41,3 +45,20 @@ cdef inline double lane_sum(const vec* v) noexcept nogil:
     if lanes(v) == 2:
         return x[0] + x[1]
     return x[0]
+
+
+# A kernel that works `across` cases has a vec for each entry of its arrays, with a lane for each case. For one case
+# an entry is a double. These two let such a kernel be written once.
+
+cdef inline void load(vec* v, const double* array, Py_ssize_t index, bint across) noexcept nogil:
+    if across:
+        v[0] = (<const vec*>array)[index]
+    else:
+        broadcast(v, array[index])
+
+
+cdef inline void store(const vec* v, double* array, Py_ssize_t index, bint across) noexcept nogil:
+    if across:
+        (<vec*>array)[index] = v[0]
+    else:
+        array[index] = (<const double*>v)[0]

@@ -4,6 +4,9 @@ from libc.setjmp cimport jmp_buf
 cdef enum:
     BASELINE, AVX2, AVX512
 
+cdef enum:
+    ROOM = 16384  # bytes
+
 # Why a kernel had to give up.
 cdef enum Failure:
     NO_FAILURE, TOO_MANY_STATES, TOO_MANY_TRANSITIONS, TOO_MUCH_MEMORY, ALLOCATION_REFUSED, BEYOND_DOUBLES
@@ -13,7 +16,8 @@ ctypedef int (*Task)(void* job) except -1 nogil
 cdef struct Block:
     Block* older
     Block* newer
-    void* base
+    void* base  # from malloc(), or NULL in the Work's own room
+    size_t room_before  # how much of that room is in use without this block and the newer ones
     size_t bytes
     size_t serial
 
@@ -27,6 +31,8 @@ cdef struct Work:
     bint interruptible  # whether checkpoints take the GIL to look for Ctrl-C; begin() sets it
     jmp_buf* escape  # where fail() goes during attempt(); NULL otherwise
     Failure failure  # what it brings there
+    size_t room_used
+    char room[ROOM]  # The first small blocks lie here, which spares a small solve the calls of malloc().
 
 # The off-diagonal rates of a chain, a row for each source state.
 cdef struct Csr:

@@ -17,6 +17,7 @@ from ctmc._limits import SHARED, refusal
 
 
 cdef extern from "machine.h" nogil:
+    const bint CTMC_CHECKS
     int ctmc_best_level()
     unsigned ctmc_flush_denormals()
     void ctmc_restore_mode(unsigned mode)
@@ -57,7 +58,7 @@ cdef int simd_level() noexcept nogil:
 
 
 cdef void begin(Work* work) noexcept nogil:
-    memset(work, 0, sizeof(Work))
+    memset(work, 0, sizeof(Work) - ROOM)
     work.interruptible = True
     work.mode = ctmc_flush_denormals()
 
@@ -72,16 +73,22 @@ cdef void* take(Work* work, double count, size_t item) except NULL nogil:
     cdef double wanted = work.bytes + count * item
     if not wanted <= most.memory:
         fail(work, TOO_MUCH_MEMORY, wanted)
-    cdef size_t bytes = <size_t>count * item
-    cdef char* base = <char*>malloc(bytes + sizeof(Block) + ALIGNMENT)
-    if base == NULL:
-        fail(work, ALLOCATION_REFUSED, bytes)
-    cdef char* memory = base + sizeof(Block)
+    cdef size_t bytes = <size_t>count * item, length = bytes + sizeof(Block) + ALIGNMENT, room_before = work.room_used
+    cdef char* memory = &work.room[0] + room_before
+    cdef void* base = NULL
+    if length <= ROOM - room_before and not CTMC_CHECKS:  # The sanitizer can only watch what comes from malloc().
+        work.room_used += length
+    else:
+        base = malloc(length)
+        if base == NULL:
+            fail(work, ALLOCATION_REFUSED, bytes)
+        memory = <char*>base
+        ctmc_prefer_huge_pages(memory, length)
+    memory += sizeof(Block)
     memory += -<size_t>memory % ALIGNMENT
-    ctmc_prefer_huge_pages(memory, bytes)
 
     cdef Block* block = <Block*>memory - 1
-    block[0] = Block(work.newest, NULL, base, bytes, work.serial)
+    block[0] = Block(older=work.newest, newer=NULL, base=base, room_before=room_before, bytes=bytes, serial=work.serial)
     if work.newest != NULL:
         work.newest.newer = block
     work.newest = block
@@ -100,11 +107,12 @@ cdef void give_back(Work* work, void* memory) noexcept nogil:
     if block.older != NULL:
         block.older.newer = block.newer
     if block.newer != NULL:
-        block.newer.older = block.older
+        block.newer.older, block.newer.room_before = block.older, block.room_before
     else:
-        work.newest = block.older
+        work.newest, work.room_used = block.older, block.room_before
     work.bytes -= block.bytes
-    free(block.base)
+    if block.base != NULL:
+        free(block.base)
 
 
 cdef void release(Work* work, size_t serial) noexcept nogil:
