@@ -52,7 +52,19 @@ def test_a_call(interleaved, size):
     band = np.zeros((3 * width + 1, len(right)), order="F")
     band[2 * width + entries.row - entries.col, entries.col] = entries.data
     runs = {
-        "ours": lambda: build(units, regions, crews).solve().pei3,
+        "ours": lambda: (
+            maint.OnDemandFleet(
+                units=units,
+                regions=regions,
+                crews=crews,
+                failure_rate=1.0,
+                repair_rate=1.0,
+                order_rate=1.0,
+                order_end_rate=1.0,
+            )
+            .solve()
+            .pei3
+        ),
         "banded elimination in Numba": lambda: banded_pei3(units, regions, crews, 1.0, 1.0, 1.0, 1.0),
         "dgbsv": lambda: dgbsv(width, width, band, right)[2],
         "splu": lambda: sparse_lu(matrix, right),

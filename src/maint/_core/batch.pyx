@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.runtime.simd cimport MAX_LANES
+from ctmc._kernels.runtime.simd cimport MAX_LANES, prefetch
 from ctmc._kernels.runtime.work cimport Task, Work, begin, end, release, take, take_zeros, tick
 from maint._core.solver cimport (
     SOLVED, Case, Field, Fields, Group, Layout, Solver, deliver, locate_all, point_at, solve_group,
@@ -127,21 +127,23 @@ cdef class Batch:
         cdef double* target = &self.out[0, queue.case]
         cdef const double* found = group.cases[0].out
         cdef const double* source
-        cdef bint failed = False
+        cdef double one, other
         if group.count < MAX_LANES or self.sizes_differ:
             return False
         for lane in range(MAX_LANES):
-            failed |= group.cases[lane].status != SOLVED
-        if failed:
-            return False
+            if group.cases[lane].status != SOLVED:
+                return False
         for place in range(self.out.shape[0]):
             source = found + self.sources[place]
             for lane in range(0, MAX_LANES, 2):
-                target[lane], target[lane + 1] = source[lane * length], source[(lane + 1) * length]
-                failed |= isunordered(source[lane * length], source[(lane + 1) * length])
+                one, other = source[lane * length], source[(lane + 1) * length]
+                target[lane], target[lane + 1] = one, other
+                if isunordered(one, other):
+                    return False
+            prefetch(target + 2 * MAX_LANES)  # There are more rows than the processor can follow by itself.
             target += stride
         memset(&self.statuses[queue.case], SOLVED, MAX_LANES)
-        return not failed
+        return True
 
     cdef int solve_cases(self, Work* work, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef const Ticket* queue = self.queue_by_size(work, start, count)

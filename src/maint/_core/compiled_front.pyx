@@ -5,7 +5,6 @@ returns None and leaves the call to that path. So no message or rare rule is wri
 """
 
 cimport cython
-from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.object cimport PyObject
 from cpython.sequence cimport PySequence_Fast_GET_SIZE
 from libc.math cimport NAN, isfinite, isnan
@@ -16,8 +15,6 @@ from maint._core.solver cimport MOST_FIELDS, SOLVED, Solver, is_valid, row_lengt
 
 from functools import update_wrapper
 from types import MethodType
-
-import numpy as np
 
 
 cdef extern from "Python.h":
@@ -38,7 +35,6 @@ cdef enum:
     ON_STACK = 1024  # doubles; a case with more channels than fit takes the general path
 
 cdef tuple NOTHING = ()
-cdef object empty = np.empty
 
 include "plain_numbers.pxi"
 
@@ -101,7 +97,9 @@ cdef class Shortcuts:
         for i in range(count if self.per_channel else 0):
             if not self.declared[i].per_channel or given[i] == <PyObject*>None:
                 continue
-            if given[i] != NULL:
+            if given[i] != NULL and is_plain_array(<object>given[i]):
+                channels = max(channels, inside(<object>given[i]).shape[0])
+            elif given[i] != NULL:
                 value = as_list(<object>given[i])
                 if value is not <object>given[i]:
                     lists, given[i] = [value, lists], <PyObject*>value
@@ -252,16 +250,11 @@ cdef class MeasureBase:
         if solution is None:
             return self
         cdef const double* values = self.find(<SolutionBase?>solution)
-        cdef Py_buffer view
         if values == NULL:
             return self._read(solution)
         if not self.per_channel:
             return values[0]
-        array = empty((<ModelBase>(<SolutionBase>solution)._model)._channels)
-        PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
-        memcpy(view.buf, values, view.len)
-        PyBuffer_Release(&view)
-        return array
+        return as_array(values, (<ModelBase>(<SolutionBase>solution)._model)._channels)
 
 
 cdef object construct(PyObject* callable, Arguments args, size_t flags, PyObject* keywords):

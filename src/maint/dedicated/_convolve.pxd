@@ -34,7 +34,8 @@ cdef inline int weigh_tail(Shape at, Weights station, vec* weights, vec* decay) 
     """Find f(c) .. f(c + s - 1) and a^s, and return s."""
     cdef int i, entries = lanes(decay) // at.width
     cdef vec ratio
-    load(&weights[0], station.values, station.servers, at.width > 1)
+    load(&ratio, station.values, station.servers, at.width > 1)
+    weights[0] = ratio
     load(&ratio, station.values, station.servers + 1, at.width > 1)
     decay[0] = ratio
     for i in range(1, entries):

@@ -20,7 +20,7 @@ from ctmc._limits import limits
 
 
 cdef enum:
-    # With the busiest station saturated, the sum over the states is at least 1 and below exp(units + stations + servers).
+    # With the busiest station saturated, the sum over the states lies between 1 and exp(units + stations + servers).
     # Up to this exponent the weights need no scaling: what underflows on the way stays below 1e-250 of that sum.
     UNSCALED = 120
 

@@ -69,7 +69,7 @@ cdef inline double report_measures(const Network* net, const Lanes* each, Case* 
     cdef int lane, broken
     read(&crews, each, &fleet.crews)
     broadcast(&waiting, 0)
-    some_serviceable = one_fewer = idle = waiting
+    weight = some_serviceable = one_fewer = idle = waiting
     # A state with so many broken units weighs shop[broken] whole[units - broken].
     load(&rest, net.whole, net.units, each.across)
     for broken in range(net.units + 1):

@@ -78,6 +78,8 @@ cdef inline void censor_level(Board* board, bint across, Py_ssize_t level, Py_ss
     cdef vec up, down, right, left, stay, from_below, from_above, from_left, from_right, rate, later
     cdef Py_ssize_t i, slot, beside, slots = board.slots.length, count = (slots + 1 - red) >> 1
     cdef double* stays = board.kept
+    broadcast(&from_left, 0)
+    broadcast(&from_right, 0)
     rise(board.levels, across, level - 1, &from_below)  # What lies before the first rise is a zero.
     for i in range(count):
         # In the window, the state below has place i, and the state to the right has place `beside`.

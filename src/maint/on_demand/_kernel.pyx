@@ -17,8 +17,10 @@ import numpy as np
 
 cdef enum:
     # The shorter side of the grid, up to which the checkerboard is the faster method.
-    WIDEST_ALONG = 250
+    WIDEST_ALONG = 100
     WIDEST_ACROSS = 20
+    # The shorter side from which one case gains by the widest vectors. On shorter rows they mostly wait for stores.
+    SHORTEST_FOR_AVX512 = 48
 
 
 cdef inline int sum_by_band(Work* work, Grid grid, const vec* given, bint across, vec* by_slot,
@@ -93,12 +95,20 @@ cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
 include "dispatch.pxi"
 
 
+cdef int solve_group(void* data) except -1 nogil:
+    cdef const Group* group = <const Group*>data
+    cdef const Fleet* fleet = <const Fleet*>group.cases[0].parameters
+    if group.count == 1 and min(fleet.units, fleet.regions) < SHORTEST_FOR_AVX512 and simd_level() == AVX512:
+        return run_avx2(data)
+    return dispatch(data)
+
+
 cdef int entry(const double* parameters, int channels, double* measures) noexcept nogil:
     return enter(&own.binding, parameters, channels, measures)
 
 
 cdef Solver own = make_solver(
-    dispatch, Layout((<Fleet*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
+    solve_group, Layout((<Fleet*>positions())[0]), Layout((<Measures*>positions())[0]), gradient=False,
     lanes_share=("units", "regions"), valid=NULL, entry=entry,
 )
 solver = own

@@ -90,7 +90,7 @@ cdef inline void censor_panel(Window window, bint across, int count, const doubl
     """`kept` gets size + 1 rows of `count` entries: A[R, K], then N, then `down`."""
     cdef vec[WIDEST_PANEL * WIDEST_PANEL] times
     cdef vec[WIDEST_PANEL] leaving, column
-    cdef vec x, y
+    cdef vec x
     cdef vec* exits = <vec*>window.exits
     cdef const double* panel = entry(window.rates, count, across, kind)  # A[K, R]
     cdef Py_ssize_t a, b, i, j, rest = window.size - count, vectors = rest if across else window.vectors

@@ -142,6 +142,23 @@ cdef int censor(Work* work, Front* front, double* scratch) except -2 nogil:
     return job.stuck
 
 
+cdef inline void add_inflow(const Front* front, double* mass, int first, int last, int columns) noexcept nogil:
+    """mass[:columns] += mass[first:last] A[first:last, :columns]"""
+    cdef const double* row = front.rates + first * front.stride
+    cdef Py_ssize_t j, stride = front.stride
+    cdef double a, b, c, d
+    while first + 4 <= last:
+        a, b, c, d = mass[first], mass[first + 1], mass[first + 2], mass[first + 3]
+        for j in range(columns):
+            mass[j] += (a * row[j] + b * row[stride + j]) + (c * row[2 * stride + j] + d * row[3 * stride + j])
+        first, row = first + 4, row + 4 * stride
+    while first < last:
+        a = mass[first]
+        for j in range(columns):
+            mass[j] += a * row[j]
+        first, row = first + 1, row + stride
+
+
 cdef int recover_mass(const Front* front, double* mass) noexcept nogil:
     """Given the stationary mass of the states that were kept, fill in that of the censored ones.
 
@@ -152,17 +169,15 @@ cdef int recover_mass(const Front* front, double* mass) noexcept nogil:
     cdef double largest
     cdef int i, j, count, shift = 0, width = panel_width(front)
     cdef int first = (front.count + width - 1) // width * width
+    # Until its turn, a panel K gathers in its own entries the inflow mass[R] A[R, K].
+    memset(mass, 0, front.count * sizeof(double))
+    add_inflow(front, mass, front.count, front.size, front.count)
     while first > 0:
         first -= width
         count = min(width, front.count - first)
-        # inflow = mass[R] A[R, K]
-        memset(inflow, 0, sizeof(inflow))
-        for i in range(first + count, front.size):
-            row = front.rates + i * front.stride + first
-            for j in range(count):
-                inflow[j] += mass[i] * row[j]
         # mass[K] = inflow N
-        memset(mass + first, 0, count * sizeof(double))
+        for j in range(count):
+            inflow[j], mass[first + j] = mass[first + j], 0
         for i in range(count):
             row = front.rates + (first + i) * front.stride + first
             for j in range(count):
@@ -171,10 +186,11 @@ cdef int recover_mass(const Front* front, double* mass) noexcept nogil:
         for j in range(count):
             largest = max(largest, mass[first + j])
         while largest > LARGEST_MASS and shift < (1 << 30):
-            for i in range(first, front.size):
+            for i in range(front.size):
                 mass[i] /= LARGEST_MASS
             largest /= LARGEST_MASS
             shift += 256
+        add_inflow(front, mass, first, first + count, first)
     return shift
 
 

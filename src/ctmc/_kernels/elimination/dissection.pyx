@@ -6,7 +6,7 @@ rule the order is still valid, but slower to eliminate.
 """
 
 from libc.limits cimport INT_MAX, INT_MIN
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcpy, memmove
 
 from ctmc._kernels.runtime.work cimport Work, release, take, take_zeros, tick
 
@@ -24,33 +24,38 @@ cdef struct Piece:
 
 
 cdef void try_axis(const int* column, const int* states, int size, int axis, int* tally, Cut* best) noexcept nogil:
-    """Improve on `best` with the value of this coordinate that separates the most pairs for its size."""
-    cdef int i, value, low = INT_MAX, high = INT_MIN, below = 0
+    """Improve on `best` with the value of this coordinate that separates the most pairs for its size.
+
+    `tally` holds zeros, before and after.
+    """
+    cdef int i, value, within, low = INT_MAX, high = INT_MIN, below = 0
     cdef double pairs
     for i in range(size):
         value = column[states[i]]
         low = min(low, value)
         high = max(high, value)
-    memset(tally, 0, (high - low + 1) * sizeof(int))
-    for i in range(size):
-        tally[column[states[i]] - low] += 1
+        tally[value] += 1
     # cost = states in the separator / (states below it * states above it)
-    for i in range(high - low + 1):
-        pairs = <double>below * (size - below - tally[i])
-        if tally[i] < best.cost * pairs:
-            best[0] = Cut(axis=axis, value=low + i, below=below, within=tally[i], cost=tally[i] / pairs)
-        below += tally[i]
+    for value in range(low, high + 1):
+        within, tally[value] = tally[value], 0
+        pairs = <double>below * (size - below - within)
+        if within < best.cost * pairs:
+            best[0] = Cut(axis=axis, value=value, below=below, within=within, cost=within / pairs)
+        below += within
 
 
 cdef void split(const int* column, int* states, int size, Cut cut, int* spare) noexcept nogil:
     """Rearrange the states as those below the cut, those above, and the separator."""
-    cdef int i, side
-    cdef int[3] place = [0, size - cut.within, cut.below]
-    for i in range(size):
-        side = (column[states[i]] >= cut.value) + (column[states[i]] > cut.value)
-        spare[place[side]] = states[i]
-        place[side] += 1
-    memcpy(states, spare, size * sizeof(int))
+    cdef int i, state, value, below = 0, above = 0, within = 0
+    cdef int* separator = spare + size - cut.below - cut.within + 1
+    for i in range(size):  # Each state is written to all three lists, and stays in one. That needs no branch.
+        state = states[below] = spare[above] = separator[within] = states[i]
+        value = column[state]
+        below += value < cut.value
+        above += value > cut.value
+        within += value == cut.value
+    memcpy(states + below, spare, above * sizeof(int))
+    memcpy(states + below + above, separator, within * sizeof(int))
 
 
 cdef int dissect(Work* work, const int* coordinates, int size, int axes, Order* order) except -1 nogil:
@@ -62,8 +67,8 @@ cdef int dissect(Work* work, const int* coordinates, int size, int axes, Order* 
     cdef int axis, highest = 0, waiting = 1
     for i in range(<Py_ssize_t>size * axes):
         highest = max(highest, coordinates[i])
-    cdef int* tally = <int*>take(work, highest + 1.0, sizeof(int))
-    cdef int* spare = <int*>take(work, size, sizeof(int))
+    cdef int* tally = <int*>take_zeros(work, highest + 1.0, sizeof(int))
+    cdef int* spare = <int*>take(work, size + 2.0, sizeof(int))
     cdef char* opens_block = <char*>take_zeros(work, size + 1.0, 1)
     cdef Piece[40] stack  # The smaller side is split first, so the stack is no deeper than log2(size).
     cdef Piece piece, below, above

@@ -12,13 +12,16 @@ from libc.string cimport memcpy, memset
 
 from ctmc._kernels.elimination.dense cimport Front, censor, fold_reward, recover_mass, recover_value, scratch_size
 from ctmc._kernels.elimination.dissection cimport Order, postpone
-from ctmc._kernels.runtime.simd cimport padded
+from ctmc._kernels.runtime.simd cimport padded, prefetch
 from ctmc._kernels.runtime.work cimport BEYOND_DOUBLES, Csr, Work, fail, give_back, release, take, take_zeros, tick
 
 
 cdef enum:
     ATTEMPTS = 8
     NO_MASS = INT_MIN // 2  # the exponent of 0
+
+cdef struct Run:  # of consecutive columns
+    int first, length
 
 
 cdef int sort_jumps(Work* work, const Csr* chain, const int* place, const int* block_at,
@@ -121,13 +124,28 @@ cdef inline int censored(const Factor* factor, const Node* node) noexcept nogil:
     return min(node.count, factor.size - 1 - node.first)
 
 
-cdef void assemble(Work* work, Factor* factor, Node* node, Front* front, int* slot, int* child_slot) noexcept nogil:
-    """Set the front to the block's own jumps plus its children's updates. `slot` maps places to the front's rows."""
-    cdef int i, j, found, child = node.child
-    cdef Node* below
-    cdef Jump* jump
+cdef inline void add_update(const Node* child, Front* front, const int* slot, Run* runs) noexcept nogil:
+    """Add a child's update to the front. Most of its columns go there in long runs."""
+    cdef int i, j, k, count = 0, found = child.size - child.count
+    cdef const double* update = child.update
     cdef double* row
-    cdef const double* update
+    for j in range(found):
+        if j == 0 or slot[child.border[j]] != slot[child.border[j - 1]] + 1:
+            runs[count] = Run(first=slot[child.border[j]], length=0)
+            count += 1
+        runs[count - 1].length += 1
+    for i in range(found):
+        row = front.rates + slot[child.border[i]] * front.stride
+        for k in range(count):
+            for j in range(runs[k].length):
+                row[runs[k].first + j] += update[j]
+            update += runs[k].length
+
+
+cdef void assemble(Work* work, Factor* factor, Node* node, Front* front, int* slot, Run* runs) noexcept nogil:
+    """Set the front to the block's own jumps plus its children's updates. `slot` maps places to the front's rows."""
+    cdef int i, child = node.child
+    cdef Jump* jump
     memset(front.rates, 0, front.size * front.stride * sizeof(double))
     for i in range(node.count):
         slot[node.first + i] = i
@@ -137,17 +155,9 @@ cdef void assemble(Work* work, Factor* factor, Node* node, Front* front, int* sl
         jump = &factor.jumps[node.first_jump + i]
         front.rates[slot[jump.source] * front.stride + slot[jump.target]] += jump.chance
     while child >= 0:
-        below = &factor.nodes[child]
-        found = below.size - below.count
-        for i in range(found):
-            child_slot[i] = slot[below.border[i]]
-        for i in range(found):
-            row = front.rates + child_slot[i] * front.stride
-            update = below.update + <Py_ssize_t>i * found
-            for j in range(found):
-                row[child_slot[j]] += update[j]
-        give_back(work, below.update)
-        child = below.sibling
+        add_update(&factor.nodes[child], front, slot, runs)
+        give_back(work, factor.nodes[child].update)
+        child = factor.nodes[child].sibling
 
 
 cdef inline double* copy_block(double* out, const double* corner, Py_ssize_t stride, int rows,
@@ -167,14 +177,14 @@ cdef int factorise(Work* work, Factor* factor, bint keep_rows) except -2 nogil:
     cdef double* rates = <double*>take(work, <double>factor.widest * padded(factor.widest), sizeof(double))
     cdef double* scratch = <double*>take(work, scratch_size(factor.widest), sizeof(double))
     cdef int* slot = <int*>take(work, factor.size, sizeof(int))
-    cdef int* child_slot = <int*>take(work, factor.widest, sizeof(int))
+    cdef Run* runs = <Run*>take(work, factor.widest, sizeof(Run))
     cdef int block, found, stuck = -1
     cdef Node* node
     cdef Front front
     for block in range(factor.blocks):
         node = &factor.nodes[block]
         front = Front(rates=rates, stride=padded(node.size), size=node.size, count=censored(factor, node))
-        assemble(work, factor, node, &front, slot, child_slot)
+        assemble(work, factor, node, &front, slot, runs)
         stuck = censor(work, &front, scratch)
         if stuck >= 0:
             stuck = factor.states[node.first + stuck]
@@ -214,6 +224,12 @@ cdef inline double shifted(double x, int exponent) noexcept nogil:
     return x if exponent == 0 else ldexp(x, exponent)
 
 
+cdef inline void prefetch_columns(const Node* node) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(0, min(<Py_ssize_t>node.size * node.count, 2048), 8):
+        prefetch(node.columns + i)
+
+
 cdef int stationary_mass(Work* work, const Factor* factor, double* probabilities) except -1 nogil:
     """Find the stationary distribution by back substitution, from the last block to the first.
 
@@ -231,6 +247,8 @@ cdef int stationary_mass(Work* work, const Factor* factor, double* probabilities
     for block in range(factor.blocks - 1, -1, -1):
         node = &factor.nodes[block]
         front = Front(rates=node.columns, stride=censored(factor, node), size=node.size, count=censored(factor, node))
+        if block >= 2:  # The processor does not foresee a walk backward through blocks that are each read forward.
+            prefetch_columns(node - 2)
         top = NO_MASS
         if front.count < node.count:  # Visits are counted per visit to the last state.
             local[front.count] = 1
