@@ -179,6 +179,25 @@ def test_the_default_routing_follows_the_failure_rates():
     assert_measures(fleet.solve(), fleet.replace(routing=[30, 40, 30]).solve().to_dict())
 
 
+@pytest.mark.parametrize("routed", [False, True])
+@pytest.mark.parametrize("units", [1, 22, 95, 130])
+def test_cases_side_by_side_keep_their_own_zeros_and_extremes(units, routed, compiled):
+    """The sizes lie on both sides of where the weights begin to be scaled."""
+    random = np.random.default_rng(units)
+    some = np.c_[np.ones(24), random.random((24, 2)) < 0.7]
+    batch = maint.DedicatedFleet(
+        units=units,
+        crews=random.choice([1, 3, 9, math.inf if units < 50 else 2], 24),
+        repair_rate=10 ** random.uniform(-4, 4, 24),
+        demand=[1, 2, 5],
+        failure_rate=10 ** random.uniform(-4, 4, (24, 3)) * some,
+        routing=random.permuted(some, axis=1) if routed else None,
+    )
+    solution = batch.solve(compiled)
+    for name, expected in batch.solve("python").to_dict().items():
+        np.testing.assert_allclose(getattr(solution, name), expected, rtol=1e-10, atol=1e-250, err_msg=name)
+
+
 def test_a_mixed_batch_equals_its_single_calls(compiled):
     random = np.random.default_rng(2)
     batch = maint.DedicatedFleet(

@@ -45,6 +45,16 @@ NUMBERS += [
     np.array(2),
 ]
 LISTS = st.lists(st.sampled_from([1, 2, 0, 0.5, np.int64(2), np.float32(1), None]), max_size=4)
+ARRAYS = [
+    np.arange(1, 7)[::-2],
+    np.arange(1.0, 10).reshape(3, 3)[:, 1],
+    np.broadcast_to(2.0, 3),
+    np.array([1, 2, 3], ">f8"),
+    np.array([1, 2, 3], np.int32),
+    np.array([1, 2, 2**53 + 1]),
+    np.frombuffer(b"\0" + np.array([1.0, 2, 3]).tobytes(), offset=1),
+    np.ma.masked_array([1.0, 2, 3], [0, 1, 0]),
+]
 VALUES = st.one_of(st.sampled_from(NUMBERS), LISTS, LISTS.map(tuple), LISTS.map(np.array))
 
 
@@ -74,6 +84,14 @@ def test_building_and_replacing(model, data):
     assert outcome(model.replace, **changes) == outcome(general(maint.Model.replace), model, **changes)
     keywords = model.to_dict() | changes
     assert outcome(type(model), **keywords) == outcome(type.__call__, type(model), **keywords)
+
+
+@pytest.mark.parametrize("array", ARRAYS, ids=range(len(ARRAYS)))
+@pytest.mark.parametrize("name", ["demand", "failure_rate"])
+def test_arrays_in_any_layout(name, array):
+    assert outcome(CHANNELS.replace, **{name: array}) == outcome(
+        general(maint.Model.replace), CHANNELS, **{name: array}
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)

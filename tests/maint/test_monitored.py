@@ -41,6 +41,17 @@ def test_the_best_limit_agrees_with_mpmath(drift, volatility, repair_cost, backe
     assert_measures(solution, {"action_limit": float(limit), "late_probability": float(late)})
 
 
+def test_best_limits_side_by_side_keep_their_digits_over_many_orders_of_magnitude(compiled):
+    """This runs the vector forms of the logarithm, the exponential and Wright's omega over their ranges."""
+    random = np.random.default_rng(1)
+    batch = UNIT.replace(
+        drift=10 ** random.uniform(-6, 3, 2003),
+        volatility=10 ** random.uniform(-5, 2, 2003) * (random.random(2003) < 0.9),
+        repair_cost=10 ** (random.normal(2, 3, 2003) * random.choice([1, 10], 2003, p=[0.9, 0.1])),
+    )
+    assert_measures(batch.solve(compiled), batch.solve("python").to_dict(), 1e-11)
+
+
 def test_no_limit_on_a_grid_is_cheaper_than_the_best(backend):
     costs = UNIT.replace(action_limit=np.linspace(0, 1, 201)).solve(backend).cost
     assert UNIT.solve(backend).cost <= costs.min() < 1.001 * UNIT.solve(backend).cost

@@ -1,3 +1,6 @@
+import itertools
+import math
+
 import mpmath
 import numpy as np
 import pytest
@@ -60,6 +63,34 @@ def test_150_units_that_are_almost_never_or_almost_always_broken(regions, rates,
     expected = python_solution(model)
     assert_measures(model.solve(compiled), expected)
     assert_measures(model.replace(crews=[3] * 4).solve(compiled), expected)
+
+
+@pytest.mark.parametrize("shorter", range(1, 19))
+def test_grids_of_every_narrow_width_in_both_directions(shorter, compiled):
+    """Rows end at every place in a vector and in a panel, and either colour of the checkerboard comes first."""
+    for units, regions in [(shorter, shorter), (shorter + 3, shorter), (shorter, shorter + 1), (shorter, shorter + 4)]:
+        model = fleet(units, regions, math.inf if shorter % 3 else 2, (0.3, 1.7, 0.6, 0.9))
+        assert_measures(model.solve(compiled), python_solution(model))
+        assert_measures(model.replace(crews=[model.crews] * 9).solve(compiled), python_solution(model))
+
+
+@pytest.mark.parametrize(("units", "regions"), [(70, 64), (112, 105), (103, 120)])
+def test_the_measures_of_wide_grids_follow_from_their_probabilities(units, regions, compiled):
+    solution = fleet(units, regions, 30, (0.3, 1.7, 0.6, 0.9)).solve(compiled)
+    orders, serviceable = np.indices(solution.probabilities.shape)
+    assert_digits(solution.unserved, (solution.probabilities * np.maximum(orders - serviceable, 0)).sum())
+    assert_digits(solution.awaiting_repair, (solution.probabilities * np.maximum(units - serviceable - 30, 0)).sum())
+    assert_digits(solution.orders, regions * 0.4)
+
+
+@pytest.mark.parametrize(("units", "regions"), [(12, 7), (6, 15)])
+@pytest.mark.parametrize("rates", list(itertools.product([1e-99, 1], repeat=4))[1:-1], ids=str)
+def test_rates_at_the_edge_of_the_range_keep_the_balances(units, regions, rates, compiled):
+    for crews in (2, [2] * 8):
+        solution = fleet(units, regions, crews, rates).solve(compiled)
+        assert_digits(solution.orders, regions * rates[2] / (rates[2] + rates[3]))
+        assert_digits(solution.quiet_regions, regions * rates[3] / (rates[2] + rates[3]))
+        assert_digits(solution.operating * rates[0], solution.in_repair * rates[1])
 
 
 def python_solution(model, solved={}):  # noqa: B006  (shared by the vector levels)
