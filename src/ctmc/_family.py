@@ -62,9 +62,7 @@ class Family:
 
     def long_run(self, rates: Floats, backend: str | None, method: str = "auto") -> Floats:
         """The long-run distribution from `start`, with each probability right relative to itself, or a warning."""
-        matrix, start = self.matrix(rates / (rates.max(initial=0) or 1)), np.arange(len(self.states)) == self.start
-        request = _stationary.Request(method, 1e-10, None, backend, delicate=True)
-        return _stationary.solve(matrix, 1.0 * start, request).probabilities
+        return long_run(self.matrix(rates / (rates.max(initial=0) or 1)), self.start, backend, method).probabilities
 
     def means_in_lanes(self, rates: Floats, amounts: Floats, backend: str | None, workers: int | None) -> Floats:
         """The long-run means of amounts[state, measure] at rates[chain, name], as [chain, measure].
@@ -99,3 +97,9 @@ class Family:
             last = int(numbers.argmax())
         elimination = kernel("family", "compiled").Elimination(self.starts, self.targets, self.kinds, self.counts, last)
         return elimination if elimination.operations < math.inf else None
+
+
+def long_run(rates: Rates, start: int, backend: str | None, method: str = "auto") -> _stationary.StationaryResult:
+    """The long run from one state, for positive rates with no repeated entry and no diagonal."""
+    request = _stationary.Request(method, 1e-10, None, backend, delicate=True)
+    return _stationary.solve(rates, 1.0 * (np.arange(rates.shape[0]) == start), request)

@@ -3,7 +3,7 @@
 from ctmc import __version__
 from maint import plot
 from maint._core.chain_model import ChainModel
-from maint._core.durations import ExponentialMixture
+from maint._core.durations import ExponentialMixture, PhaseType
 from maint._core.entry import entry_point, get_include
 from maint._core.model import Model
 from maint._core.moves import Move
@@ -35,6 +35,7 @@ __all__ = [
     "OnDemandFleet",
     "Optimum",
     "OverhaulWarning",
+    "PhaseType",
     "Rate",
     "Scenario",
     "Simulation",

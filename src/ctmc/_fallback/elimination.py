@@ -38,7 +38,7 @@ def long_run(rates: sparse.csr_array, likely: int, seconds: float) -> Floats | N
     for state in range(1, size):
         kept = slice(max(state - width, 0), state)
         inflow, powers = np.frexp(mantissa[kept] * censored[kept, state] / leaving[state])
-        powers = np.where(inflow > 0, powers + exponent[kept], -(2**30))
+        powers = np.where(inflow != 0, powers + exponent[kept], -(2**30))
         exponent[state] = powers.max()
         mantissa[state] = np.ldexp(inflow, powers - exponent[state]).sum()
 

@@ -16,10 +16,13 @@ from ctmc._types import Floats, Integers, Mask
 from maint._core import declared
 from maint._core.cases import How, for_each_case, read_how, row_length
 from maint._core.chain_solution import ChainSolution, Course, DeclaredSolution
+from maint._core.durations import Duration
 from maint._core.gradient import by_rates
 from maint._core.model import Errors, Model
 from maint._core.moves import Move, read_amounts, read_state
 from maint._core.parameters import check, in_case, non_negative, read_only
+from maint._core.phases.chain import Expansion
+from maint._core.phases.solve import solve_with
 from maint._core.solution import Measure
 from maint._core.start import Start, read_start
 from maint._core.status import status_of
@@ -61,6 +64,8 @@ class ChainModel(Model[_Solution]):
 
     __slots__ = ()
     _solution: ClassVar[Any] = DeclaredSolution
+    _phase_solution: ClassVar[Any]  # with `_jobs`: the class that adds `PhaseSolution` to `_solution`
+    _expansion: ClassVar[type[Expansion]] = Expansion
     _shaping: ClassVar[set[str]]  # the counts, and the rates that the moves have been seen to read
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -242,6 +247,10 @@ class ChainModel(Model[_Solution]):
         """Whether a unit is needed and there is none, for states[state, variable]."""
         raise NotImplementedError
 
+    def _is_insensitive(self) -> bool:
+        """Whether the long run of a single case depends on the times of its `_jobs` through their means alone."""
+        return False
+
     # A model whose chain has to be cut overrides these three.
 
     def _list_states(self, count: int, backend: str | None) -> Integers:
@@ -274,6 +283,9 @@ class ChainModel(Model[_Solution]):
         solution = self._solution(self, rows, how.backend, statuses)
         solution._measures = measures or declared.named(self, names)
         return solution
+
+    def _solve_with(self, times: dict[str, Duration], how: How, options: dict[str, Any]) -> _Solution:
+        return solve_with(self, times, how, options)
 
     def _gradient(self, prices: dict[str, Any], how: How) -> dict[str, Any]:
         if self._solver is not None:

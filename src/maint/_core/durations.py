@@ -1,6 +1,7 @@
-"""Lengths of time that need not be exponential: constants, mixtures of exponentials and SciPy's distributions."""
+"""Lengths of time that need not be exponential: constants, phase-type times, distributions and observed times."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -10,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc._types import Floats
-from maint._core.parameters import check, non_negative, positive
+from ctmc._types import Floats, Mask
+from maint._core.parameters import check, finite, non_negative, positive, unknown
 
 
 @dataclass(frozen=True, init=False)
@@ -50,6 +51,75 @@ class ExponentialMixture:
     def mean(self) -> float:
         """The mean time."""
         return sum(weight / rate for rate, weight in zip(self.rates, self.weights, strict=True))
+
+
+@dataclass(frozen=True, init=False)
+class PhaseType:
+    """The time that a job takes to pass through phases, each of which lasts an exponential time.
+
+    Parameters
+    ----------
+    initial : array_like, shape (p,)
+        The chance that the job begins in each phase. They sum to 1.
+    rates : array_like, shape (p, p)
+        The subgenerator. `rates[a, b]` is the rate from phase a to phase b, and `-rates[a, a]` is the whole rate of
+        leaving phase a. What a row lacks to sum to 0 is the rate at which the job ends there.
+
+    Examples
+    --------
+    A diagnosis of half an hour is followed, three times out of four, by two hours of work:
+
+    >>> PhaseType(initial=[1, 0], rates=[[-2, 1.5], [0, -0.5]]).mean()
+    2.0
+    """
+
+    initial: tuple[float, ...]
+    rates: tuple[tuple[float, ...], ...]
+
+    def __init__(self, initial: ArrayLike, rates: ArrayLike) -> None:
+        chances = np.atleast_1d(check("initial", initial, non_negative()))
+        matrix = np.atleast_2d(check("rates", rates, finite()))
+        if chances.ndim != 1 or matrix.shape != 2 * chances.shape:
+            raise ValueError(
+                "initial must be a flat list, and rates a square matrix with a row for each of its entries, "
+                f"but their shapes are {chances.shape} and {matrix.shape}"
+            )
+        if abs(chances.sum() - 1) > 1e-9:
+            raise ValueError(f"the chances in initial must sum to 1, not to {chances.sum():.12g}")
+        between = matrix - np.diag(matrix.diagonal())
+        if (between < 0).any():
+            a, b = np.argwhere(between < 0)[0]
+            raise ValueError(f"rates[{a}, {b}] is {matrix[a, b]:g}, but a rate between two phases cannot be negative")
+        exits = exit_rates(matrix)
+        if (exits < 0).any():
+            a = exits.argmin()
+            raise ValueError(
+                f"row {a} of rates sums to {-exits[a]:g}, but must not sum to more than 0: "
+                f"rates[{a}, {a}] is minus the whole rate of leaving that phase"
+            )
+        if not (can_end := reached(exits > 0, between.T)).all():
+            raise ValueError(f"a job in phase {can_end.argmin()} never ends: it leads to no row that sums to below 0")
+        object.__setattr__(self, "initial", tuple(chances.tolist()))
+        object.__setattr__(self, "rates", tuple(map(tuple, matrix.tolist())))
+
+    def mean(self) -> float:
+        """The mean time."""
+        return float(np.linalg.solve(np.negative(self.rates), np.ones(len(self.initial))) @ self.initial)
+
+
+def exit_rates(subgenerator: Floats) -> Floats:
+    """The rate of ending in each phase. What is only the rounding of a row's sum counts as 0."""
+    exits = -subgenerator.sum(axis=1)
+    return np.where(np.abs(exits) > 1e-14 * np.abs(subgenerator.diagonal()), exits, 0)
+
+
+def reached(phases: Mask, rates: Floats) -> Mask:
+    """These phases, and all that they lead to."""
+    found = frontier = phases
+    while frontier.any():
+        frontier = (rates[frontier] > 0).any(axis=0) & ~found
+        found = found | frontier
+    return found
 
 
 class Duration:
@@ -111,6 +181,43 @@ class Mixture(Duration):
         return rng.standard_exponential(count) / rng.choice(self.given.rates, count, p=self.given.weights)
 
 
+class Phased(Duration):
+    def __init__(self, time: PhaseType) -> None:
+        self.given, self.mean = time, time.mean()
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        rates, order = np.array(self.given.rates), len(self.given.initial)
+        leaving = -rates.diagonal()
+        # The chances of the next phase, summed along each row. The rest is the chance of ending.
+        bounds = np.cumsum(rates + np.diag(leaving), axis=1) / leaving[:, None]
+        lengths, running = np.zeros(count), np.arange(count)
+        phases = rng.choice(order, count, p=self.given.initial)
+        while running.size:
+            lengths[running] += rng.standard_exponential(running.size) / leaving[phases]
+            phases = (rng.random((running.size, 1)) >= bounds[phases]).sum(axis=1)
+            running, phases = running[phases < order], phases[phases < order]
+        return lengths
+
+
+class Observed(Duration):
+    """Each of a list of times is equally likely."""
+
+    def __init__(self, name: str, times: ArrayLike) -> None:
+        self.given = check(name, times, non_negative())
+        if np.ndim(self.given) != 1 or not len(self.given):
+            raise ValueError(f"{name} must be a flat list of observed times, not one of shape {np.shape(self.given)}")
+        self.mean = float(self.given.mean())
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.choice(self.given, count)
+
+    def _identity(self) -> Any:
+        return self.given.tobytes()
+
+    def __repr__(self) -> str:
+        return f"<{len(self.given):,} observed times with mean {self.mean:.15g}>"
+
+
 class Distribution(Duration):
     """One of SciPy's, continuous or discrete: a frozen distribution, or a random variable such as `stats.Uniform`."""
 
@@ -150,6 +257,12 @@ class Distribution(Duration):
                 return np.where(np.isnan(chances), 1 - self.given.cdf(times), chances)
         return chances
 
+    @cached_property
+    def variance(self) -> float:
+        """It may be infinite, or NaN where SciPy means the same."""
+        with np.errstate(all="ignore"):
+            return float(self.given.var() if self.frozen else self.given.variance())
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         drawn = self.given.rvs(size=count, random_state=rng) if self.frozen else self.given.sample(count, rng=rng)
         lengths = np.ascontiguousarray(drawn, dtype=float)
@@ -183,8 +296,25 @@ def duration(name: str, value: Any) -> Duration:
         return value
     if isinstance(value, ExponentialMixture):
         return Mixture(value)
+    if isinstance(value, PhaseType):
+        return Phased(value)
     if is_random(value):
         return Distribution(name, value)
+    if isinstance(value, list | tuple) or np.ndim(value):
+        return Observed(name, value)
     if not isinstance(value, Real | Decimal):
-        raise TypeError(f"{name} must be a number, a frozen SciPy distribution or an ExponentialMixture, not {value!r}")
+        raise TypeError(
+            f"{name} must be a number, a frozen SciPy distribution, an ExponentialMixture, a PhaseType or a list of "
+            f"observed times, not {value!r}"
+        )
     return Constant(check(name, value, non_negative()))
+
+
+def by_name(durations: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    """A `durations` argument, with its names checked."""
+    if durations is not None and not isinstance(durations, Mapping):
+        raise TypeError(f"durations must be a dict such as {{{names[0]!r}: 1.5}}, not {durations!r}")
+    for name in durations or ():
+        if name not in names:
+            raise ValueError(unknown("duration", name, names))
+    return dict(durations or {})

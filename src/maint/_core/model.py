@@ -10,9 +10,11 @@ import numpy as np
 from ctmc._limits import limits
 from ctmc._types import Floats
 from maint._core.cases import How, Routine, read_how, solve_cases
+from maint._core.durations import Duration
 from maint._core.front import ModelBase, Shortcuts, shortcut
 from maint._core.gradient import by_rates, differentiate
 from maint._core.parameters import Parameter, broadcast, check, first, in_case, pick, read_only, unknown
+from maint._core.phases.times import job_times
 from maint._core.solution import Solution, brief
 
 Errors: TypeAlias = Literal["raise", "nan"]
@@ -73,6 +75,7 @@ class Model(ModelBase, Generic[_Solution]):
     _differentiator: ClassVar[Routine]
     _options: ClassVar[dict[str, Any]] = {}  # what those take beside the parameters, with the defaults
     _simulation: ClassVar[str] = ""  # the module that plans a simulation; see `events`
+    _jobs: ClassVar[dict[str, str]] = {}  # each job that is never interrupted, and the measure that counts it
     _rivals: ClassVar[dict[str, str]] = {}  # Setting one of these parameters drops the other.
     _shares: ClassVar[tuple[str, ...]] = ()  # parameters that are weights, whose scale does not matter
     _chosen: ClassVar[tuple[str, ...]] = ()  # parameters for which `solve` finds the best value if they are left out
@@ -173,7 +176,14 @@ class Model(ModelBase, Generic[_Solution]):
         return model
 
     @shortcut
-    def solve(self, backend: str | None = None, workers: int | None = None, *, errors: Errors = "raise") -> _Solution:
+    def solve(
+        self,
+        backend: str | None = None,
+        workers: int | None = None,
+        *,
+        errors: Errors = "raise",
+        durations: Mapping[str, Any] | None = None,
+    ) -> _Solution:
         """Find the long-run measures.
 
         Parameters
@@ -184,6 +194,10 @@ class Model(ModelBase, Generic[_Solution]):
             The threads for a batch. By default large work uses the available cores. The results do not depend on it.
         errors : {"raise", "nan"}, optional
             With "nan", a case that has no answer or is past a limit gets NaN, and the others are solved.
+        durations : dict, optional
+            For the two fleets and the spares network, the time of a "repair" or a "replacement" in place of the
+            exponential one, as for `simulate`. The rate that it replaces no longer counts. A phase-type time is exact.
+            Any other is approached, and the solution's `error` says how closely.
 
         Returns
         -------
@@ -193,7 +207,8 @@ class Model(ModelBase, Generic[_Solution]):
         Raises
         ------
         ValueError
-            If a case is past one of `ctmc.limits`, or its rates are too far apart for double precision.
+            If a case is past one of `ctmc.limits`, or its rates are too far apart for double precision; or if a
+            duration is not that of a job which runs to its end.
 
         Examples
         --------
@@ -205,6 +220,8 @@ class Model(ModelBase, Generic[_Solution]):
         (array([0.9142,    nan]), ['solved', 'past a limit'])
         """
         how = read_how(backend, workers, errors)
+        if durations is not None and (times := job_times(self, durations)):
+            return self._solve_with(times, how, self._options)
         solution = self._solve(how, self._options)
         index = self._first_failure(solution._statuses, how)
         if index is not None:
@@ -215,6 +232,10 @@ class Model(ModelBase, Generic[_Solution]):
         """The solution with a status for each case, which the caller must heed."""
         rows, statuses = solve_cases(self, self._bound_solver(how.backend), self._measures, how, options)
         return self._solution(self, rows, how.backend, statuses)
+
+    def _solve_with(self, times: dict[str, Duration], how: How, options: dict[str, Any]) -> _Solution:
+        """The solution of a model that has `_jobs`, if they take these times."""
+        raise NotImplementedError
 
     @classmethod
     def _bound_solver(cls, backend: str | None) -> Any:

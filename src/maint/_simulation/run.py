@@ -11,9 +11,10 @@ import numpy as np
 from ctmc._backend import choose
 from ctmc._limits import limits
 from ctmc._types import Floats
+from maint._core.durations import by_name
 from maint._core.events import Sampler
 from maint._core.model import Model
-from maint._core.parameters import Parameter, check, non_negative, positive, unknown
+from maint._core.parameters import Parameter, check, non_negative, positive
 from maint._simulation.estimates import SLICES, Simulation
 
 _BYTES_PER_CLOCK = {"compiled": 200, "python": 300}
@@ -41,8 +42,8 @@ def simulate(
     seed : int or numpy.random.Generator, optional
         The same seed gives the same run.
     durations : dict, optional
-        Replaces exponential times, by name, with a constant, a frozen SciPy distribution or an `ExponentialMixture`.
-        Each is used as it is: the rate that it replaces no longer counts.
+        Replaces exponential times, by name, with a constant, a frozen SciPy distribution, an `ExponentialMixture`, a
+        `PhaseType` or a list of observed times. Each is used as it is: the rate that it replaces no longer counts.
     warmup : float, optional
         The time to run first, by default a tenth of the horizon.
     backend : {"compiled", "python"}, optional
@@ -83,7 +84,7 @@ def simulate(
     seed, backend = _whole_seed(seed), choose(backend)
 
     rules = importlib.import_module(model._simulation)
-    plan = rules.plan(model, _named(durations, rules.DURATIONS))
+    plan = rules.plan(model, by_name(durations, rules.DURATIONS))
     limits.check("memory", _BYTES_PER_CLOCK[backend] * plan.clocks + _BYTES_PER_TALLY * plan.tallies)
     streams = [_blocks(sampler, seed, stream) for stream, sampler in enumerate(plan.streams)]
     ends = warmup + np.linspace(0, horizon, SLICES + 1)
@@ -110,15 +111,6 @@ def _whole_seed(seed: Any) -> int:
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise ValueError(f"seed must be a whole number that is not negative, a NumPy Generator or None, not {seed!r}")
     return int(seed)
-
-
-def _named(durations: Any, names: tuple[str, ...]) -> dict[str, Any]:
-    if durations is not None and not isinstance(durations, Mapping):
-        raise TypeError(f"durations must be a dict such as {{{names[0]!r}: 1.5}}, not {durations!r}")
-    for name in durations or ():
-        if name not in names:
-            raise ValueError(unknown("duration", name, names))
-    return dict(durations or {})
 
 
 def _blocks(sampler: Sampler, seed: int, stream: int) -> Iterator[Floats]:

@@ -7,8 +7,8 @@ the questions about time need the chain.
 import math
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from maint._core.chain_solution import ChainSolution, Course
 from maint._core.model import Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Rate, check, first, in_case, non_negative, per_channel, subscript
+from maint._core.phases.solution import PhaseSolution
 from maint._core.solution import Measure
 from maint.dedicated import _routing
 
@@ -75,7 +76,7 @@ class DedicatedSolution(ChainSolution):
         return chance if chance.shape else float(chance)
 
     def _chance_over_time(self, held: tuple[int, ...]) -> Floats:
-        return self._over_time(lambda course: course.chances @ (course.states == held).all(axis=1), axes=0)
+        return self._over_time(partial(_chance_of, held), axes=0)
 
     def _long_run_chance(self, held: tuple[int, ...]) -> Floats:
         weights, solved = self._weights, np.equal(self._statuses, 0)
@@ -90,6 +91,28 @@ class DedicatedSolution(ChainSolution):
     def _weights(self) -> Floats:
         """[station, n]: logarithms that sum to a state's log probability. The shop is the last station."""
         return self._in_the_long_run(_LOG_WEIGHTS.load(self._backend), axes=2)
+
+
+class DedicatedPhaseSolution(PhaseSolution, DedicatedSolution):
+    """The measures of a `DedicatedFleet` whose repair times are given."""
+
+    _exact_only = ("log_normalizer",)
+
+    @property
+    def log_normalizer(self) -> Any:  # type: ignore[override]
+        """Minus the logarithm of the chance that all units are broken."""
+        if "log_normalizer" not in self._names():
+            raise AttributeError("log_normalizer needs a phase-type repair time: no fit comes close to so rare a state")
+        return self._measures["log_normalizer"]._read(self)
+
+    def _long_run_chance(self, held: tuple[int, ...]) -> Floats:
+        return self._tabulate(
+            lambda case: np.array(case.solve(self._backend).probability(held)), partial(_chance_of, held), axes=0
+        )
+
+
+def _chance_of(held: tuple[int, ...], course: Course) -> Floats:
+    return course.chances @ (course.states == held).all(axis=1)
 
 
 def _marginals_over_time(course: Course) -> Floats:
@@ -137,6 +160,8 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
     )
     _simulation = "maint.dedicated._simulation"
     _shares = ("routing",)
+    _jobs: ClassVar[dict[str, str]] = {"repair": "in_repair"}
+    _phase_solution = DedicatedPhaseSolution
     _picture = Picture(
         headline="availability",
         over_time=("availability", "channel_availability"),
@@ -217,6 +242,10 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
 
     def _is_short(self, states: Integers) -> Mask:
         return (states < self.demand).any(axis=1)
+
+    def _is_insensitive(self) -> bool:
+        """With a crew for every unit, the shop is an infinite-server station. A channel that never fails keeps all."""
+        return self.crews >= self.units or bool(self.shares[self.failure_rate == 0].any())
 
     def _validate(self) -> None:
         routing = self._values["routing"]

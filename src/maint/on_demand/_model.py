@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from maint._core.chain_solution import ChainSolution, as_grid
 from maint._core.model import Growth, Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Rate
+from maint._core.phases.solution import PhaseSolution
 from maint._core.solution import Measure
 
 _PROBABILITIES = Routine(
@@ -42,6 +43,10 @@ class OnDemandSolution(ChainSolution):
     def probabilities(self) -> Floats:
         """[m, n] is the chance of m open orders and n serviceable units, after any times. Worked out on first use."""
         return self._tabulate(_PROBABILITIES.load(self._backend), as_grid, axes=2)
+
+
+class OnDemandPhaseSolution(PhaseSolution, OnDemandSolution):
+    """The measures of an `OnDemandFleet` whose repair times are given."""
 
 
 class OnDemandFleet(ChainModel[OnDemandSolution]):
@@ -82,6 +87,8 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
         compiled="maint.on_demand._gradient:solver", python="maint.on_demand._fallback:differentiate_case"
     )
     _simulation = "maint.on_demand._simulation"
+    _jobs: ClassVar[dict[str, str]] = {"repair": "in_repair"}
+    _phase_solution = OnDemandPhaseSolution
     _picture = Picture(
         headline="pei3",
         over_time=("operating", "standby", "broken", "unserved"),

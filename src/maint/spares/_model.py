@@ -21,11 +21,14 @@ from maint._core.gradient import differentiate
 from maint._core.model import Errors, Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Parameter, Rate, check, first, in_case, timed, unknown
+from maint._core.phases.solution import PhaseSolution
+from maint._core.phases.times import job_times
 from maint._core.solution import Measure
 from maint._core.start import Start
 from maint._core.status import NOT_CONVERGED, OUT_OF_RANGE, OVERLOADED, UnstableError
 from maint.spares import _over_time
 from maint.spares._cuts import FULL, cut_chain
+from maint.spares._phases import CutExpansion
 from maint.spares._queues import least_means
 
 _METHODS = ("auto", "gauss-seidel")
@@ -62,6 +65,10 @@ class SparesSolution(ChainSolution):
         """[i, j] is the chance of i missing and j failed units, after any times. Worked out on first use."""
         of_case, options = _PROBABILITIES.load(self._backend), self._options or self._model._options
         return self._tabulate(lambda network: of_case(network, **options), as_grid, axes=2)
+
+
+class SparesPhaseSolution(PhaseSolution, SparesSolution):  # type: ignore[misc]
+    """The measures of a `SparesNetwork` whose repair or replacement times are given."""
 
 
 class SparesNetwork(ChainModel[SparesSolution]):
@@ -112,6 +119,8 @@ class SparesNetwork(ChainModel[SparesSolution]):
     _options: ClassVar[dict[str, Any]] = {"iterate": False, "tol": 1e-10}
     _simulation = "maint.spares._simulation"
     _rivals: ClassVar[dict[str, str]] = {"failure_rate": "total_failure_rate", "total_failure_rate": "failure_rate"}
+    _jobs: ClassVar[dict[str, str]] = {"repair": "in_repair", "replacement": "in_replacement"}
+    _phase_solution, _expansion = SparesPhaseSolution, CutExpansion
     _load = "total_failure_rate"
     _picture = Picture(
         headline="missing",
@@ -201,6 +210,11 @@ class SparesNetwork(ChainModel[SparesSolution]):
     def _is_short(self, states: Integers) -> Mask:
         return states[:, 1] > self.spares
 
+    def _is_insensitive(self) -> bool:
+        """With instant replacement and a crew for every unit, the shop is an infinite-server queue."""
+        is_ample = self.repair_crews >= self.spares + (self.active_units or math.inf)
+        return (is_ample and math.isinf(self.replacement_rate)) or self._total_rate == self.spare_failure_rate == 0
+
     @property
     def capacity(self) -> Any:
         """The `total_failure_rate` at which the backlog grows without end. Infinite with `active_units`."""
@@ -223,13 +237,14 @@ class SparesNetwork(ChainModel[SparesSolution]):
         tol: float = 1e-10,
         unstable: Errors = "raise",
         errors: Errors = "raise",
+        durations: Mapping[str, Any] | None = None,
     ) -> SparesSolution:
         """Find the long-run measures, with an estimated `error` of at most `tol`.
 
         Parameters
         ----------
-        backend, workers, errors
-            As for `Model.solve`.
+        backend, workers, errors, durations
+            As for `Model.solve`. With `durations` the method is "auto", and `tol` is for the cut of the chain alone.
         method : {"auto", "gauss-seidel"}, optional
             "auto" takes the fastest direct method, and "gauss-seidel" iterates on a growing cut of the chain.
         tol : float, optional
@@ -255,6 +270,10 @@ class SparesNetwork(ChainModel[SparesSolution]):
         if not (isinstance(tol, float | Real) and 1e-14 <= tol < 1):
             raise ValueError(f"tol must be a number from 1e-14 to below 1, not {tol!r}")
         how, options = read_how(backend, workers, errors), {"iterate": method == "gauss-seidel", "tol": tol}
+        if durations is not None and (times := job_times(self, durations)):
+            if method != "auto":
+                raise ValueError(f"with durations the method must be 'auto', not {method!r}")
+            return self._solve_with(times, how, options | {"unstable": unstable})
         if self._shape and self.active_units is None and unstable == errors == "raise":
             # It is quick to tell, and the other cases may take long.
             self._refuse_overload(self.total_failure_rate >= FULL * self._capacity(how), how)

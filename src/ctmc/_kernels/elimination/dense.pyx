@@ -10,7 +10,7 @@ keep all their digits. Afterwards the front holds N in place of A[K, K], and in 
 the probability of leaving K for each state of R.
 """
 
-from libc.math cimport ldexp
+from libc.math cimport fabs, ldexp
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.elimination.product cimport Matrix, moved, multiply
@@ -48,7 +48,7 @@ cdef inline int invert_panel(double* fundamental, double* leaving, int count, in
         for j in range(vectors):
             total += target[j] * (<vec*>(later + width - p))[j]
         rate = lane_sum(&total) + leaving[p]
-        if not rate * LONGEST_TIME > 1:
+        if not fabs(rate) * LONGEST_TIME > 1:
             return p
         # row = A[p, :] / pivot, with 1 / pivot in column p
         rate = 1 / rate
@@ -184,7 +184,7 @@ cdef int recover_mass(const Front* front, double* mass) noexcept nogil:
                 mass[first + j] += inflow[i] * row[j]
         largest = 0
         for j in range(count):
-            largest = max(largest, mass[first + j])
+            largest = max(largest, fabs(mass[first + j]))
         while largest > LARGEST_MASS and shift < (1 << 30):
             for i in range(front.size):
                 mass[i] /= LARGEST_MASS

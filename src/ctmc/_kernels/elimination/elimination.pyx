@@ -3,7 +3,7 @@
 If `seconds` is finite, the answer is None where the arithmetic would take longer, or would pass the memory limit.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
 from ctmc._kernels.elimination.dissection cimport Order, postpone
 from ctmc._kernels.elimination.multifrontal cimport Factor, Node, analyse, factorise, reward_to_last, stationary_mass
@@ -76,7 +76,7 @@ cdef bint may_have_lost_a_well(const Factor* factor, const double* probabilities
     cdef double least = 1
     cdef int state, block, count
     for state in range(factor.size):
-        least = min(least, probabilities[state])
+        least = min(least, fabs(probabilities[state]))
     for block in range(factor.blocks if least < NEAR_UNDERFLOW else 0):
         node = &factor.nodes[block]
         count = node.count - (node.first + node.count == factor.size)  # The last state is not censored.
@@ -127,6 +127,8 @@ def long_run(rates, int likely, double seconds):
 
     rates   IN  CSR [state, state], without a diagonal
     likely  IN  a state that all others lead to; the solve is quickest if it has a high probability
+
+    Some rates may be negative, if each row has a positive sum. Digits can then be lost, so check the balance.
     """
     return solve(rates, likely, np.empty(rates.shape[0]), seconds, False)
 

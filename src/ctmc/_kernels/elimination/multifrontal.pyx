@@ -263,13 +263,13 @@ cdef int stationary_mass(Work* work, const Factor* factor, double* probabilities
             power = 0
             # Keeping one exponent over a wide range lets most states skip the shifts.
             mass[node.first + i] = local[i] if 1e-9 < local[i] < 1e30 else frexp(local[i], &power)
-            exponent[node.first + i] = max(top + power, NO_MASS) if local[i] > 0 else NO_MASS
+            exponent[node.first + i] = max(top + power, NO_MASS) if local[i] != 0 else NO_MASS
         tick(work, 100 + 2.0 * node.size * node.count)
 
     top = NO_MASS
     # time[i] = visits[i] / exit_rate[i]
     for i in range(factor.size):
-        if mass[i] > 0:
+        if mass[i] != 0:
             mass[i] = frexp(mass[i] / frexp(factor.exit_rate[i], &power), &mass_power)
             exponent[i] += mass_power - power
             top = max(top, exponent[i])
