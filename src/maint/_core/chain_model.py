@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from maint._core.model import Errors, Model
 from maint._core.moves import Move, read_amounts, read_state
 from maint._core.parameters import check, in_case, non_negative, read_only
 from maint._core.phases.chain import Expansion
+from maint._core.phases.fit import Traffic
 from maint._core.phases.solve import solve_with
 from maint._core.solution import Measure
 from maint._core.start import Start, read_start
@@ -250,6 +251,14 @@ class ChainModel(Model[_Solution]):
     def _is_insensitive(self) -> bool:
         """Whether the long run of a single case depends on the times of its `_jobs` through their means alone."""
         return False
+
+    def _traffic(self, job: str) -> Traffic:
+        """How one of the `_jobs` of a single case comes and goes."""
+        raise NotImplementedError
+
+    def _nearby(self) -> Self:
+        """The case itself or, if its long run is defined as a limit, one that is as good as at that limit."""
+        return self
 
     # A model whose chain has to be cut overrides these three.
 

@@ -21,6 +21,7 @@ from maint._core.chain_solution import ChainSolution, Course
 from maint._core.model import Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Rate, check, first, in_case, non_negative, per_channel, subscript
+from maint._core.phases.fit import Traffic
 from maint._core.phases.solution import PhaseSolution
 from maint._core.solution import Measure
 from maint.dedicated import _routing
@@ -246,6 +247,15 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
     def _is_insensitive(self) -> bool:
         """With a crew for every unit, the shop is an infinite-server station. A channel that never fails keeps all."""
         return self.crews >= self.units or bool(self.shares[self.failure_rate == 0].any())
+
+    def _traffic(self, job: str) -> Traffic:
+        return Traffic(float(np.minimum(self.demand, self.units) @ self.failure_rate), self.crews, self.units)
+
+    def _nearby(self) -> Self:
+        """By default a channel's share falls to 0 with its failure rate, and it keeps its units in that limit."""
+        if self.routing is not None or self.failure_rate.all():
+            return self
+        return self.replace(failure_rate=np.where(self.failure_rate > 0, self.failure_rate, 1e-30 * self.repair_rate))
 
     def _validate(self) -> None:
         routing = self._values["routing"]

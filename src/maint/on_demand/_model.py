@@ -14,6 +14,7 @@ from maint._core.chain_solution import ChainSolution, as_grid
 from maint._core.model import Growth, Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Rate
+from maint._core.phases.fit import Traffic
 from maint._core.phases.solution import PhaseSolution
 from maint._core.solution import Measure
 
@@ -166,6 +167,10 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
 
     def _is_short(self, states: Integers) -> Mask:
         return states[:, 0] > states[:, 1]
+
+    def _traffic(self, job: str) -> Traffic:
+        orders = self.regions * self.order_rate / (self.order_rate + self.order_end_rate)
+        return Traffic(min(orders, self.units) * self.failure_rate, self.crews, self.units)
 
     def _effort(self) -> float:
         rows, columns = float(np.max(self.regions)) + 1, float(np.max(self.units)) + 1

@@ -21,6 +21,7 @@ from maint._core.gradient import differentiate
 from maint._core.model import Errors, Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Parameter, Rate, check, first, in_case, timed, unknown
+from maint._core.phases.fit import Traffic
 from maint._core.phases.solution import PhaseSolution
 from maint._core.phases.times import job_times
 from maint._core.solution import Measure
@@ -214,6 +215,10 @@ class SparesNetwork(ChainModel[SparesSolution]):
         """With instant replacement and a crew for every unit, the shop is an infinite-server queue."""
         is_ample = self.repair_crews >= self.spares + (self.active_units or math.inf)
         return (is_ample and math.isinf(self.replacement_rate)) or self._total_rate == self.spare_failure_rate == 0
+
+    def _traffic(self, job: str) -> Traffic:
+        rate = self._total_rate + (job == "repair") * self.spares * self.spare_failure_rate
+        return Traffic(rate, getattr(self, f"{job}_crews"), self.spares + (self.active_units or math.inf))
 
     @property
     def capacity(self) -> Any:

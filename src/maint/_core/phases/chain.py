@@ -40,16 +40,15 @@ class Expansion:
     A model whose chain has to be cut derives its own.
     """
 
-    is_open = False  # whether a queue has no end, so that its mean depends on the variance of a job's time
-
     def __init__(self, case: Any, times: dict[str, Duration], backend: str | None, options: dict[str, Any]) -> None:
         self.case, self.backend, self.options = case, backend, options
 
     def settle(self, jobs: dict[str, Phases], seconds: float) -> Settled:
         """The long run. If `seconds` is finite, a chain that would take longer is past a limit."""
-        family = structure_of(self.case, self.backend).family
-        amounts = read_amounts(self.case, family.variables, family.states)
-        return settle(self.case, family, amounts, jobs, seconds, self.backend)
+        case = self.case._nearby()
+        family = structure_of(case, self.backend).family
+        amounts = read_amounts(case, family.variables, family.states)
+        return settle(case, family, amounts, jobs, seconds, self.backend)
 
     def measures(self, settled: Settled) -> dict[str, Floats]:
         """Each measure for the chances, and then for the chances with their doubts added."""
@@ -64,8 +63,9 @@ def settle(
     firsts = _count_first(family, busy, list(jobs.values()), seconds)
     rates = _expanded_rates(case, family, busy, firsts, jobs, backend)
     if any(phases.is_signed for phases in jobs.values()) or seconds < math.inf:
-        exponential = family.long_run(case._rates_of(family), backend)
-        chances, doubts = signed_long_run(rates, firsts, exponential, seconds, backend)
+        values = case._rates_of(family)
+        exponential, stiffness = family.long_run(values, backend), values.max() / values[values > 0].min()
+        chances, doubts = signed_long_run(rates, firsts, exponential, stiffness, seconds, backend)
     else:
         result = long_run(rates, int(firsts[family.start]), backend)
         errors = result.probabilities * np.minimum(result.relative_error, 1e6)

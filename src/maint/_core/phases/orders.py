@@ -1,21 +1,23 @@
 """One case with given times: exactly if they are phase-type, and else by fits of more and more phases."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctmc._limits import is_past_a_limit
-from ctmc._types import Floats
+from ctmc._types import Floats, Mask
 from maint._core.chain_solution import Course
 from maint._core.durations import Duration
-from maint._core.phases.chain import Settled
 from maint._core.phases.fit import fitted_phases
-from maint._core.phases.times import exact_phases
+from maint._core.phases.times import Phases, exact_phases
+from maint._core.status import UnstableError
 
 LARGE = 1e-3  # A measure above this is worth more time than a rare event is.
+_GOAL = 1e-4
 _MOST_PHASES = 16
-_FIT_ERROR = 1e-7  # what the quadrature of a transform may cost, which all orders share
+_PATIENCE = 30.0  # seconds, as the solvers reckon them from the size of a chain
 
 
 class Answer(NamedTuple):
@@ -36,58 +38,80 @@ def solve_case(case: Any, times: dict[str, Duration], judged: list[str], backend
     times = {name: time for name, time in times.items() if time.mean}
     if not times or case._is_insensitive():
         solution = case.solve(backend)
-        return Answer(np.array(solution._rows), np.full(len(solution._rows), getattr(solution, "error", 0) + 1e-12), None)
+        row = np.array(solution._rows)
+        return Answer(row, np.full(len(row), getattr(solution, "error", 0) + 1e-12), None)
     expansion = case._expansion(case, times, backend, options)
 
-    def answer(settled: Settled) -> Answer:
+    def answer(jobs: dict[str, Phases], seconds: float) -> Answer:
+        settled = expansion.settle(jobs, seconds)
         found = expansion.measures(settled)
-        row, doubted = np.column_stack([found[name] for name in case._measures]).astype(float)
+        row, doubted = np.column_stack([found[name] for name in case._measures])
         errors = _relative(_distance(row, doubted), row) + settled.error + 1e-14
         return Answer(row, errors, Course(settled.states, settled.chances[None]))
 
     exact = {name: phases for name, time in times.items() if (phases := exact_phases(time))}
-    if len(exact) == len(times):
-        return answer(expansion.settle(exact, math.inf))
+    traffic = {name: case._traffic(name) for name in times if name not in exact}
+    if not traffic:
+        return answer(exact, math.inf)
 
     def fitted(order: int, seconds: float) -> Answer:
-        jobs = {name: exact.get(name) or fitted_phases(time, order, expansion.is_open) for name, time in times.items()}
-        return answer(expansion.settle(jobs, seconds))
+        fits = {name: fitted_phases(times[name], order, each) for name, each in traffic.items()}
+        return answer(exact | fits, seconds)
 
-    # An error can be told from three orders. The largest goes first, so that a refusal comes at once.
-    answers = [fitted(order, 60) for order in (3, 2, 1)][::-1]
-    heeded = np.concatenate(
-        [[name in judged] * (case._channels if each.per_channel else 1) for name, each in case._measures.items()]
-    )
-    best = _with_errors(answers)
-    while len(answers) < _MOST_PHASES and (seconds := _worth(best.row[heeded], best.errors[heeded])):
+    widths = [case._channels if measure.per_channel else 1 for measure in case._measures.values()]
+    heeded = np.repeat([name in judged for name in case._measures], widths)
+    return _refine(fitted, heeded, one_crew=all(each.crews == 1 for each in traffic.values()))
+
+
+def _refine(fitted: Callable[[int, float], Answer], heeded: Mask, one_crew: bool) -> Answer:
+    """Add phases for as long as the errors of the heeded measures are worth the time that the next order takes."""
+
+    def of_large(answer: Answer) -> float:
+        return answer.errors[heeded & (answer.row > LARGE)].max(initial=0)
+
+    third = fitted(3, _PATIENCE)  # An error cannot be told from fewer phases, so a refusal comes at once.
+    answers, best = [fitted(2, _PATIENCE), third], None
+    for order in range(4, _MOST_PHASES + 1):
+        if best is None or of_large(best) > 10 * _GOAL:
+            seconds = _PATIENCE if one_crew else 4
+        elif best.errors[heeded].max() > _GOAL:
+            seconds = 0.2 if of_large(best) > _GOAL else 0.05
+        else:
+            break
         try:
-            answers.append(fitted(len(answers) + 1, seconds))
+            answers.append(fitted(order, seconds))
         except ValueError as error:
             if not is_past_a_limit(error):
                 raise
             break
-        best = _with_errors(answers)
-    return best
+        latest = _judged(answers[-1], [(4, answers[-2]), (4, answers[-3]), (0.5, answers[-min(4, len(answers))])])
+        if best is None or of_large(latest) < 3 * of_large(best) + _GOAL:  # Rounding can spoil a high order.
+            best = latest
+    if best is None:
+        try:
+            best = _judged(third, [(4, answers[0]), (0.3, fitted(1, _PATIENCE))])
+        except UnstableError:
+            best = third._replace(errors=third.errors + math.inf)
+    # All orders share the quadrature of the transform, and with several crews they can stall for a while.
+    return best._replace(errors=best.errors + (1e-5 if one_crew else 1e-4))
 
 
-def _worth(row: Floats, errors: Floats) -> float:
-    """The seconds that one more phase is worth."""
-    of_large = errors[row > LARGE].max(initial=0)
-    return 10 if of_large > 1e-3 else 0.3 if of_large > 1e-4 else 0.05 if errors.max() > 1e-4 else 0
+def _judged(answer: Answer, earlier: list[tuple[float, Answer]]) -> Answer:
+    """The answer with its error, from its distance to lower orders. Any one of them can be close by chance.
 
-
-def _with_errors(answers: list[Answer]) -> Answer:
-    """The last answer. One step from order to order can be small by chance, so its error rests on the last two."""
-    first, second, last = answers[-3:]
-    distance = np.maximum(2 * _distance(last.row, second.row), _distance(second.row, first.row))
-    return last._replace(errors=last.errors + _relative(distance, last.row) + _FIT_ERROR)
+    The factors come from trials against exact results: M/G/1 queues with and without spares, and M/D/c queues.
+    """
+    distance = np.max([factor * _distance(answer.row, other.row) for factor, other in earlier], axis=0)
+    return answer._replace(errors=answer.errors + _relative(distance, answer.row))
 
 
 def _distance(row: Floats, other: Floats) -> Floats:
+    """Equal infinities are no distance apart."""
     return np.abs(np.subtract(row, other, out=np.zeros(len(row)), where=row != other))
 
 
 def _relative(distance: Floats, row: Floats) -> Floats:
-    """The distance as a share of the least that the true value may be."""
-    unknown = np.where(distance > 1e-280, math.inf, 0)
-    return np.divide(distance, np.subtract(row, distance, out=row.copy(), where=row > distance), out=unknown, where=row > distance)
+    """The distance as a share of the true value, which may be the smaller one; inf if that may be near 0."""
+    with np.errstate(all="ignore"):
+        least = row - 2 * distance
+        return np.where(distance < 1e-280, 0, np.where(least > 0, distance / least, math.inf))
