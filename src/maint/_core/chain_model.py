@@ -256,6 +256,10 @@ class ChainModel(Model[_Solution]):
         """How one of the `_jobs` of a single case comes and goes."""
         raise NotImplementedError
 
+    def _count_by_busy(self, job: str) -> Floats:
+        """[c] is the number of states with c such jobs in progress. By default, none is known to have any."""
+        return np.array([self._count_states()], dtype=float)
+
     def _nearby(self) -> Self:
         """The case itself or, if its long run is defined as a limit, one that is as good as at that limit."""
         return self

@@ -251,6 +251,10 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
     def _traffic(self, job: str) -> Traffic:
         return Traffic(float(np.minimum(self.demand, self.units) @ self.failure_rate), self.crews, self.units)
 
+    def _count_by_busy(self, job: str) -> Floats:
+        at_least = [math.comb(self.units - c + self._channels, self._channels) for c in range(self.crews + 1)]
+        return -np.diff(np.array(at_least, dtype=float), append=0)
+
     def _nearby(self) -> Self:
         """By default a channel's share falls to 0 with its failure rate, and it keeps its units in that limit."""
         if self.routing is not None or self.failure_rate.all():

@@ -172,6 +172,10 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
         orders = self.regions * self.order_rate / (self.order_rate + self.order_end_rate)
         return Traffic(min(orders, self.units) * self.failure_rate, self.crews, self.units)
 
+    def _count_by_busy(self, job: str) -> Floats:
+        busy = min(self.crews, self.units)
+        return (self.regions + 1) * np.append(np.ones(busy), self.units + 1 - busy)
+
     def _effort(self) -> float:
         rows, columns = float(np.max(self.regions)) + 1, float(np.max(self.units)) + 1
         return rows * columns * (4 + min(rows, columns, 100) ** 2 / 12)

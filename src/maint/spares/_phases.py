@@ -16,7 +16,7 @@ from maint._core.phases.times import Phases
 from maint._core.status import UnstableError
 from maint.spares import _cuts
 
-_FITTED_CUT = 1e-6  # the error of the cut that is allowed beside that of a fit
+_FITTED_CUT = 2e-5  # the error of the cut that is allowed beside that of a fit
 _LONE = 1e-30
 _SHORT_LINE = 64  # A line of so few states is not worth cutting.
 
@@ -64,7 +64,7 @@ class CutExpansion(Expansion):
             settled = settle(network, family, amounts, jobs, seconds, self.backend)
             if (last == self.ends).all():
                 return settled
-            terms = np.array(list(amounts.values())) * np.maximum(settled.chances - settled.doubts, 0)
+            terms = np.array(list(amounts.values())) * np.maximum(np.abs(settled.chances) - settled.doubts, 0)
             shares = terms / np.maximum(terms.sum(axis=1, keepdims=True), 1e-280)
             # How far out each state lies on each axis, as a share of the margin.
             out = (_cuts.coordinates(network, family.states)[:, 1:] - self.queues) / self.margins

@@ -18,8 +18,9 @@ from maint._core.phases.times import Phases
 from maint._core.structure import structure_of
 
 _EXPAND = Routine(compiled="maint._core.phases.expansion:expand", python="maint._core.phases.expansion_fallback:expand")
+_MANY = 10_000  # So many declared states are counted before they are listed.
 _BYTES_PER_MOVE = 100  # with the copies that the solvers make
-_MOVES_PER_SECOND = 1e6  # A fit with more moves than its time allows at this pace is not even tried.
+_MOVES_PER_SECOND = 3e5  # A fit with more moves than its time allows at this pace is not even tried.
 
 
 class Settled(NamedTuple):
@@ -46,6 +47,13 @@ class Expansion:
     def settle(self, jobs: dict[str, Phases], seconds: float) -> Settled:
         """The long run. If `seconds` is finite, a chain that would take longer is past a limit."""
         case = self.case._nearby()
+        if (declared := case._count_states()) > _MANY:
+            limits.check("states", min(declared, 1e301))
+            (name, phases), *_ = jobs.items()
+            by_busy = case._count_by_busy(name)
+            with np.errstate(over="ignore"):
+                size = by_busy @ _spreads(len(by_busy) - 1, phases.order)
+            _check_size(size, 4 * size, seconds)
         family = structure_of(case, self.backend).family
         amounts = read_amounts(case, family.variables, family.states)
         return settle(case, family, amounts, jobs, seconds, self.backend)
@@ -77,18 +85,27 @@ def _count_first(family: Family, busy: Integers, jobs: list[Phases], seconds: fl
     """The number of each declared state's first expanded state, and then their count; or a refusal of too many."""
     sizes, moves = np.ones(len(busy)), np.diff(family.starts).astype(float)
     for counts, phases in zip(busy.T, jobs, strict=True):
-        # c jobs spread over p phases in C(c + p - 1, c) ways, and a share c / (c + p - 1) of those use a given phase.
-        c = np.arange(1, counts.max() + 1)
         with np.errstate(over="ignore"):
-            sizes *= np.append(1, np.cumprod((c + phases.order - 1) / c)).round()[counts]
+            sizes *= _spreads(counts.max(), phases.order)[counts]
+        # Of the ways to spread c jobs over p phases, a share c / (c + p - 1) use a given phase.
         ways_out = np.count_nonzero(phases.between) + np.count_nonzero(phases.exits) * np.count_nonzero(phases.initial)
         moves += ways_out * counts / np.maximum(counts + phases.order - 1, 1)
-    limits.check("states", sizes.sum())
-    limits.check("transitions", sizes @ moves)
-    limits.check("memory", _BYTES_PER_MOVE * (sizes @ moves))
-    if sizes @ moves > _MOVES_PER_SECOND * seconds:
-        raise too_slow(sizes.sum())
+    _check_size(sizes.sum(), sizes @ moves, seconds)
     return np.append(0, sizes.cumsum()).astype(np.intc)
+
+
+def _spreads(most: int, order: int) -> Floats:
+    """C(c + p - 1, c), the ways to spread c jobs over p phases, for each c up to `most`."""
+    c = np.arange(1, most + 1)
+    return np.append(1, np.cumprod((c + order - 1) / c)).round()
+
+
+def _check_size(states: float, moves: float, seconds: float) -> None:
+    limits.check("states", states)
+    limits.check("transitions", moves)
+    limits.check("memory", _BYTES_PER_MOVE * moves)
+    if moves > _MOVES_PER_SECOND * seconds:
+        raise too_slow(states)
 
 
 def _expanded_rates(

@@ -47,7 +47,7 @@ class _Band(NamedTuple):
         return np.append(ray, 1j * np.geomspace(0.05, 200, 160)) if self.side_by_side else ray
 
 
-def fitted_phases(time: Duration, order: int, traffic: Traffic) -> Phases:
+def fitted_phases(time: Duration, order: int, traffic: Traffic, side_by_side: bool) -> Phases:
     """So many phases with the time's mean. For an endless queue, whose mean rests on it, they have its variance too."""
     if order == 1:
         return Phases(np.ones(1), np.array([[-time.rate]]))
@@ -56,7 +56,7 @@ def fitted_phases(time: Duration, order: int, traffic: Traffic) -> Phases:
     pace = max(load / max(min(traffic.crews, load), 1), 0.25)
     slowest = min(load / (2 * min(traffic.most, 32 if is_open else 1e4)), pace / 8)
     # Rounded, the band serves the neighbouring cases of a sweep too.
-    band = _Band(2.0 ** round(math.log2(slowest)), 2.0 ** round(math.log2(pace)), traffic.crews > 1)
+    band = _Band(2.0 ** round(math.log2(slowest)), 2.0 ** round(math.log2(pace)), side_by_side)
     initial, rates = _fit(time, order, band, is_open)
     return Phases(initial, rates * time.rate)
 

@@ -45,25 +45,32 @@ def solve_case(case: Any, times: dict[str, Duration], judged: list[str], backend
     def answer(jobs: dict[str, Phases], seconds: float) -> Answer:
         settled = expansion.settle(jobs, seconds)
         found = expansion.measures(settled)
-        row, doubted = np.column_stack([found[name] for name in case._measures])
+        # A rare measure that a fit makes negative is far out either way. Its size shows that better than a 0 would.
+        row, doubted = np.abs(np.column_stack([found[name] for name in case._measures]))
         errors = _relative(_distance(row, doubted), row) + settled.error + 1e-14
-        return Answer(row, errors, Course(settled.states, settled.chances[None]))
+        return Answer(row, errors, Course(settled.states, settled.chances[None].clip(min=0)))
 
     exact = {name: phases for name, time in times.items() if (phases := exact_phases(time))}
     traffic = {name: case._traffic(name) for name in times if name not in exact}
     if not traffic:
         return answer(exact, math.inf)
 
+    # Jobs side by side keep step with each other if their times hardly vary, and a fit is slow to show that.
+    alone = sum(each.crews for each in traffic.values()) == 1
+
     def fitted(order: int, seconds: float) -> Answer:
-        fits = {name: fitted_phases(times[name], order, each) for name, each in traffic.items()}
+        fits = {name: fitted_phases(times[name], order, each, not alone) for name, each in traffic.items()}
         return answer(exact | fits, seconds)
 
     widths = [case._channels if measure.per_channel else 1 for measure in case._measures.values()]
     heeded = np.repeat([name in judged for name in case._measures], widths)
-    return _refine(fitted, heeded, one_crew=all(each.crews == 1 for each in traffic.values()))
+    patience = _PATIENCE if alone else 10 if all(each.crews == 1 for each in traffic.values()) else 3
+    best = _refine(fitted, heeded, patience)
+    # All orders share the quadrature of the transform, and for jobs side by side they can stall for a while.
+    return best._replace(errors=best.errors + (1e-5 if alone else 1e-4))
 
 
-def _refine(fitted: Callable[[int, float], Answer], heeded: Mask, one_crew: bool) -> Answer:
+def _refine(fitted: Callable[[int, float], Answer], heeded: Mask, patience: float) -> Answer:
     """Add phases for as long as the errors of the heeded measures are worth the time that the next order takes."""
 
     def of_large(answer: Answer) -> float:
@@ -73,7 +80,7 @@ def _refine(fitted: Callable[[int, float], Answer], heeded: Mask, one_crew: bool
     answers, best = [fitted(2, _PATIENCE), third], None
     for order in range(4, _MOST_PHASES + 1):
         if best is None or of_large(best) > 10 * _GOAL:
-            seconds = _PATIENCE if one_crew else 4
+            seconds = patience
         elif best.errors[heeded].max() > _GOAL:
             seconds = 0.2 if of_large(best) > _GOAL else 0.05
         else:
@@ -92,8 +99,7 @@ def _refine(fitted: Callable[[int, float], Answer], heeded: Mask, one_crew: bool
             best = _judged(third, [(4, answers[0]), (0.3, fitted(1, _PATIENCE))])
         except UnstableError:
             best = third._replace(errors=third.errors + math.inf)
-    # All orders share the quadrature of the transform, and with several crews they can stall for a while.
-    return best._replace(errors=best.errors + (1e-5 if one_crew else 1e-4))
+    return best
 
 
 def _judged(answer: Answer, earlier: list[tuple[float, Answer]]) -> Answer:
