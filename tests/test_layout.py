@@ -15,7 +15,7 @@ LAYERS = [
     ["ctmc"],
     ["ctmc._cli", "maint._core", "maint.include"],
     ["ctmc.__main__", *(f"maint.{name}" for name in MODELS)],
-    ["maint._models", "maint._designs", "maint._simulation"],
+    ["maint._models", "maint._designs", "maint._rates", "maint._simulation"],
     ["maint.plot", "maint._files"],
     ["maint"],
     ["maint._cli"],

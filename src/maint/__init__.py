@@ -13,6 +13,7 @@ from maint._core.table import Table
 from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
 from maint._designs.sweep import sweep, sweep_to_file
 from maint._files.public import Scenario, read_scenario
+from maint._rates import RatesFit, fit_rates
 from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
@@ -36,6 +37,7 @@ __all__ = [
     "Optimum",
     "OverhaulWarning",
     "Rate",
+    "RatesFit",
     "Scenario",
     "Simulation",
     "Solution",
@@ -47,6 +49,7 @@ __all__ = [
     "WearFit",
     "__version__",
     "entry_point",
+    "fit_rates",
     "fit_wear",
     "get_include",
     "optimize",

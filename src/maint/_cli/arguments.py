@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ctmc import __version__
-from maint._cli import designs, example, fit, simulate, solve
+from maint._cli import designs, example, fit, rates, simulate, solve
 from maint._cli.options import add_conventions, add_dates, add_results, add_scenario, add_time_unit, whole
 from maint._core.parameters import unknown
 from maint._models import MODELS
@@ -26,6 +26,7 @@ _EXAMPLES = {
     ],
     "simulate": ["fleet.toml --horizon 1e5 --seed 1", "fleet.toml --set durations.repair=1.0"],
     "fit": ["readings.csv", "log.csv --time Date --reading Vibration --unit Pump --dates day-first"],
+    "rates": ["log.csv --units 24", "log.xlsx --units 24 --from 2026-01-01 --to 2027-01-01 --by Cause"],
 }
 
 
@@ -71,6 +72,7 @@ def make_parser() -> argparse.ArgumentParser:
     _sweep(add(designs.sweep))
     _simulate(add(simulate.simulate))
     _fit(add(fit.fit))
+    rates.add_options(add(rates.rates))
     return parser
 
 

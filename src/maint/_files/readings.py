@@ -5,7 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ctmc._types import Floats
 from maint._files.columns import MISSING, choose_columns, holds_measures, lengthwise, role
+from maint._files.log_columns import find_log_columns
 from maint._files.numbers import interpretations
 from maint._files.sheet import Conventions, Sheet, by_block, read_sheet
 from maint._files.text import key
@@ -53,7 +54,7 @@ def read_readings(
     named = {"time": time, "reading": reading, "unit": unit}
     keys = {key(heading) for headings in named.values() for heading in headings}
     sheet = lengthwise(read_sheet(path, conventions, lambda heading: key(heading) in keys or role(heading), least=2))
-    headings = choose_columns(sheet, named)
+    headings = _columns_of_readings(sheet, named)
     sheet = _rows_of_readings(sheet, headings)
 
     numeric = {name: _bare(sheet.columns[name]) for name in headings["reading"]}
@@ -95,6 +96,24 @@ def read_readings(
             warnings.warn(message, stacklevel=1)
             break
     return data
+
+
+def _columns_of_readings(sheet: Sheet, named: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    """The times of repairs rise with those of failures, so a log of faults would pass for steady wear."""
+    of_log = find_log_columns(sheet)
+    doubt = f"{sheet.name} looks like a log of failures and repairs, which shows no wear; `maint rates` reads such logs"
+    try:
+        headings = choose_columns(sheet, named)
+    except ValueError as error:
+        if not of_log or named["reading"] or any(role(heading) == "reading" for heading in sheet.columns):
+            raise
+        raise ValueError(f"{doubt}; if it does hold readings, pass --time and --reading") from error
+    reading = headings["reading"][0]
+    if of_log and not named["reading"] and role(reading) != "reading":
+        raise ValueError(f"{doubt}; if {reading!r} does hold readings, pass it to --reading")
+    if reading in of_log:
+        warnings.warn(doubt, stacklevel=1)
+    return headings
 
 
 def _rows_of_readings(sheet: Sheet, headings: dict[str, list[str]]) -> Sheet:

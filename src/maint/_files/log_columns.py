@@ -1,0 +1,325 @@
+"""Which columns of a log say when a unit failed, when the work began, when it was repaired, and which unit it was.
+
+A column is judged by the words of its heading and by the kind of its cells. Where two readings are possible, the log is
+refused with the option that settles it.
+"""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from maint._files.columns import MISSING, _find, holds_measures
+from maint._files.dates import is_date, is_time_of_day, unpacked
+from maint._files.numbers import splits
+from maint._files.sheet import Sheet
+from maint._files.text import key, without_unit
+from maint._files.times import _unit_of, gives_time_units
+from maint._files.units import base_named, heading_splits, read_unit
+
+FAILED, BEGAN, REPAIRED, DOWN, WORK, UNIT = "failed", "began", "repaired", "down", "work", "unit"
+FLAGS = {FAILED: "--failed", BEGAN: "--began", REPAIRED: "--repaired"}
+FLAGS |= {DOWN: "--downtime", WORK: "--repair-time", UNIT: "--unit"}
+MEANINGS = {FAILED: "when units failed", BEGAN: "when work began", REPAIRED: "when units were up again"}
+MEANINGS |= {DOWN: "how long units were down", WORK: "how long the work took", UNIT: "which unit failed"}
+DATES, CLOCKS, NUMBERS, TEXT, EMPTY = "dates", "times of day", "numbers", "text", "empty"
+
+# What stands in place of a time that has not come yet. Databases also write their first or last date there.
+NOT_YET = re.compile(
+    r"(?:still |noch )?(?:open|down|offen)|ongoing|pending|waiting|wip|in (?:progress|repair|arbeit)|tb[acd]|none|nat"
+    r"|not (?:yet|repaired|fixed|started|closed)|en cours|abierta|[-–—]+|\\n|(?:9999-12-31|31.12.9999|12/31/9999"
+    r"|0000-00-00|00.00.0000|0001-01-01|1899-12-3[01]|1900-01-0[01]|0?[01].0?[01].1900)(?:[ t][\d:.]+z?)?|"
+    + "|".join(map(re.escape, sorted(MISSING))),
+    re.IGNORECASE,
+)
+SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
+
+
+def _words(text: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:^|_)(?:{'|'.join(text.split())})(?=_|$)")
+
+
+_FAILURE = _words(
+    r"fail(?:ed|ures?)? faults? broken? breakdown down(?:time)? outage stopped stoppage tripped occurr?ed offline "
+    r"malfunction\w* out_of_service ausf[aä]ll\w* ausgefallen störung\w* stillstand\w* panne fall[ao] avería guasto"
+)
+_REPORT = _words(
+    r"report(?:ed)? open(?:ed)? raised created? logged request(?:ed)? notifi\w+ detected found incident "
+    r"gemeldet meldung\w*"
+)
+_START = _words(r"start(?:ed)? beg[aiu]n from since \w*beginn von début inicio inizio")
+_END = _words(r"end(?:ed)? stop finish(?:ed)? complet\w+ done until till to(?=$|_date|_time) \w*ende bis fin fine")
+_RESTORED = _words(
+    r"repaired restor\w+ fixed return(?:ed)? back up online resolved resolution recover\w+ restart(?:ed)? cleared rts "
+    r"behoben repariert réparée? reparad[oa] riparato hersteld"
+)
+_CLOSED = _words(r"closed? closure closing geschlossen abgeschlossen clôture cierre")
+_WORK = _words(r"repairs? work(?!_order) job fix wrench maintenance reparatur\w* arbeit\w* réparation reparación")
+_ARRIVED = _words(r"arriv\w+ attended on_site respon[ds]\w*")
+_LENGTH = _words(r"duration length elapsed \w*dauer durée duración durata time_to m?ttr")
+_PLANNED = _words(r"plan(?:ned)? sched\w* due target\w* est estimated? expected promised deadline geplant\w* soll\w*")
+_OTHER_TIMES = _words(
+    r"labou?r man(?:hours)? wait\w* delay travel operating running runtime run meter odometer age uptime between "
+    r"to_failure since_last m?tbf m?ttf install\w* last previous next updated modified"
+)
+_NO_TIME = _words(
+    r"id no nr num number code costs? price type class mode cause rate count qty quantity priority severity by"
+)
+_TIME = _words(r"date datum fecha datetime timestamp time \w*zeit heure hora when at on day t")
+_MOMENT = _words(r"date datum fecha datetime timestamp when at on went")
+_MACHINE = re.compile(
+    r"(?:(?:failed|fleet)_)?(?:unit|asset|equip(?:ment)?|machine|server|host(?:name)?|node|device|vehicle|truck|bus"
+    r"|aircraft|tail|drone|pump|turbine|compressor|generator|conveyor|crane|robot|forklift|locomotive|serial|sn|s_n|tag"
+    r"|registration|pumpe|maschine|anlage|gerät|fahrzeug|pompe|équipement|bomba|máquina|equipo|macchina)"
+    r"(?:_?(?:id|no|nr|num|number|code|name|tag))?"
+)
+PLACE = _words(r"site plant location depot line area building region station factory rack standort werk")
+
+
+def is_expected(heading: str) -> bool:
+    """Whether a heading is one that logs have."""
+    name = _name(heading)
+    return bool(_moment_role(name) or _length_role(name) or _MACHINE.fullmatch(name) or _MOMENT.search(name))
+
+
+def find_log_columns(sheet: Sheet) -> list[str]:
+    """The columns that show a table to be a log of faults: one of failures, and one of repairs or of time down."""
+    guess = _Guess(sheet, [])
+    failed, repaired = ([heading for _, heading in guess.ranked(role)] for role in (FAILED, REPAIRED))
+    ends = repaired + [heading for role in (DOWN, WORK) for _, heading in guess.ranked(role)]
+    speaks_of_faults = any(
+        words.search(_name(name)) for name in failed + ends for words in (_FAILURE, _WORK, _RESTORED)
+    )
+    return failed + ends if failed and ends and speaks_of_faults else []
+
+
+def choose_columns(sheet: Sheet, named: Mapping[str, Sequence[str]], ignored: Sequence[str]) -> dict[str, list[str]]:
+    """The headings for each role: those that are `named`, or else those that the headings and the cells point to.
+
+    A moment may have two: a date and a time of day.
+    """
+    chosen = {role: [_find(sheet, name) for name in named.get(role, ())] for role in FLAGS}
+    own = [headings[-1] for headings in chosen.values() if headings]
+    if len(set(own)) < len(own):
+        raise ValueError(f"{', '.join(FLAGS[role] for role in FLAGS if chosen[role])} must name different columns")
+    for role, headings in chosen.items():
+        if role != UNIT and len(headings) > (1 if role in (DOWN, WORK) else 2):
+            raise ValueError(f"{FLAGS[role]} names too many columns; a moment has a date and a time, and a length one")
+    guess = _Guess(sheet, [*ignored, *(heading for headings in chosen.values() for heading in headings)])
+    has_end = bool(chosen[REPAIRED] or chosen[DOWN])
+    for role in (FAILED, BEGAN) if has_end else (FAILED, REPAIRED, BEGAN):
+        chosen[role] = chosen[role] or guess.take(role)
+    for role in (FAILED, BEGAN, REPAIRED):
+        chosen[role] = guess.with_time_of_day(role, chosen)
+    for role in () if has_end else (DOWN, WORK):
+        chosen[role] = chosen[role] or guess.take(role)
+    chosen[UNIT] = chosen[UNIT] or guess.take_unit()
+
+    choices = ", ".join(map(repr, sheet.columns))
+    if not chosen[FAILED]:
+        raise ValueError(
+            f"{sheet.name}: cannot tell which column says {MEANINGS[FAILED]}; pass --failed with one of {choices}"
+        )
+    if not any(chosen[role] for role in (REPAIRED, DOWN, WORK)):
+        raise ValueError(
+            f"{sheet.name}: a log has a row for each fault, with its end or its length, but no column clearly gives "
+            f"either; pass --repaired or --downtime with one of {choices}"
+        )
+    return chosen
+
+
+def speaks_of_time_down(heading: str) -> bool:
+    """Whether a length is clearly the whole time down, as a bare Duration is not."""
+    return _length_role(_name(heading)) == (DOWN, 0)
+
+
+def may_be_a_moment(heading: str) -> bool:
+    """Whether the heading of a length could also be that of the repair's end, as Repair time could."""
+    return not (speaks_of_time_down(heading) or _LENGTH.search(_name(heading)))
+
+
+def warn_of_unused(sheet: Sheet, chosen: Mapping[str, list[str]], settled: Sequence[str]) -> None:
+    """A reader may think that a column of times or of counts has gone into the rates. `settled` ones are known to."""
+    used = {*settled, *(heading for headings in chosen.values() for heading in headings)}
+    names = []
+    for heading in (heading for heading in sheet.columns if heading not in used):
+        name, kind, cells = _name(heading), kind_of(sheet, heading), set(sheet.columns[heading]) - {""}
+        is_timed = _unit_of(sheet, heading) or any(words.search(name) for words in (_TIME, _LENGTH, _OTHER_TIMES))
+        if kind in (DATES, CLOCKS) or (kind == NUMBERS and is_timed and not _NO_TIME.search(name)):
+            flags = ", ".join(FLAGS[role] for role in ((DOWN, WORK) if kind == NUMBERS else (FAILED, BEGAN, REPAIRED)))
+            doubt = f"holds times but is not used; pass it to one of {flags} if it should be"
+        elif kind == NUMBERS and cells != {"1"} and re.search(r"qty|quantity|count|failures|faults|units|anzahl", name):
+            doubt = "is not used, so each row is one failure of one unit"
+        else:
+            names += [heading] * (kind != EMPTY and 1 < len(cells) < len(sheet.lines))
+            continue
+        warnings.warn(f"{sheet.name}: the column {heading!r} {doubt}; --ignore silences this", stacklevel=1)
+    if names and not chosen[UNIT]:
+        warnings.warn(
+            f"{sheet.name}: no column is known to name the units, so faults that overlap on one are counted apart; "
+            f"if {' or '.join(map(repr, names[:4]))} names them, pass --unit with it",
+            stacklevel=1,
+        )
+
+
+def kind_of(sheet: Sheet, heading: str) -> str:
+    """What most of a column's first cells hold."""
+    cells = sheet.columns[heading]
+    sample = [cell for cell in dict.fromkeys(cells[:200] + cells[-20:]) if not NOT_YET.fullmatch(cell)][:25]
+    if not sample:
+        return EMPTY
+    is_dated = _MOMENT.search(_name(heading)) and re.search("dat|fecha", _name(heading))
+    kinds = [
+        DATES
+        if is_date(cell) or (len(cell) > 7 and unpacked([cell], False)) or (is_dated and SERIAL.fullmatch(cell))
+        else CLOCKS
+        if is_time_of_day(cell)
+        else NUMBERS
+        if re.match(r"\d+:\d\d", cell) or any(_is_unit(rest) for _, money, rest in splits(cell) if not money)
+        else TEXT
+        for cell in sample
+    ]
+    return max((DATES, CLOCKS, NUMBERS, TEXT), key=kinds.count)
+
+
+def _is_unit(rest: str) -> bool:
+    """Whether what follows a number leaves it a time, as in 90, 1.5 h or 1 h 30 min."""
+    return all(word == "m" or base_named(word) for word in re.findall(r"[^\W\d]+", rest))
+
+
+@cache
+def _name(heading: str) -> str:
+    """The words of a heading without its unit."""
+    bare = next((name for name, unit in heading_splits(heading) if unit and read_unit(unit)), heading)
+    return key(without_unit(bare)) or key(heading)
+
+
+def _moment_role(name: str) -> tuple[str, int] | None:
+    """What a moment with this heading is, and its rank: a failure comes before its report, which is second best."""
+    if _PLANNED.search(name) or _OTHER_TIMES.search(name):
+        return None
+    if _RESTORED.search(name) or (_END.search(name) and _FAILURE.search(name)):
+        return REPAIRED, 0
+    if _END.search(name) or _CLOSED.search(name):
+        return REPAIRED, 1 if _END.search(name) else 2
+    if _FAILURE.search(name):
+        return FAILED, 0
+    if _REPORT.search(name):
+        return FAILED, 1
+    if _START.search(name):
+        return (BEGAN, 0) if _WORK.search(name) or name in ("began", "begun") else (FAILED, 2)
+    return (BEGAN, 2) if _ARRIVED.search(name) else (REPAIRED, 1) if _WORK.search(name) else None
+
+
+def _length_role(name: str) -> tuple[str, int] | None:
+    """What a length of time with this heading is, and its rank."""
+    if any(words.search(name) for words in (_PLANNED, _OTHER_TIMES, _NO_TIME, _MOMENT, _START, _ARRIVED)):
+        return None
+    if re.search("down|outage|stoppage|stillstand|ausfall(?:zeit|dauer)|out_of_service", name):
+        return None if _END.search(name) or _RESTORED.search(name) else (DOWN, 0)
+    if _WORK.search(name) or name in ("ttr", "mttr"):
+        return None if _END.search(name) else (WORK, 0)
+    return (DOWN, 1) if _LENGTH.search(name) else None
+
+
+def _stem(heading: str) -> str:
+    return re.sub(r"date|datum|time|(?:uhr)?zeit|fecha|hora|heure|_of|_", "", _name(heading))
+
+
+class _Guess:
+    """The columns that are still free, and what they may be. In a log with dates, no moment is a plain number."""
+
+    def __init__(self, sheet: Sheet, taken: Sequence[str]) -> None:
+        self._sheet, self._kinds = sheet, {heading: kind_of(sheet, heading) for heading in sheet.columns}
+        self._free = [heading for heading in sheet.columns if heading not in taken]
+        dated = [name for name, kind in self._kinds.items() if kind == DATES]
+        self._has_dates = any(name in taken or not _OTHER_TIMES.search(_name(name)) for name in dated)
+
+    def ranked(self, role: str) -> list[tuple[int, str]]:
+        """The free columns that may have a role, the likeliest first."""
+        found = [(own[1], heading) for heading in self._free if (own := self._role(heading)) and own[0] == role]
+        return sorted(found, key=lambda pair: pair[0])
+
+    def _role(self, heading: str) -> tuple[str, int] | None:
+        name, kind, cells = _name(heading), self._kinds[heading], self._sheet.columns[heading]
+        moment, length = _moment_role(name), _length_role(name)
+        if kind == DATES:
+            is_bare = not _stem(heading) or not (_PLANNED.search(name) or _OTHER_TIMES.search(name))
+            return moment or ((FAILED, 3) if is_bare else None)
+        if kind == EMPTY:
+            return moment if moment == (REPAIRED, 0) and not _NO_TIME.search(name) else None
+        if kind == TEXT or _NO_TIME.search(name):
+            return None
+        if self._has_dates:
+            return moment if SERIAL.fullmatch(cells[0]) and not length else length
+        is_bare = not _stem(heading) or bool(base_named(name))
+        return length or moment or ((FAILED, 3) if is_bare and kind == NUMBERS else None)
+
+    def take(self, role: str) -> list[str]:
+        """The likeliest column for a role, if any. Once the failures have theirs, a bare Start is that of the work."""
+        found = self.ranked(role)
+        if role == BEGAN:
+            found = sorted(found + [(1, heading) for rank, heading in self.ranked(FAILED) if rank == 2])
+        best = [heading for rank, heading in found if rank == found[0][0]]
+        if len(best) > 1:
+            raise ValueError(
+                f"{self._sheet.name}: cannot tell which column says {MEANINGS[role]}; "
+                f"pass {FLAGS[role]} with one of {', '.join(map(repr, best))}"
+            )
+        self._free = [heading for heading in self._free if heading not in best]
+        return best
+
+    def with_time_of_day(self, role: str, chosen: Mapping[str, list[str]]) -> list[str]:
+        """A moment's columns, with its time of day if that has a column of its own.
+
+        That is named like the date, or for the event, or is a bare Time just beside the date. A time of day that has
+        no date of its own takes that of the failure.
+        """
+        own, headings = chosen[role], list(self._sheet.columns)
+        if len(own) > 1 or not chosen[FAILED] or self._kinds[chosen[FAILED][0]] != DATES:
+            return own
+        if own and self._kinds[own[0]] == CLOCKS:
+            return [chosen[FAILED][0], *own]
+        if own and any(
+            re.search(r"\d:\d\d", cell) and not re.search(r"\b0?0:00", cell)
+            for cell in self._sheet.columns[own[0]][:50]
+        ):
+            return own
+        for heading in [heading for heading in self._free if self._kinds[heading] == CLOCKS]:
+            name = _name(heading)
+            event, rank = _moment_role(name) or ("", 0)
+            event = BEGAN if (event, rank) == (FAILED, 2) and role != FAILED else event
+            is_beside = bool(own) and not _stem(heading) and headings.index(heading) == headings.index(own[0]) + 1
+            is_namesake = bool(own) and _stem(heading) == _stem(own[0])
+            if is_namesake and _length_role(name) and role != FAILED and len(chosen[FAILED]) == 1:
+                raise ValueError(
+                    f"{self._sheet.name}: {heading!r} may be a time of day or a length of time; pass "
+                    f"{FLAGS[role]} {own[0]!r} {FLAGS[role]} {heading!r} for the one, or --downtime {heading!r}"
+                )
+            is_bare = bool(own) and not _stem(own[0])
+            if (
+                is_beside
+                or is_namesake
+                or (event == role and not _length_role(name) and (is_bare or not own or rank != 2))
+            ):
+                self._free.remove(heading)
+                return [*(own or chosen[FAILED][:1]), heading]
+        return own
+
+    def take_unit(self) -> list[str]:
+        """The column that names the units. Of several, such as a number and a name, any will do if they agree."""
+        sheet, columns = self._sheet, self._sheet.columns
+        found = [heading for heading in self._free if _MACHINE.fullmatch(key(heading)) and any(columns[heading])]
+        found = [name for name in found if not (holds_measures(columns[name]) or gives_time_units(sheet, name))]
+        if not found:
+            return []
+        places = [heading for heading in self._free if PLACE.search(key(heading))]
+        for other in found[1:] + places:
+            pairs = {pair for pair in zip(columns[found[0]], columns[other], strict=True) if all(pair)}
+            firsts, seconds = ({pair[side] for pair in pairs} for side in (0, 1))
+            if len(pairs) > len(firsts) or (len(pairs) > len(seconds) and other in found):
+                raise ValueError(
+                    f"{sheet.name}: cannot tell whether {found[0]!r} alone says {MEANINGS[UNIT]}, since {other!r} "
+                    "parts the rows in another way; pass --unit with the one that does, or with each if it takes both"
+                )
+        return found[:1]
