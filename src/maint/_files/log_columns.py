@@ -15,7 +15,7 @@ from maint._files.numbers import splits
 from maint._files.sheet import Sheet
 from maint._files.text import key, without_unit
 from maint._files.times import _unit_of, gives_time_units
-from maint._files.units import base_named, heading_splits, read_unit
+from maint._files.units import Unit, base_named, heading_splits, read_unit
 
 FAILED, BEGAN, REPAIRED, DOWN, WORK, UNIT = "failed", "began", "repaired", "down", "work", "unit"
 FLAGS = {FAILED: "--failed", BEGAN: "--began", REPAIRED: "--repaired"}
@@ -50,7 +50,7 @@ _REPORT = _words(
 _START = _words(r"start(?:ed)? beg[aiu]n from since \w*beginn von début inicio inizio")
 _END = _words(r"end(?:ed)? stop finish(?:ed)? complet\w+ done until till to(?=$|_date|_time) \w*ende bis fin fine")
 _RESTORED = _words(
-    r"repaired restor\w+ fixed return(?:ed)? back up online resolved resolution recover\w+ restart(?:ed)? cleared rts "
+    r"repaired restor\w+ fixed return(?:ed)? back (?<!ed_)up online resolved resolution recover\w+ restart(?:ed)? cleared rts "
     r"behoben repariert réparée? reparad[oa] riparato hersteld"
 )
 _CLOSED = _words(r"closed? closure closing geschlossen abgeschlossen clôture cierre")
@@ -60,10 +60,10 @@ _LENGTH = _words(r"duration length elapsed \w*dauer durée duración durata time
 _PLANNED = _words(r"plan(?:ned)? sched\w* due target\w* est estimated? expected promised deadline geplant\w* soll\w*")
 _OTHER_TIMES = _words(
     r"labou?r man(?:hours)? wait\w* delay travel operating running runtime run meter odometer age uptime between "
-    r"to_failure since_last m?tbf m?ttf install\w* last previous next updated modified"
+    r"to_failure m?tbf m?ttf install\w* last previous next updated modified parts?"
 )
 _NO_TIME = _words(
-    r"id no nr num number code costs? price type class mode cause rate count qty quantity priority severity by"
+    r"id no nr num number code costs? price type class mode cause rate count qty quantity priority severity by order ticket"
 )
 _TIME = _words(r"date datum fecha datetime timestamp time \w*zeit heure hora when at on day t")
 _MOMENT = _words(r"date datum fecha datetime timestamp when at on went")
@@ -73,6 +73,8 @@ _MACHINE = re.compile(
     r"|registration|pumpe|maschine|anlage|gerät|fahrzeug|pompe|équipement|bomba|máquina|equipo|macchina)"
     r"(?:_?(?:id|no|nr|num|number|code|name|tag))?"
 )
+_OF_THE_ORDER = ("", "stamp", "day", "when", "event", "order", "wo", "workorder", "job")  # as in "Order date"
+_GAPS = _words(r"between to_failure since_last uptime m?tbf m?ttf")
 PLACE = _words(r"site plant location depot line area building region station factory rack standort werk")
 
 
@@ -115,17 +117,46 @@ def choose_columns(sheet: Sheet, named: Mapping[str, Sequence[str]], ignored: Se
         chosen[role] = chosen[role] or guess.take(role)
     chosen[UNIT] = chosen[UNIT] or guess.take_unit()
 
-    choices = ", ".join(map(repr, sheet.columns))
-    if not chosen[FAILED]:
+    if not any(chosen[role] for role in (REPAIRED, DOWN, WORK)):
+        chosen[REPAIRED] = guess.still_empty()
+    _refuse_lacking(sheet, chosen)
+    return chosen
+
+
+def _refuse_lacking(sheet: Sheet, chosen: Mapping[str, list[str]]) -> None:
+    timed = [name for name in sheet.columns if kind_of(sheet, name) != TEXT and name not in chosen[FAILED]]
+    choices = f"one of {', '.join(map(repr, timed))}" if timed else "such a column"
+    if gaps := [name for name in chosen[FAILED] or timed if _GAPS.search(_name(name))]:
         raise ValueError(
-            f"{sheet.name}: cannot tell which column says {MEANINGS[FAILED]}; pass --failed with one of {choices}"
+            f"{sheet.name}: {gaps[0]!r} holds times between failures, but a log says {MEANINGS[FAILED]}, on one clock "
+            "for the whole fleet; pass --failed with such a column"
+        )
+    if not chosen[FAILED]:
+        texts = [name for name in sheet.columns if name not in timed and _moment_role(_name(name)) and _stem(name)]
+        odd = [cell for name in texts for cell in sheet.columns[name][:1] if re.search(r"\d", cell)]
+        form = f"; {odd[0]!r} is neither a number nor a date such as 2026-03-31 14:00" if odd else ""
+        raise ValueError(
+            f"{sheet.name}: cannot tell which column says {MEANINGS[FAILED]}; pass --failed with {choices}{form}"
         )
     if not any(chosen[role] for role in (REPAIRED, DOWN, WORK)):
         raise ValueError(
-            f"{sheet.name}: a log has a row for each fault, with its end or its length, but no column clearly gives "
-            f"either; pass --repaired or --downtime with one of {choices}"
+            f"{sheet.name}: a log has one row for each fault, with its end or its length, but no column clearly gives "
+            f"either; pass --repaired or --downtime with {choices}"
         )
-    return chosen
+
+
+def unit_of(sheet: Sheet, heading: str) -> Unit | None:
+    """The unit of a column's times, which may also lead its heading, as in "Hours down"."""
+    first = key(heading).partition("_")[0]
+    base = base_named(first) if len(first) > 2 and first not in ("tag", "second") else None
+    return _unit_of(sheet, heading) or (Unit(base, 1) if base else None)
+
+
+def _is_timed(sheet: Sheet, heading: str) -> bool:
+    """Whether the heading or the cells of a column of numbers speak of time."""
+    name, cell = _name(heading), next(filter(None, sheet.columns[heading]), "")
+    is_worded = "time" in name or any(words.search(name) for words in (_TIME, _LENGTH, _OTHER_TIMES))
+    return bool(is_worded or unit_of(sheet, heading) or re.search(r"\d:\d|\d ?[^\W\d]", cell))
 
 
 def speaks_of_time_down(heading: str) -> bool:
@@ -144,8 +175,7 @@ def warn_of_unused(sheet: Sheet, chosen: Mapping[str, list[str]], settled: Seque
     names = []
     for heading in (heading for heading in sheet.columns if heading not in used):
         name, kind, cells = _name(heading), kind_of(sheet, heading), set(sheet.columns[heading]) - {""}
-        is_timed = _unit_of(sheet, heading) or any(words.search(name) for words in (_TIME, _LENGTH, _OTHER_TIMES))
-        if kind in (DATES, CLOCKS) or (kind == NUMBERS and is_timed and not _NO_TIME.search(name)):
+        if kind in (DATES, CLOCKS) or (kind == NUMBERS and _is_timed(sheet, heading) and not _NO_TIME.search(name)):
             flags = ", ".join(FLAGS[role] for role in ((DOWN, WORK) if kind == NUMBERS else (FAILED, BEGAN, REPAIRED)))
             doubt = f"holds times but is not used; pass it to one of {flags} if it should be"
         elif kind == NUMBERS and cells != {"1"} and re.search(r"qty|quantity|count|failures|faults|units|anzahl", name):
@@ -208,7 +238,7 @@ def _moment_role(name: str) -> tuple[str, int] | None:
         return FAILED, 1
     if _START.search(name):
         return (BEGAN, 0) if _WORK.search(name) or name in ("began", "begun") else (FAILED, 2)
-    return (BEGAN, 2) if _ARRIVED.search(name) else (REPAIRED, 1) if _WORK.search(name) else None
+    return (BEGAN, 2) if _ARRIVED.search(name) else (REPAIRED, 1) if re.search("r[eé]pa[ir]|fix", name) else None
 
 
 def _length_role(name: str) -> tuple[str, int] | None:
@@ -223,7 +253,7 @@ def _length_role(name: str) -> tuple[str, int] | None:
 
 
 def _stem(heading: str) -> str:
-    return re.sub(r"date|datum|time|(?:uhr)?zeit|fecha|hora|heure|_of|_", "", _name(heading))
+    return re.sub(r"date|datum|time|(?:uhr)?zeit|fecha|hora|heure|_of|[_\d]", "", _name(heading))
 
 
 class _Guess:
@@ -244,12 +274,11 @@ class _Guess:
         name, kind, cells = _name(heading), self._kinds[heading], self._sheet.columns[heading]
         moment, length = _moment_role(name), _length_role(name)
         if kind == DATES:
-            is_bare = not _stem(heading) or not (_PLANNED.search(name) or _OTHER_TIMES.search(name))
-            return moment or ((FAILED, 3) if is_bare else None)
-        if kind == EMPTY:
-            return moment if moment == (REPAIRED, 0) and not _NO_TIME.search(name) else None
-        if kind == TEXT or _NO_TIME.search(name):
+            return moment or ((FAILED, 3) if _stem(heading) in _OF_THE_ORDER else None)
+        if kind in (TEXT, EMPTY) or _NO_TIME.search(name):
             return None
+        if length == (WORK, 0) and not _is_timed(self._sheet, heading):  # A column called Job only numbers them.
+            length = None
         if self._has_dates:
             return moment if SERIAL.fullmatch(cells[0]) and not length else length
         is_bare = not _stem(heading) or bool(base_named(name))
@@ -269,42 +298,46 @@ class _Guess:
         self._free = [heading for heading in self._free if heading not in best]
         return best
 
+    def still_empty(self) -> list[str]:
+        """The column for the ends, in a log whose repairs are all open."""
+        empty = [name for name in self._free if self._kinds[name] == EMPTY and not _NO_TIME.search(_name(name))]
+        return [name for name in empty if (_moment_role(_name(name)) or ("",))[0] == REPAIRED][:1]
+
     def with_time_of_day(self, role: str, chosen: Mapping[str, list[str]]) -> list[str]:
         """A moment's columns, with its time of day if that has a column of its own.
 
-        That is named like the date, or for the event, or is a bare Time just beside the date. A time of day that has
-        no date of its own takes that of the failure.
+        A time of day that has no date of its own takes that of the failure.
         """
-        own, headings = chosen[role], list(self._sheet.columns)
-        if len(own) > 1 or not chosen[FAILED] or self._kinds[chosen[FAILED][0]] != DATES:
+        own, failed = chosen[role], chosen[FAILED]
+        if len(own) > 1 or not failed or self._kinds[failed[0]] != DATES:
             return own
         if own and self._kinds[own[0]] == CLOCKS:
-            return [chosen[FAILED][0], *own]
-        if own and any(
-            re.search(r"\d:\d\d", cell) and not re.search(r"\b0?0:00", cell)
-            for cell in self._sheet.columns[own[0]][:50]
-        ):
+            return [failed[0], *own]
+        if own and any(re.search(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d", cell) for cell in self._sheet.columns[own[0]]):
             return own
-        for heading in [heading for heading in self._free if self._kinds[heading] == CLOCKS]:
-            name = _name(heading)
-            event, rank = _moment_role(name) or ("", 0)
-            event = BEGAN if (event, rank) == (FAILED, 2) and role != FAILED else event
-            is_beside = bool(own) and not _stem(heading) and headings.index(heading) == headings.index(own[0]) + 1
-            is_namesake = bool(own) and _stem(heading) == _stem(own[0])
-            if is_namesake and _length_role(name) and role != FAILED and len(chosen[FAILED]) == 1:
-                raise ValueError(
-                    f"{self._sheet.name}: {heading!r} may be a time of day or a length of time; pass "
-                    f"{FLAGS[role]} {own[0]!r} {FLAGS[role]} {heading!r} for the one, or --downtime {heading!r}"
-                )
-            is_bare = bool(own) and not _stem(own[0])
-            if (
-                is_beside
-                or is_namesake
-                or (event == role and not _length_role(name) and (is_bare or not own or rank != 2))
-            ):
+        clocks = [heading for heading in self._free if self._kinds[heading] == CLOCKS]
+        for heading in clocks:
+            if self._is_time_of(role, heading, own[0] if own else None):
+                if _length_role(_name(heading)) and len(clocks if role == FAILED else failed) == 1:
+                    raise ValueError(
+                        f"{self._sheet.name}: {heading!r} may be a time of day or a length of time; pass {FLAGS[role]} "
+                        f"{own[0]!r} {FLAGS[role]} {heading!r} for the one, or --downtime {heading!r} for the other"
+                    )
                 self._free.remove(heading)
-                return [*(own or chosen[FAILED][:1]), heading]
+                return [*(own or failed[:1]), heading]
         return own
+
+    def _is_time_of(self, role: str, clock: str, date: str | None) -> bool:
+        """Whether a column of times of day is named for an event or like its `date`, or is a bare Time beside that."""
+        name, headings = _name(clock), list(self._sheet.columns)
+        if _LENGTH.search(name) or name == "downtime" or (_length_role(name) and unit_of(self._sheet, clock)):
+            return False
+        if date and (_stem(clock) == _stem(date) or (not _stem(clock) and headings[headings.index(clock) - 1] == date)):
+            return True
+        event, rank = _moment_role(name) or ("", 0)
+        if (event, rank) == (FAILED, 2):  # A bare Start is the failure's only where its date is bare too.
+            return role == BEGAN or (role == FAILED and not _stem(date or ""))
+        return event == role and not (_length_role(name) and date is None)
 
     def take_unit(self) -> list[str]:
         """The column that names the units. Of several, such as a number and a name, any will do if they agree."""

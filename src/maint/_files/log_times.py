@@ -12,9 +12,9 @@ from ctmc._types import Floats
 from maint._core.time_units import SECONDS
 from maint._files.dates import DateReader, from_serial, is_date, is_time_of_day, unpacked
 from maint._files.figures import Clock, Slot
-from maint._files.log_columns import BEGAN, CLOCKS, DATES, FAILED, FLAGS, NOT_YET, REPAIRED, SERIAL, kind_of
+from maint._files.log_columns import BEGAN, CLOCKS, DATES, FAILED, FLAGS, NOT_YET, REPAIRED, SERIAL, kind_of, unit_of
 from maint._files.sheet import Sheet
-from maint._files.times import _look_like_dates, _unit_column, _unit_of
+from maint._files.times import _look_like_dates, _unit_column
 from maint._files.units import Unit, plural
 
 _OWN_METER = re.compile(r"operating|running|engine|flight|flying|meter|odometer|mileage|\bage\b", re.IGNORECASE)
@@ -51,7 +51,7 @@ class LogTimes:
     def length(self, role: str, given_unit: str | None) -> Floats | None:
         """A column of lengths, or None if it has plain numbers whose unit is not known."""
         (heading,) = self._headings[role]
-        unit = _unit_of(self._sheet, heading)
+        unit = unit_of(self._sheet, heading)
         if given_unit and unit and unit != Unit(given_unit, 1):
             raise ValueError(f"--length-unit is {given_unit}, but {heading!r} is in {plural(unit.base)}")
         had_unit = self.time_unit
@@ -71,7 +71,7 @@ class LogTimes:
             if self.origin is None:
                 if is_date(text):
                     raise ValueError(f"{text!r} is a date, but the log's times are numbers")
-                unit = _unit_of(self._sheet, self._headings[FAILED][0])
+                unit = unit_of(self._sheet, self._headings[FAILED][0])
                 time = self._finite(Slot(flag, 1, self._clock, "options"), text.strip(), unit)
                 if self._clock.stated and any(section == "table" for section, _ in self._clock.plain):
                     raise ValueError("the log's times are plain numbers, so this must be one too")
@@ -153,7 +153,7 @@ class LogTimes:
 
     def _from_numbers(self, role: str) -> Floats:
         sheet, (heading, *others) = self._sheet, self._headings[role]
-        unit, cells = _unit_of(sheet, heading), [cell for cell in sheet.columns[heading] if cell]
+        unit, cells = unit_of(sheet, heading), [cell for cell in sheet.columns[heading] if cell]
         if others or (cells and all(is_time_of_day(cell) and int(cell.partition(":")[0]) < 24 for cell in cells)):
             raise ValueError(
                 f"{sheet.name}: {heading!r} does not say which day; pass {FLAGS[role]} once for the column of dates "
