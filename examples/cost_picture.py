@@ -12,7 +12,7 @@ figure = maint.plot.cost(
     fleet,
     vary={"units": range(1, 21), "crews": range(1, 11)},
     prices={"operating": 10, "unserved": 500, "standby": 20, "in_repair": 60, "awaiting_repair": 25, "idle_crews": 40},
-    labels={"units": "drones", "crews": "repair crews", "cost": "cost per hour"},
+    labels={"units": "drones", "crews": "repair crews"},
+    time_unit="hour",
 )
-figure.set_size_inches(5, 3.3)
 maint.plot.save(figure, sys.argv[1] if len(sys.argv) > 1 else "cost.png")

@@ -95,7 +95,7 @@ def _solve(parser: Any) -> None:
         "--until", metavar="TIME", help="the measures from a fresh start up to TIME, such as 5 or 2weeks"
     )
     parser.add_argument("--steps", metavar="N", type=whole(1), help="equal steps up to --until (default: 20)")
-    add_results(parser, plot="the distribution, the cost of each action limit, or the curves of --until")
+    add_results(parser, plot="the chances of a shortage, the cost of each action limit, or the curves of --until")
     add_conventions(parser, "the cases")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import maint
 from maint import plot
+from maint._cli.decision import decision, todays_model
 from maint._cli.layout import grid, legend
 from maint._cli.report import Report
 from maint._cli.solve import draw
@@ -27,17 +28,19 @@ def optimize(options: argparse.Namespace) -> None:
         raise ValueError(f"{scenario.name} has no cost to minimise; add a section [prices]")
     if not model._chosen:  # Otherwise solving itself has something to choose.
         _require_vary(report)
-    best = maint.optimize(model, scenario.vary, scenario.prices, scenario.require)
+    try:
+        best = maint.optimize(model, scenario.vary, scenario.prices, scenario.require)
+    except maint.InfeasibleError as error:
+        times = scenario.mean_times["vary"]
+        ends = {times[name]: end for name, end in error.widen.items() if name in times}
+        wishes = [f"a {'shorter' if end == 'high' else 'longer'} {name}" for name, end in ends.items()]
+        raise ValueError(f"{error}; in [vary], that means {' and '.join(wishes)}") if wishes else error from None
+    today = todays_model(report)
     if options.plot and scenario.vary:
-        _draw(report, model, options.plot)
+        _draw(report, model, options.plot, today=today is not None)
     elif options.plot:
         draw(report, best.solution, options.plot)
-    design = ", ".join(
-        f"{name} = {report.figure(name, value)}{report.as_given('vary', name, value)}"
-        for name, value in best.design.items()
-    )
-    lead = [f"The best of {best.designs:,} designs has {design}, and costs {report.figure('cost', best.cost)}.", ""]
-    report.write(best.solution, lead if design else ())
+    report.write(best.solution, decision(report, best, today) if best.design else ())
 
 
 def sweep(options: argparse.Namespace) -> None:
@@ -92,9 +95,9 @@ def _readable(report: Report, tables: Iterator[dict[str, Any]]) -> Iterator[str]
 
 def _draw(report: Report, model: Any, path: str, measure: str | None = None, **options: Any) -> None:
     """The cost, unless there is none or a measure is named."""
-    scenario, options["labels"] = report.scenario, report.labels()
+    scenario, options["time_unit"] = report.scenario, report.time_unit
     if Pricing(model, scenario.prices) and not measure:
         figure = plot.cost(model, scenario.vary, scenario.prices, scenario.require, **options)
     else:
-        figure = plot.measure(model, scenario.vary, measure, **options)
+        figure = plot.measure(model, scenario.vary, measure, require=scenario.require, **options)
     plot.save(figure, path)

@@ -74,12 +74,6 @@ class Report:
         written = self.scenario.mean_times[section].get(name)
         return f" ({written} = {self.figure('time', mean_time(value))})" if written else ""
 
-    def labels(self) -> dict[str, str]:
-        """For plots: the words for each name that has a unit."""
-        kind = self.scenario.kind
-        units = {name: self.unit(name) for name in (*kind._parameters, *self._declared, *_POWERS, "time")}
-        return {name: f"{name.replace('_', ' ')} ({unit})" for name, unit in units.items() if unit}
-
     def write_columns(self, columns: Mapping[str, Any]) -> None:
         self.output.write_columns(Notes(self.time_unit, {}).added_to(columns))
 
@@ -98,6 +92,11 @@ class Report:
         """The cost by its name, if the scenario has prices."""
         pricing = Pricing(solution.model, self.scenario.prices)
         return {pricing.name: pricing.of(solution)} if self.scenario.prices else {}
+
+    def misses(self, solution: Any, cost: float) -> list[str]:
+        """In words and with their units, the requirements that a single case does not meet."""
+        misses = self.study(solution.model).misses(solution, cost)
+        return [f"{miss} {self.unit(miss.partition(' ')[0])}".rstrip() for miss in misses]
 
     def meanings(self, names: Iterable[str]) -> dict[str, str]:
         """Plain words for the measures and derived columns among `names`, and the unit of any that has one."""
@@ -141,8 +140,7 @@ class Report:
     def write(self, solution: Any, lead: Iterable[str] = ()) -> None:
         """Write one case's solution. A readable report opens with the lines of `lead`."""
         model, cost = solution.model, self.cost(solution)
-        misses = self.study(model).misses(solution, Pricing(model, self.scenario.prices).of(solution))
-        misses = [f"{miss} {self.unit(miss.partition(' ')[0])}".rstrip() for miss in misses]
+        misses = self.misses(solution, Pricing(model, self.scenario.prices).of(solution))
         if self.output.format == "json":
             self.output.write_json(self.record(model, solution.to_dict(), cost))
         elif self.output.format == "table":

@@ -52,7 +52,8 @@ def solve(options: argparse.Namespace) -> None:
 def draw(report: Report, solution: Any, path: str) -> None:
     """The picture of a single case."""
     picture = getattr(plot, solution.model._picture.of_one_case)
-    plot.save(picture(solution if picture is plot.distribution else solution.model, labels=report.labels()), path)
+    subject = solution if picture in (plot.distribution, plot.shortage) else solution.model
+    plot.save(picture(subject, time_unit=report.time_unit), path)
 
 
 def _over_time(report: Report, model: Any, until: float, options: argparse.Namespace) -> None:
@@ -64,7 +65,8 @@ def _over_time(report: Report, model: Any, until: float, options: argparse.Names
     course = model.transient(times)
     measures, cost = report.measures(course.to_dict()), report.cost(course)
     if options.plot:
-        plot.save(plot.transient(model, until, report.wanted, labels=report.labels()), options.plot)
+        wishes: dict[str, Any] = {"require": report.scenario.require, "time_unit": report.time_unit}
+        plot.save(plot.transient(model, until, report.wanted, **wishes), options.plot)
 
     output, columns = report.output, {"time": times, **measures, **cost}
     if output.format == "json":

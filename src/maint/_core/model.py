@@ -28,6 +28,7 @@ class Picture(NamedTuple):
     fresh_start: str = "the start"  # the state that `transient` begins in, in words
     marginals: tuple[str, ...] = ()  # with channels: what `marginals` counts, and a parameter to note in the legend
     drawn_by: tuple[str, ...] = ()  # two whole-numbered measures that show the distribution better than the state does
+    short: str = ""  # the whole-numbered measure that counts the units which are lacking
     of_one_case: str = "distribution"  # the function in `maint.plot` that `maint solve --plot` calls
 
 

@@ -107,6 +107,11 @@ class Bound:
         return f"{self.name}{where} is {actual:.{digits}g} but must be at {side} {limit:.15g}"
 
 
+def explanation(model: Model[Any], name: str) -> str:
+    """What a measure means, if its name is a numbered symbol and so says nothing. Otherwise it is empty."""
+    return model._measures[name].meaning if name in model._measures and name[-1].isdigit() else ""
+
+
 def read_bounds(require: Require) -> list[Bound]:
     if require is None:
         return []

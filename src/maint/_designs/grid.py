@@ -156,6 +156,17 @@ def case_of(model: Model[Any], design: Mapping[str, Any]) -> Model[Any]:
     return batch_of(model, {name: np.array([value]) for name, value in design.items()})._case((0,))
 
 
+def values_of(model: Model[Any], axes: Sequence[Axis]) -> dict[str, Any]:
+    """A single case's design. Channels that are all alike are one number, if the axis gives them so."""
+    design = {}
+    for axis in axes:
+        _, channel = _locate(model, axis.name)
+        values = np.ravel(getattr(model, axis.parameter.name)).tolist()
+        is_one = axis.values.ndim == 1 and len(set(values)) == 1
+        design[axis.name] = values[0] if is_one else values if channel is None else values[channel]
+    return design
+
+
 def design_of(settings: Settings, row: int) -> dict[str, Any]:
     return {name: values[row].tolist() for name, values in settings.items()}
 

@@ -12,18 +12,23 @@ from maint._core.status import WORDS
 from maint._core.table import Table
 from maint._designs.continuous import Search
 from maint._designs.goals import Prices, Require
-from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes
+from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes, values_of
 from maint._designs.listed import rank
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
+from maint._designs.widening import Ends, edges, widening
 
 
 class InfeasibleError(ValueError):
-    """No design meets the requirements. `nearest` is the model that misses least, or None if none can be used."""
+    """No design meets the requirements. `nearest` is the model that misses least, or None if none can be used.
+
+    `widen` has "low" or "high" for each parameter whose range should be widened at that end.
+    """
 
     def __init__(self, message: str, nearest: Any = None) -> None:
         super().__init__(message)
         self.nearest = nearest
+        self.widen: Ends = {}
 
 
 class EdgeWarning(UserWarning):
@@ -103,7 +108,7 @@ def optimize(
     Raises
     ------
     InfeasibleError
-        If no design meets the requirements. It names the nearest miss.
+        If no design meets the requirements. It names the nearest miss, and says which range to widen.
 
     Warns
     -----
@@ -127,10 +132,13 @@ def optimize(
         raise ValueError("there is no cost to minimise: give prices, such as one on a varied parameter")
     try:
         best = find_optimum(study, axes, progress)
-    except InfeasibleError:
+    except InfeasibleError as error:
         if study.unsolved and "errors" not in options:  # A design that was left out may be the one that would do.
             study.unsolved.clear()
             find_optimum(Study(model, prices, require, backend, workers, options), axes, progress)  # This says why not.
+        if error.nearest is not None:
+            error.widen, advice = widening(study, axes, values_of(error.nearest, axes))
+            error.args = (f"{error}; {advice}",)
         raise
     finally:
         if study.unsolved:
@@ -170,7 +178,7 @@ def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> O
         misses = study.misses(solution, cost)
         if cost < math.inf and not misses:
             runners_up = Table({name: column[place + 1 :] for name, column in ranked.items()})
-            return Optimum(model, solution, cost, design, _edges(axes, design, model), tried, solved, runners_up)
+            return Optimum(model, solution, cost, design, edges(axes, design, model), tried, solved, runners_up)
         if cost < math.inf and nearest is None:
             nearest = InfeasibleError(
                 f"none of the {tried:,} designs meets the requirements; "
@@ -197,20 +205,3 @@ def _nothing_usable(study: Study, grid: Grid, tried: int) -> InfeasibleError:
                 model,
             )
     return InfeasibleError(f"none of the {tried:,} designs has a finite cost")
-
-
-def _edges(axes: Sequence[Axis], design: dict[str, Any], model: Model[Any]) -> dict[str, Literal["low", "high"]]:
-    """The parameters that are at an end of their range, unless the model allows nothing beyond it."""
-    edges: dict[str, Literal["low", "high"]] = {}
-    for axis in axes:
-        value, low, high = design[axis.name], axis.values.min().item(), axis.values.max().item()
-        if axis.values.ndim > 1 or low == high or low < value < high or math.isinf(value):
-            continue
-        direction = -1 if value == low else 1
-        beyond = value + direction if axis.parameter.kind is int else math.nextafter(value, direction * math.inf)
-        try:
-            case_of(model, {axis.name: beyond})
-        except ValueError:
-            continue
-        edges[axis.name] = "low" if value == low else "high"
-    return edges

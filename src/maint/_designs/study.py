@@ -16,7 +16,7 @@ from maint._core.model import Model
 from maint._core.parameters import unknown
 from maint._core.solution import Solution
 from maint._core.status import OVERLOADED, SOLVED, WORDS
-from maint._designs.goals import Bound, Prices, Pricing, Require, read_bounds
+from maint._designs.goals import Bound, Prices, Pricing, Require, explanation, read_bounds
 from maint._designs.grid import Grid, Settings, batch_of, describe, design_of
 
 _CHUNK_EFFORT = {"compiled": 5e8, "python": 2e6}  # in the nanoseconds of `Model._effort`
@@ -143,7 +143,12 @@ class Study:
 
     def misses(self, solution: Solution, cost: float) -> list[str]:
         """In words, the requirements that a single design does not meet."""
-        return [miss for bound in self.bounds if (miss := bound.miss(self._bounded(bound, solution, cost)[0]))]
+        misses = []
+        for bound in self.bounds:
+            if miss := bound.miss(self._bounded(bound, solution, cost)[0]):
+                meaning = explanation(self.model, bound.name)
+                misses.append(f"{miss} ({bound.name} is the {meaning})" if meaning else miss)
+        return misses
 
     def overloaded(self, model: Model[Any]) -> Mask:
         """Which cases have no long run."""

@@ -50,8 +50,8 @@ _REPORT = _words(
 _START = _words(r"start(?:ed)? beg[aiu]n from since \w*beginn von début inicio inizio")
 _END = _words(r"end(?:ed)? stop finish(?:ed)? complet\w+ done until till to(?=$|_date|_time) \w*ende bis fin fine")
 _RESTORED = _words(
-    r"repaired restor\w+ fixed return(?:ed)? back (?<!ed_)up online resolved resolution recover\w+ restart(?:ed)? cleared rts "
-    r"behoben repariert réparée? reparad[oa] riparato hersteld"
+    r"repaired restor\w+ fixed return(?:ed)? back (?<!ed_)up online resolved resolution recover\w+ "
+    r"restart(?:ed)? cleared rts behoben repariert réparée? reparad[oa] riparato hersteld"
 )
 _CLOSED = _words(r"closed? closure closing geschlossen abgeschlossen clôture cierre")
 _WORK = _words(r"repairs? work(?!_order) job fix wrench maintenance reparatur\w* arbeit\w* réparation reparación")
@@ -63,7 +63,8 @@ _OTHER_TIMES = _words(
     r"to_failure m?tbf m?ttf install\w* last previous next updated modified parts?"
 )
 _NO_TIME = _words(
-    r"id no nr num number code costs? price type class mode cause rate count qty quantity priority severity by order ticket"
+    r"id no nr num number code costs? price type class mode cause rate count qty quantity priority severity by "
+    r"order ticket"
 )
 _TIME = _words(r"date datum fecha datetime timestamp time \w*zeit heure hora when at on day t")
 _MOMENT = _words(r"date datum fecha datetime timestamp when at on went")

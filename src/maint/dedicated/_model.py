@@ -142,6 +142,8 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
         over_time=("availability", "channel_availability"),
         fresh_start="all units in working order",
         marginals=("serviceable", "demand"),
+        short="unserved",
+        of_one_case="shortage",
     )
 
     units = Count("size of the fleet", least=1)

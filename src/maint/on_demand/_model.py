@@ -26,7 +26,7 @@ class OnDemandSolution(ChainSolution):
 
     pei1 = Measure("mean share of open orders that are served, while there are any")
     pei2 = Measure("mean share of open orders that are served, counting no orders as all served")
-    pei3 = Measure("share of all ordered time that is served")
+    pei3 = Measure("share of ordered time that is served")
     serviceable = Measure("units in working order")
     operating = Measure("units serving an order")
     standby = Measure("working units with no order to serve")
@@ -87,6 +87,8 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
         over_time=("operating", "standby", "broken", "unserved"),
         over_time_label="Expected number of units",
         fresh_start="all units in working order",
+        short="unserved",
+        of_one_case="shortage",
     )
     _growth = Growth(  # More units or crews leave more units serviceable, whatever the orders do.
         counts=("units", "crews"),

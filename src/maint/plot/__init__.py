@@ -1,4 +1,4 @@
-"""Pictures of distributions, costs and curves over time. They need the `plot` extra."""
+"""Pictures of shortages, distributions, costs and curves over time. They need the `plot` extra."""
 
 import io
 import os
@@ -14,25 +14,32 @@ from maint._core.extras import need
 from maint._core.model import Model
 from maint._core.parameters import as_numbers, unknown
 from maint._core.solution import Solution
-from maint._designs.goals import Prices, Require
-from maint._designs.grid import Vary, describe, read_axes
+from maint._designs.goals import Bound, Prices, Require
+from maint._designs.grid import Axis, Vary, read_axes, values_of
 from maint._designs.optimize import InfeasibleError, find_optimum
 from maint._designs.study import Study
 from maint.monitored import MonitoredUnit
 from maint.plot import _drawing
+from maint.plot._costs import draw_costs, mark_design
 from maint.plot._distribution import draw_distribution
 from maint.plot._drawing import Canvas
+from maint.plot._levels import draw_levels
 from maint.plot._profile import profile
+from maint.plot._shortage import chances_of_counts, draw_shortage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["action_limit", "cost", "distribution", "measure", "save", "transient"]
+__all__ = ["action_limit", "cost", "distribution", "measure", "save", "shortage", "transient"]
 
 
 def distribution(
-    model: Model[Any] | Solution, *, ax: "Axes | None" = None, labels: Mapping[str, str] | None = None
+    model: Model[Any] | Solution,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
 ) -> "Figure":
     """Draw the long-run chance of each state, or for a dedicated fleet that of each channel's.
 
@@ -44,23 +51,47 @@ def distribution(
         Where to draw, by default in a new figure.
     labels : dict, optional
         Your own words for the names of parameters and measures, or for "time".
+    time_unit : str, optional
+        The unit of the model's times and rates, such as "hour", for the axes to name.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    solved = model if isinstance(model, Solution) else None
-    model = _one_case(solved.model if solved else model)
-    if not isinstance(model, ChainModel):
-        raise TypeError(f"a {type(model).__name__} has no distribution over states; try {_own_picture(model)}")
-    need("matplotlib")
-    solution = solved or model.solve()
-    if np.ndim(solution.status):
-        raise ValueError("a distribution is drawn for the long run, but this solution is for given times")
-    if solution.status != "solved":
-        raise ValueError(f"the model is {solution.status}, so it has no long-run distribution")
-    canvas = Canvas(model, ax, labels)
+    solution = _long_run(model)
+    canvas = Canvas(solution.model, ax, labels, time_unit)
     draw_distribution(canvas, solution)
+    return canvas.figure
+
+
+def shortage(
+    model: Model[Any] | Solution,
+    name: str | None = None,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+) -> "Figure":
+    """Draw the long-run chance of each number of units being short.
+
+    Parameters
+    ----------
+    model : Model or Solution
+        A single case that is a Markov chain.
+    name : str, optional
+        The measure that counts what is short, which must be a whole number in each state. A model of your own needs it.
+    ax, labels, time_unit
+        As for `distribution`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    solution = _long_run(model)
+    name = name or solution.model._picture.short
+    chances = chances_of_counts(solution, name)
+    canvas = Canvas(solution.model, ax, labels, time_unit)
+    draw_shortage(canvas, name, chances)
     return canvas.figure
 
 
@@ -70,8 +101,10 @@ def cost(
     prices: Prices = None,
     require: Require = None,
     *,
+    today: bool = False,
     ax: "Axes | None" = None,
     labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
     **options: Any,
 ) -> "Figure":
     """Draw the cost over one or two varied parameters, with the best design marked.
@@ -82,7 +115,9 @@ def cost(
     ----------
     model, vary, prices, require, **options
         As for `maint.optimize`.
-    ax, labels
+    today : bool, optional
+        Whether to mark the model's own design as today's.
+    ax, labels, time_unit
         As for `distribution`.
 
     Returns
@@ -100,23 +135,31 @@ def cost(
     except InfeasibleError:
         best = None
 
-    canvas = Canvas(model, ax, labels)
-    name = canvas.label(study.pricing.name, "Total cost" if study.pricing.name == "total_cost" else "Cost")
-    if len(drawn.axes) == 1:
-        canvas.cost_curve(drawn)
-        title, upright = f"{name} by {canvas.word(drawn.axes[0].name)}", name
-    else:
-        canvas.cost_map(drawn, name)
-        title = f"{name} by {' and '.join(canvas.word(axis.name) for axis in drawn.axes)}"
-        upright = canvas.label(drawn.axes[1].name)
-    if best is None:
-        title += ": no design is feasible"
-    else:
-        place = [drawn.position(axis, best.design[axis.name]) for axis in drawn.axes]
-        design = describe({canvas.word(name): value for name, value in best.design.items()}, 4).replace("=", " ")
-        canvas.star(*[*place, best.cost][:2], label=f"Best: {design}; cost {_drawing.number(best.cost)}")
-    canvas.finish(title, canvas.label(drawn.axes[0].name), upright)
+    # A curve has room for the first measure that is required, on an axis of its own.
+    required = [bound.name for bound in study.bounds if bound.name in model._measures.keys() - {study.pricing.name}]
+    has_room = required and sum(len(axis.values) > 1 for axis in axes) <= 1
+    beside = profile(study, axes, required[0]) if has_room else None
+    own = _todays(Study(model, prices, None, options=options | {"errors": "nan"}), axes) if today else None
+
+    canvas = Canvas(model, ax, labels, time_unit)
+    draw_costs(canvas, study, drawn, (required[0], beside) if beside else None)
+    if best is not None:
+        mark_design(canvas, drawn, "Best", best.design, best.cost)
+    if own is not None and (best is None or own[0] != best.design):
+        mark_design(canvas, drawn, "Today", *own)
+    names = [axis.name for axis in drawn.axes]
+    title = f"{canvas.word(study.pricing.name)} by {' and '.join(map(canvas.word, names))}"
+    upright = canvas.label([*names, study.pricing.name][1])
+    canvas.finish(title + ": no design is feasible" * (best is None), canvas.label(names[0]), upright)
     return canvas.figure
+
+
+def _todays(study: Study, axes: Sequence[Axis]) -> tuple[dict[str, Any], float]:
+    """The model's own design, and its cost, which is NaN if it has no answer."""
+    design = values_of(study.model, axes)
+    if lacking := [name for name, value in design.items() if value is None or value == [None]]:
+        raise ValueError(f"today's design cannot be marked, because the model has no {lacking[0]}")
+    return design, float(study.judge({name: np.array([value]) for name, value in design.items()}).cost[0])
 
 
 def measure(
@@ -124,8 +167,10 @@ def measure(
     vary: Vary,
     name: str | None = None,
     *,
+    require: Require = None,
     ax: "Axes | None" = None,
     labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
     **options: Any,
 ) -> "Figure":
     """Draw a measure over one varied parameter, with a curve for each value of a second.
@@ -137,7 +182,9 @@ def measure(
     name : str, optional
         By default the model's main measure. One that is per channel has a curve for each channel, unless it is named
         with its channel, as in "unserved_2".
-    ax, labels
+    require : dict, optional
+        As for `maint.optimize`. What is required of the measure is drawn as a level.
+    ax, labels, time_unit
         As for `distribution`.
 
     Returns
@@ -147,9 +194,10 @@ def measure(
     axes = read_axes(model, vary)
     name = name or model._picture.headline or next(iter(model._measures))
     need("matplotlib")
+    bounds = _bounds(model, require)
     drawn = profile(Study(model, None, None, options=options), axes, name)
 
-    canvas = Canvas(model, ax, labels)
+    canvas = Canvas(model, ax, labels, time_unit)
     across, *others = drawn.axes
     curves = drawn.values.reshape(len(across.values), -1).T
     if others:
@@ -159,6 +207,7 @@ def measure(
     else:
         channels = np.arange(1, len(curves) + 1)
         canvas.along(drawn, curves, [f"Channel {k}" if len(curves) > 1 else "" for k in channels], "Channel", channels)
+    draw_levels(canvas, bounds, [name], curves)
     title = f"{canvas.word(name)} by {' and '.join(canvas.word(axis.name) for axis in drawn.axes)}"
     canvas.finish(title, canvas.label(across.name), canvas.label(name))
     return canvas.figure
@@ -170,8 +219,10 @@ def transient(
     measures: str | Sequence[str] | None = None,
     start: Any = None,
     *,
+    require: Require = None,
     ax: "Axes | None" = None,
     labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
 ) -> "Figure":
     """Draw measures over time.
 
@@ -185,7 +236,9 @@ def transient(
         By default a few that suit the model.
     start : optional
         As for the model's `transient`.
-    ax, labels
+    require : dict, optional
+        As for `maint.optimize`. What is required of the measures that are drawn is shown as levels.
+    ax, labels, time_unit
         As for `distribution`.
 
     Returns
@@ -201,7 +254,7 @@ def transient(
     if moments.ndim != 1 or not moments.size:
         raise ValueError(f"times must be a list of times, or one positive time at which to end, not {times!r}")
     need("matplotlib")
-    moments = np.sort(moments)
+    moments, bounds = np.sort(moments), _bounds(model, require)
     known = source.transient(moments, start=start).to_dict()
     usual = model._picture.over_time or list(known)[: _drawing.MOST_NAMED]
     chosen = [measures] if isinstance(measures, str) else list(measures or usual)
@@ -209,18 +262,19 @@ def transient(
         if name not in known:
             raise ValueError(unknown("measure", name, known))
 
-    canvas = Canvas(model, ax, labels)
+    canvas = Canvas(model, ax, labels, time_unit)
     if measures is None and model._channels > _drawing.MOST_NAMED - 1:
         chosen = chosen[:1]
     curves, names = [], []
     for name in chosen:
         curves += list(np.atleast_2d(known[name].T))
         if known[name].ndim == 1:
-            names.append(canvas.word(name) if len(chosen) > 1 else "")
+            names.append(canvas.with_unit(name) if len(chosen) > 1 else "")
         else:
-            names += [canvas.word(f"{name}_{k}") for k in range(1, model._channels + 1)]
+            names += [canvas.with_unit(f"{name}_{k}") for k in range(1, model._channels + 1)]
     channels = np.arange(1, len(curves) + 1) if len(chosen) == 1 else None
     canvas.curves(moments, np.array(curves), names, "Channel", channels, dots=len(moments) <= _drawing.MOST_DOTS)
+    draw_levels(canvas, bounds, chosen)
     if len(chosen) == 1 or (measures is None and model._channels):
         upright = canvas.label(chosen[0])
     else:
@@ -230,14 +284,20 @@ def transient(
     return canvas.figure
 
 
-def action_limit(unit: MonitoredUnit, *, ax: "Axes | None" = None, labels: Mapping[str, str] | None = None) -> "Figure":
+def action_limit(
+    unit: MonitoredUnit,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+) -> "Figure":
     """Draw the cost of a monitored unit against its action limit, with the best limit marked, and its own.
 
     Parameters
     ----------
     unit : MonitoredUnit
         A single case.
-    ax, labels
+    ax, labels, time_unit
         As for `distribution`.
 
     Returns
@@ -253,7 +313,7 @@ def action_limit(unit: MonitoredUnit, *, ax: "Axes | None" = None, labels: Mappi
     limits = np.union1d(np.linspace(unit.start, unit.threshold, 401), [solution.action_limit for solution in marked])
     costs = unit.replace(action_limit=limits).solve().cost
 
-    canvas = Canvas(unit, ax, labels)
+    canvas = Canvas(unit, ax, labels, time_unit)
     canvas.curves(limits, costs[None], [""])
     for solution in marked:
         words = f"{canvas.word('action_limit')} {solution.action_limit:.4g}; cost {_drawing.number(solution.cost)}"
@@ -293,6 +353,31 @@ def _check_output(path: str | os.PathLike[str]) -> str:
     if suffix not in known:
         raise ValueError(f"cannot tell the picture format of {os.fspath(path)!r}: end its name in .png, .svg or .pdf")
     return suffix
+
+
+def _long_run(given: Any) -> Any:
+    """The long-run solution of a single case that is a Markov chain, from that or from its model."""
+    solved = given if isinstance(given, Solution) else None
+    model = _one_case(solved.model if solved else given)
+    if not isinstance(model, ChainModel):
+        raise TypeError(f"a {type(model).__name__} has no distribution over states; try {_own_picture(model)}")
+    need("matplotlib")
+    solution = solved or model.solve()
+    if np.ndim(solution.status):
+        raise ValueError("a distribution is drawn for the long run, but this solution is for given times")
+    if solution.status != "solved":
+        raise ValueError(f"the model is {solution.status}, so it has no long-run distribution")
+    return solution
+
+
+def _bounds(model: Model[Any], require: Require) -> list[Bound]:
+    """A misspelt name would otherwise only leave its level out."""
+    bounds = Study(model, None, require).bounds
+    if model._measures:
+        known = [*model._measures, *model._parameters, "cost", "total_cost"]
+        if strangers := [bound.name for bound in bounds if bound.name not in known]:
+            raise ValueError(unknown("measure", strangers[0], known))
+    return bounds
 
 
 def _one_case(model: Any) -> Model[Any]:

@@ -6,9 +6,7 @@ import numpy as np
 
 from ctmc._limits import limits
 from maint._core.moves import read_amounts
-from maint.plot._drawing import Canvas, likely
-
-_SHARE = "Share of time (%)"
+from maint.plot._drawing import SHARE, Canvas, likely
 
 
 def draw_distribution(canvas: Canvas, solution: Any) -> None:
@@ -23,13 +21,17 @@ def draw_distribution(canvas: Canvas, solution: Any) -> None:
         states = np.column_stack([amounts[name] for name in names]).astype(int)
 
     states = states.astype(np.int64)
+    if len(names) == 2:  # Where one variable fixes the other, a map would be a line on an empty sheet.
+        likelier = states[chances > 0]
+        if fixing := [column for column in (0, 1) if len(np.unique(likelier[:, column])) == len(likelier)]:
+            names, states = [names[fixing[-1]]], states[:, fixing[-1:]]
     lowest = states.min(axis=0)
     if len(names) == 2:
         grid = np.zeros(_extent(states.max(axis=0) - lowest + 1))
         np.add.at(grid, tuple((states - lowest).T), chances)
         rows, columns = likely(grid.sum(axis=1)), likely(grid.sum(axis=0))
         shown = 100 * grid[np.ix_(rows, columns)]
-        canvas.cells(columns + lowest[1], rows + lowest[0], shown, _SHARE, cmap="Blues", vmin=0)
+        canvas.cells(columns + lowest[1], rows + lowest[0], shown, SHARE, cmap="Blues", vmin=0)
         canvas.finish("Long-run distribution", canvas.label(names[1]), canvas.label(names[0]))
         return
     (length,) = _extent([states.max() - lowest.min() + 1])
@@ -38,7 +40,7 @@ def draw_distribution(canvas: Canvas, solution: Any) -> None:
     words = [canvas.word(name) if len(names) > 1 else "" for name in names]
     canvas.curves(held + lowest.min(), 100 * curves[:, held], words, dots=True)
     canvas.ax.set_ylim(bottom=0)
-    canvas.finish("Long-run distribution", canvas.label(names[0]) if len(names) == 1 else "Value", _SHARE)
+    canvas.finish("Long-run distribution", canvas.label(names[0]) if len(names) == 1 else "Value", SHARE)
 
 
 def _extent(lengths: Any) -> list[int]:
@@ -51,4 +53,4 @@ def _by_channel(canvas: Canvas, chances: Any, model: Any, counted: str, noted: s
     names = [f"Channel {k} ({noted} {value})" for k, value in enumerate(getattr(model, noted), 1)]
     canvas.curves(held, 100 * chances[:, held], names, "Channel", np.arange(1, len(names) + 1), dots=True)
     canvas.ax.set_ylim(bottom=0)
-    canvas.finish("Long-run distribution in each channel", canvas.label(counted), _SHARE)
+    canvas.finish("Long-run distribution in each channel", canvas.label(counted), SHARE)

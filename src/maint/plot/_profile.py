@@ -33,9 +33,13 @@ class Profile:
         return np.arange(len(axis.values)) if self.is_named(axis) else axis.values
 
     def position(self, axis: Axis, value: Any) -> float:
+        """The place of a value along an axis, or NaN if the picture does not have it."""
         if not self.is_named(axis):
-            return value
-        return int((axis.values == value).reshape(len(axis.values), -1).all(axis=1).argmax())
+            return value if np.ndim(value) == 0 and axis.values[0] <= value <= axis.values[-1] else np.nan
+        if np.ndim(value) >= axis.values.ndim:
+            return np.nan
+        matches = (axis.values == value).reshape(len(axis.values), -1).all(axis=1)
+        return int(matches.argmax()) if matches.any() else np.nan
 
     def texts(self, axis: Axis) -> list[str]:
         return ["/".join(f"{number:.4g}" for number in np.atleast_1d(value)) for value in axis.values]

@@ -118,6 +118,8 @@ class SparesNetwork(ChainModel[SparesSolution]):
         over_time=("in_stock", "broken", "missing"),
         over_time_label="Expected number of units",
         fresh_start="all units in working order",
+        short="missing",
+        of_one_case="shortage",
     )
 
     spares = Count("spare units")

@@ -65,6 +65,8 @@ class StandInNetwork(ChainModel[StandInSolution]):
         over_time_label="Expected number of units",
         fresh_start="all units in working order",
         drawn_by=("missing", "standing_in"),
+        short="missing",
+        of_one_case="shortage",
     )
 
     active_units = Count("sites, each with a unit of its own", least=1)
