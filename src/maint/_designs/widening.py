@@ -122,5 +122,7 @@ def _passed(axes: Sequence[Axis], design: dict[str, Any]) -> Ends:
 
 
 def _widen(ends: Ends) -> str:
-    ranges = (f"{name} {'upward' if end == 'high' else 'downward'}" for name, end in ends.items())
-    return f"widen the range of {' and that of '.join(ranges)}"
+    ways = {"high": "upward", "low": "downward"}
+    names = {way: [name for name, own in ends.items() if own == end] for end, way in ways.items()}
+    moves = (f"{' and '.join(own)} {way}" for way, own in names.items() if own)
+    return f"widen the range{'s' * (len(ends) > 1)} of {', and of '.join(moves)}"

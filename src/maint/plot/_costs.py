@@ -15,6 +15,7 @@ from maint.plot._profile import Profile
 
 _MOST_FIGURES = 900  # cells; no page has room for the figures of more
 _CELL = 0.34  # the side of a cell in which a figure is easily read, in inches
+_MOST_TICKS = 6  # values along a side that each get a tick
 _MOST_SPELT = 2  # requirements that the legend spells out
 
 
@@ -100,8 +101,11 @@ def _map(canvas: Canvas, drawn: Profile, name: str, misses: str) -> None:
         if mask.any():
             canvas.cells(x, y, np.where(mask, 0.0, np.nan), None, cmap=colours.ListedColormap([grey]))
             canvas.patches.append(patch(color=grey, label=canvas.entry(label)))
-    canvas.scale(drawn, 0)
-    canvas.scale(drawn, 1)
+    for which, side in enumerate((canvas.ax.xaxis, canvas.ax.yaxis)):
+        canvas.scale(drawn, which)
+        axis = drawn.axes[which]
+        if len(axis.values) <= _MOST_TICKS and not drawn.is_named(axis):
+            side.set_ticks(axis.values, [number(value) for value in axis.values])
     if values.size <= _MOST_FIGURES and not np.isnan(values).all():
         from maint.plot._figures import CellFigures  # It imports Matplotlib.
 

@@ -8,7 +8,7 @@ from matplotlib.transforms import offset_copy
 
 from ctmc._types import Floats
 
-_LARGEST, _EASY, _SMALLEST = 9.0, 6.5, 5.0  # sizes of type, in points
+_LARGEST, _EASY, _SMALLEST = 9.0, 7.5, 5.0  # sizes of type, in points
 _FILL = 0.82  # the share of a cell that its figure may take
 _DIGIT = 0.64  # the breadth of a digit, over the size of the type
 
