@@ -18,6 +18,7 @@ MODULES += [f"maint.{name}" for name in ("on_demand", "dedicated", "spares", "mo
 
 # Users build none of these.
 RESULTS = (maint.Solution, maint.Simulation, maint.Optimum, maint.WearFit, maint.Scenario, ctmc.StationaryResult)
+RESULTS += (maint.RatesFit,)
 
 
 def public_things():

@@ -14,8 +14,8 @@ from maint._cli.options import add_conventions, add_dates, add_results, add_time
 from maint._cli.output import Output
 from maint._core.time_units import SECONDS, time_unit_named
 from maint._designs.notes import Notes
-from maint._files import log_columns
-from maint._files.log_columns import FLAGS, MEANINGS, UNIT
+from maint._files import log_headings
+from maint._files.log_headings import FLAGS, MEANINGS, UNIT
 from maint._files.log_rows import folded
 from maint._files.logs import Choices, LogFile, read_log
 from maint._files.sheet import Conventions
@@ -155,7 +155,7 @@ def _by_group(file: LogFile, options: argparse.Namespace, window: Window) -> Ite
 def _refuse_parts_of_the_fleet(file: LogFile) -> None:
     """A group may be a kind of fault, which any unit can have, or a part of the fleet, which has a size of its own."""
     name, owners = key(file.by or ""), file.log.owners
-    is_doubtful = bool(log_columns.PLACE.search(name) or _KINDS_OF_UNIT.search(name))
+    is_doubtful = bool(log_headings.PLACE_WORDS.search(name) or _KINDS_OF_UNIT.search(name))
     if owners is not None:
         named = len(np.unique(owners))
         if sum(len(np.unique(owners[rows])) for rows in file.groups.values()) == named and len(file.groups) > 1:

@@ -1,5 +1,6 @@
 """What `maint rates` says to a reader."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ctmc._command import printable
 from maint._cli.layout import listing, spell
-from maint._files.log_columns import BEGAN, MEANINGS, UNIT, WORK
+from maint._files.log_headings import BEGAN, MEANINGS, UNIT, WORK
 from maint._files.logs import LogFile
 from maint._files.units import in_words, plural
 from maint._rates import RatesFit
@@ -17,8 +18,8 @@ from maint._rates.result import ESTIMATES
 _DIGITS = 4
 _VERDICTS = {True: "fits", False: "does not fit", None: "cannot tell"}
 _ADVICE = {
-    "repair_times": "Widths of the intervals for repairs are off by about that factor. Run `maint simulate` with the "
-    "[durations] below.",
+    "repair_times": "With that spread, a truer 95% interval of mttr is about {}. To see what the spread does to a "
+    "design, run `maint simulate` with the [durations] below.",
     "clustering": "The models assume failures at random, so the intervals and their figures for shortages may be off.",
     "trend": "The rate above is the mean of the window; for today's, fit its later part with --from.",
     "units_alike": "The rate above is the mean of the fleet; --by with the column of units shows each one's.",
@@ -55,16 +56,15 @@ def readable(
     for name, check in fit.checks.items():
         chance = "" if check.fits is None else "p < 0.001" if check.p_value < 1e-3 else f"p = {check.p_value:.2g}"
         verdicts.append((_VERDICTS[check.fits], chance, check.words))
-        verdicts += [("", "", _ADVICE[name])] * (check.fits is False)
+        verdicts += [("", "", _ADVICE[name].format(_interval_of_any_shape(fit)))] * (check.fits is False)
     yield from listing(verdicts, width)
     yield from ("", "# For a scenario, in place of its own lines for these:", *scenario)
 
 
 def _facts(file: LogFile, outages: Outages, is_given: tuple[bool, bool], fit: RatesFit) -> Iterator[tuple[str, str]]:
-    sources = (
-        f"{' with '.join(map(repr, names))} says {MEANINGS[role]}" for role, names in file.headings.items() if names
-    )
-    yield "columns", "; ".join(sources)
+    used = [(role, names) for role, names in file.headings.items() if names]
+    for row, (role, names) in enumerate(used):
+        yield "" if row else "columns", f"{' with '.join(map(repr, names))} says {MEANINGS[role]}"
     length = _figure(fit, outages.window.end - outages.window.start, 1, digits=6)
     yield "window", f"{spell_moment(fit.start)} to {spell_moment(fit.end)}, which is {length}"
     defaults = [("--from", "starts at the first failure"), ("--to", "ends at the last event")]
@@ -109,6 +109,12 @@ def _figure(fit: RatesFit, value: float, power: int, digits: int = _DIGITS) -> s
 
 def _interval(fit: RatesFit, name: str) -> str:
     return " to ".join(spell(end, 3) for end in fit.interval(name))
+
+
+def _interval_of_any_shape(fit: RatesFit) -> str:
+    """The logarithm of the mean of n repairs has a standard error of about their variation over the root of n."""
+    factor = math.exp(1.96 * fit.repair_cv / math.sqrt(max(fit.repairs, 1)))
+    return f"{spell(fit.mttr / factor, 3)} to {_figure(fit, fit.mttr * factor, 1, digits=3)}"
 
 
 def _counted(count: int, thing: str) -> str:

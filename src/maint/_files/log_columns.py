@@ -7,21 +7,41 @@ refused with the option that settles it.
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cache
 
 from maint._files.columns import MISSING, _find, holds_measures
 from maint._files.dates import is_date, is_time_of_day, unpacked
+from maint._files.log_headings import (
+    BEGAN,
+    DOWN,
+    FAILED,
+    FAILURE_WORDS,
+    FLAGS,
+    GAP_WORDS,
+    LENGTH_WORDS,
+    MACHINE_WORDS,
+    MEANINGS,
+    MOMENT_WORDS,
+    NO_TIME_WORDS,
+    OTHER_TIME_WORDS,
+    PLACE_WORDS,
+    REPAIRED,
+    RESTORED_WORDS,
+    STEMS_OF_ORDERS,
+    TIME_WORDS,
+    UNIT,
+    WORK,
+    WORK_WORDS,
+    bare_name,
+    length_role,
+    moment_role,
+    stem_of,
+)
 from maint._files.numbers import splits
 from maint._files.sheet import Sheet
-from maint._files.text import key, without_unit
+from maint._files.text import key
 from maint._files.times import _unit_of, gives_time_units
-from maint._files.units import Unit, base_named, heading_splits, read_unit
+from maint._files.units import Unit, base_named
 
-FAILED, BEGAN, REPAIRED, DOWN, WORK, UNIT = "failed", "began", "repaired", "down", "work", "unit"
-FLAGS = {FAILED: "--failed", BEGAN: "--began", REPAIRED: "--repaired"}
-FLAGS |= {DOWN: "--downtime", WORK: "--repair-time", UNIT: "--unit"}
-MEANINGS = {FAILED: "when units failed", BEGAN: "when work began", REPAIRED: "when units were up again"}
-MEANINGS |= {DOWN: "how long units were down", WORK: "how long the work took", UNIT: "which unit failed"}
 DATES, CLOCKS, NUMBERS, TEXT, EMPTY = "dates", "times of day", "numbers", "text", "empty"
 
 # What stands in place of a time that has not come yet. Databases also write their first or last date there.
@@ -35,63 +55,13 @@ NOT_YET = re.compile(
 SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
 
 
-def _words(text: str) -> re.Pattern[str]:
-    return re.compile(rf"(?:^|_)(?:{'|'.join(text.split())})(?=_|$)")
-
-
-_FAILURE = _words(
-    r"fail(?:ed|ures?)? faults? broken? breakdown down(?:time)? outage stopped stoppage tripped occurr?ed offline "
-    r"malfunction\w* out_of_service ausf[aä]ll\w* ausgefallen störung\w* stillstand\w* panne fall[ao] avería guasto"
-)
-_REPORT = _words(
-    r"report(?:ed)? open(?:ed)? raised created? logged request(?:ed)? notifi\w+ detected found incident "
-    r"gemeldet meldung\w*"
-)
-_START = _words(r"start(?:ed)? beg[aiu]n from since \w*beginn von début inicio inizio")
-_END = _words(r"end(?:ed)? stop finish(?:ed)? complet\w+ done until till to(?=$|_date|_time) \w*ende bis fin fine")
-_RESTORED = _words(
-    r"repaired restor\w+ fixed return(?:ed)? back (?<!ed_)up online resolved resolution recover\w+ "
-    r"restart(?:ed)? cleared rts behoben repariert réparée? reparad[oa] riparato hersteld"
-)
-_CLOSED = _words(r"closed? closure closing geschlossen abgeschlossen clôture cierre")
-_WORK = _words(r"repairs? work(?!_order) job fix wrench maintenance reparatur\w* arbeit\w* réparation reparación")
-_ARRIVED = _words(r"arriv\w+ attended on_site respon[ds]\w*")
-_LENGTH = _words(r"duration length elapsed \w*dauer durée duración durata time_to m?ttr")
-_PLANNED = _words(r"plan(?:ned)? sched\w* due target\w* est estimated? expected promised deadline geplant\w* soll\w*")
-_OTHER_TIMES = _words(
-    r"labou?r man(?:hours)? wait\w* delay travel operating running runtime run meter odometer age uptime between "
-    r"to_failure m?tbf m?ttf install\w* last previous next updated modified parts?"
-)
-_NO_TIME = _words(
-    r"id no nr num number code costs? price type class mode cause rate count qty quantity priority severity by "
-    r"order ticket"
-)
-_TIME = _words(r"date datum fecha datetime timestamp time \w*zeit heure hora when at on day t")
-_MOMENT = _words(r"date datum fecha datetime timestamp when at on went")
-_MACHINE = re.compile(
-    r"(?:(?:failed|fleet)_)?(?:unit|asset|equip(?:ment)?|machine|server|host(?:name)?|node|device|vehicle|truck|bus"
-    r"|aircraft|tail|drone|pump|turbine|compressor|generator|conveyor|crane|robot|forklift|locomotive|serial|sn|s_n|tag"
-    r"|registration|pumpe|maschine|anlage|gerät|fahrzeug|pompe|équipement|bomba|máquina|equipo|macchina)"
-    r"(?:_?(?:id|no|nr|num|number|code|name|tag))?"
-)
-_OF_THE_ORDER = ("", "stamp", "day", "when", "event", "order", "wo", "workorder", "job")  # as in "Order date"
-_GAPS = _words(r"between to_failure since_last uptime m?tbf m?ttf")
-PLACE = _words(r"site plant location depot line area building region station factory rack standort werk")
-
-
-def is_expected(heading: str) -> bool:
-    """Whether a heading is one that logs have."""
-    name = _name(heading)
-    return bool(_moment_role(name) or _length_role(name) or _MACHINE.fullmatch(name) or _MOMENT.search(name))
-
-
 def find_log_columns(sheet: Sheet) -> list[str]:
     """The columns that show a table to be a log of faults: one of failures, and one of repairs or of time down."""
     guess = _Guess(sheet, [])
     failed, repaired = ([heading for _, heading in guess.ranked(role)] for role in (FAILED, REPAIRED))
     ends = repaired + [heading for role in (DOWN, WORK) for _, heading in guess.ranked(role)]
     speaks_of_faults = any(
-        words.search(_name(name)) for name in failed + ends for words in (_FAILURE, _WORK, _RESTORED)
+        words.search(bare_name(name)) for name in failed + ends for words in (FAILURE_WORDS, WORK_WORDS, RESTORED_WORDS)
     )
     return failed + ends if failed and ends and speaks_of_faults else []
 
@@ -127,13 +97,13 @@ def choose_columns(sheet: Sheet, named: Mapping[str, Sequence[str]], ignored: Se
 def _refuse_lacking(sheet: Sheet, chosen: Mapping[str, list[str]]) -> None:
     timed = [name for name in sheet.columns if kind_of(sheet, name) != TEXT and name not in chosen[FAILED]]
     choices = f"one of {', '.join(map(repr, timed))}" if timed else "such a column"
-    if gaps := [name for name in chosen[FAILED] or timed if _GAPS.search(_name(name))]:
+    if gaps := [name for name in chosen[FAILED] or timed if GAP_WORDS.search(bare_name(name))]:
         raise ValueError(
             f"{sheet.name}: {gaps[0]!r} holds times between failures, but a log says {MEANINGS[FAILED]}, on one clock "
             "for the whole fleet; pass --failed with such a column"
         )
     if not chosen[FAILED]:
-        texts = [name for name in sheet.columns if name not in timed and _moment_role(_name(name)) and _stem(name)]
+        texts = [name for name in sheet.columns if name not in timed and moment_role(bare_name(name)) and stem_of(name)]
         odd = [cell for name in texts for cell in sheet.columns[name][:1] if re.search(r"\d", cell)]
         form = f"; {odd[0]!r} is neither a number nor a date such as 2026-03-31 14:00" if odd else ""
         raise ValueError(
@@ -155,19 +125,9 @@ def unit_of(sheet: Sheet, heading: str) -> Unit | None:
 
 def _is_timed(sheet: Sheet, heading: str) -> bool:
     """Whether the heading or the cells of a column of numbers speak of time."""
-    name, cell = _name(heading), next(filter(None, sheet.columns[heading]), "")
-    is_worded = "time" in name or any(words.search(name) for words in (_TIME, _LENGTH, _OTHER_TIMES))
+    name, cell = bare_name(heading), next(filter(None, sheet.columns[heading]), "")
+    is_worded = "time" in name or any(words.search(name) for words in (TIME_WORDS, LENGTH_WORDS, OTHER_TIME_WORDS))
     return bool(is_worded or unit_of(sheet, heading) or re.search(r"\d:\d|\d ?[^\W\d]", cell))
-
-
-def speaks_of_time_down(heading: str) -> bool:
-    """Whether a length is clearly the whole time down, as a bare Duration is not."""
-    return _length_role(_name(heading)) == (DOWN, 0)
-
-
-def may_be_a_moment(heading: str) -> bool:
-    """Whether the heading of a length could also be that of the repair's end, as Repair time could."""
-    return not (speaks_of_time_down(heading) or _LENGTH.search(_name(heading)))
 
 
 def warn_of_unused(sheet: Sheet, chosen: Mapping[str, list[str]], settled: Sequence[str]) -> None:
@@ -175,8 +135,10 @@ def warn_of_unused(sheet: Sheet, chosen: Mapping[str, list[str]], settled: Seque
     used = {*settled, *(heading for headings in chosen.values() for heading in headings)}
     names = []
     for heading in (heading for heading in sheet.columns if heading not in used):
-        name, kind, cells = _name(heading), kind_of(sheet, heading), set(sheet.columns[heading]) - {""}
-        if kind in (DATES, CLOCKS) or (kind == NUMBERS and _is_timed(sheet, heading) and not _NO_TIME.search(name)):
+        name, kind, cells = bare_name(heading), kind_of(sheet, heading), set(sheet.columns[heading]) - {""}
+        if kind in (DATES, CLOCKS) or (
+            kind == NUMBERS and _is_timed(sheet, heading) and not NO_TIME_WORDS.search(name)
+        ):
             flags = ", ".join(FLAGS[role] for role in ((DOWN, WORK) if kind == NUMBERS else (FAILED, BEGAN, REPAIRED)))
             doubt = f"holds times but is not used; pass it to one of {flags} if it should be"
         elif kind == NUMBERS and cells != {"1"} and re.search(r"qty|quantity|count|failures|faults|units|anzahl", name):
@@ -199,7 +161,7 @@ def kind_of(sheet: Sheet, heading: str) -> str:
     sample = [cell for cell in dict.fromkeys(cells[:200] + cells[-20:]) if not NOT_YET.fullmatch(cell)][:25]
     if not sample:
         return EMPTY
-    is_dated = _MOMENT.search(_name(heading)) and re.search("dat|fecha", _name(heading))
+    is_dated = MOMENT_WORDS.search(bare_name(heading)) and re.search("dat|fecha", bare_name(heading))
     kinds = [
         DATES
         if is_date(cell) or (len(cell) > 7 and unpacked([cell], False)) or (is_dated and SERIAL.fullmatch(cell))
@@ -218,45 +180,6 @@ def _is_unit(rest: str) -> bool:
     return all(word == "m" or base_named(word) for word in re.findall(r"[^\W\d]+", rest))
 
 
-@cache
-def _name(heading: str) -> str:
-    """The words of a heading without its unit."""
-    bare = next((name for name, unit in heading_splits(heading) if unit and read_unit(unit)), heading)
-    return key(without_unit(bare)) or key(heading)
-
-
-def _moment_role(name: str) -> tuple[str, int] | None:
-    """What a moment with this heading is, and its rank: a failure comes before its report, which is second best."""
-    if _PLANNED.search(name) or _OTHER_TIMES.search(name):
-        return None
-    if _RESTORED.search(name) or (_END.search(name) and _FAILURE.search(name)):
-        return REPAIRED, 0
-    if _END.search(name) or _CLOSED.search(name):
-        return REPAIRED, 1 if _END.search(name) else 2
-    if _FAILURE.search(name):
-        return FAILED, 0
-    if _REPORT.search(name):
-        return FAILED, 1
-    if _START.search(name):
-        return (BEGAN, 0) if _WORK.search(name) or name in ("began", "begun") else (FAILED, 2)
-    return (BEGAN, 2) if _ARRIVED.search(name) else (REPAIRED, 1) if re.search("r[eé]pa[ir]|fix", name) else None
-
-
-def _length_role(name: str) -> tuple[str, int] | None:
-    """What a length of time with this heading is, and its rank."""
-    if any(words.search(name) for words in (_PLANNED, _OTHER_TIMES, _NO_TIME, _MOMENT, _START, _ARRIVED)):
-        return None
-    if re.search("down|outage|stoppage|stillstand|ausfall(?:zeit|dauer)|out_of_service", name):
-        return None if _END.search(name) or _RESTORED.search(name) else (DOWN, 0)
-    if _WORK.search(name) or name in ("ttr", "mttr"):
-        return None if _END.search(name) else (WORK, 0)
-    return (DOWN, 1) if _LENGTH.search(name) else None
-
-
-def _stem(heading: str) -> str:
-    return re.sub(r"date|datum|time|(?:uhr)?zeit|fecha|hora|heure|_of|[_\d]", "", _name(heading))
-
-
 class _Guess:
     """The columns that are still free, and what they may be. In a log with dates, no moment is a plain number."""
 
@@ -264,7 +187,7 @@ class _Guess:
         self._sheet, self._kinds = sheet, {heading: kind_of(sheet, heading) for heading in sheet.columns}
         self._free = [heading for heading in sheet.columns if heading not in taken]
         dated = [name for name, kind in self._kinds.items() if kind == DATES]
-        self._has_dates = any(name in taken or not _OTHER_TIMES.search(_name(name)) for name in dated)
+        self._has_dates = any(name in taken or not OTHER_TIME_WORDS.search(bare_name(name)) for name in dated)
 
     def ranked(self, role: str) -> list[tuple[int, str]]:
         """The free columns that may have a role, the likeliest first."""
@@ -272,17 +195,17 @@ class _Guess:
         return sorted(found, key=lambda pair: pair[0])
 
     def _role(self, heading: str) -> tuple[str, int] | None:
-        name, kind, cells = _name(heading), self._kinds[heading], self._sheet.columns[heading]
-        moment, length = _moment_role(name), _length_role(name)
+        name, kind, cells = bare_name(heading), self._kinds[heading], self._sheet.columns[heading]
+        moment, length = moment_role(name), length_role(name)
         if kind == DATES:
-            return moment or ((FAILED, 3) if _stem(heading) in _OF_THE_ORDER else None)
-        if kind in (TEXT, EMPTY) or _NO_TIME.search(name):
+            return moment or ((FAILED, 3) if stem_of(heading) in STEMS_OF_ORDERS else None)
+        if kind in (TEXT, EMPTY) or NO_TIME_WORDS.search(name):
             return None
         if length == (WORK, 0) and not _is_timed(self._sheet, heading):  # A column called Job only numbers them.
             length = None
         if self._has_dates:
             return moment if SERIAL.fullmatch(cells[0]) and not length else length
-        is_bare = not _stem(heading) or bool(base_named(name))
+        is_bare = not stem_of(heading) or bool(base_named(name))
         return length or moment or ((FAILED, 3) if is_bare and kind == NUMBERS else None)
 
     def take(self, role: str) -> list[str]:
@@ -301,8 +224,10 @@ class _Guess:
 
     def still_empty(self) -> list[str]:
         """The column for the ends, in a log whose repairs are all open."""
-        empty = [name for name in self._free if self._kinds[name] == EMPTY and not _NO_TIME.search(_name(name))]
-        return [name for name in empty if (_moment_role(_name(name)) or ("",))[0] == REPAIRED][:1]
+        empty = [
+            name for name in self._free if self._kinds[name] == EMPTY and not NO_TIME_WORDS.search(bare_name(name))
+        ]
+        return [name for name in empty if (moment_role(bare_name(name)) or ("",))[0] == REPAIRED][:1]
 
     def with_time_of_day(self, role: str, chosen: Mapping[str, list[str]]) -> list[str]:
         """A moment's columns, with its time of day if that has a column of its own.
@@ -319,7 +244,7 @@ class _Guess:
         clocks = [heading for heading in self._free if self._kinds[heading] == CLOCKS]
         for heading in clocks:
             if self._is_time_of(role, heading, own[0] if own else None):
-                if _length_role(_name(heading)) and len(clocks if role == FAILED else failed) == 1:
+                if length_role(bare_name(heading)) and len(clocks if role == FAILED else failed) == 1:
                     raise ValueError(
                         f"{self._sheet.name}: {heading!r} may be a time of day or a length of time; pass {FLAGS[role]} "
                         f"{own[0]!r} {FLAGS[role]} {heading!r} for the one, or --downtime {heading!r} for the other"
@@ -330,24 +255,26 @@ class _Guess:
 
     def _is_time_of(self, role: str, clock: str, date: str | None) -> bool:
         """Whether a column of times of day is named for an event or like its `date`, or is a bare Time beside that."""
-        name, headings = _name(clock), list(self._sheet.columns)
-        if _LENGTH.search(name) or name == "downtime" or (_length_role(name) and unit_of(self._sheet, clock)):
+        name, headings = bare_name(clock), list(self._sheet.columns)
+        if LENGTH_WORDS.search(name) or name == "downtime" or (length_role(name) and unit_of(self._sheet, clock)):
             return False
-        if date and (_stem(clock) == _stem(date) or (not _stem(clock) and headings[headings.index(clock) - 1] == date)):
+        if date and (
+            stem_of(clock) == stem_of(date) or (not stem_of(clock) and headings[headings.index(clock) - 1] == date)
+        ):
             return True
-        event, rank = _moment_role(name) or ("", 0)
+        event, rank = moment_role(name) or ("", 0)
         if (event, rank) == (FAILED, 2):  # A bare Start is the failure's only where its date is bare too.
-            return role == BEGAN or (role == FAILED and not _stem(date or ""))
-        return event == role and not (_length_role(name) and date is None)
+            return role == BEGAN or (role == FAILED and not stem_of(date or ""))
+        return event == role and not (length_role(name) and date is None)
 
     def take_unit(self) -> list[str]:
         """The column that names the units. Of several, such as a number and a name, any will do if they agree."""
         sheet, columns = self._sheet, self._sheet.columns
-        found = [heading for heading in self._free if _MACHINE.fullmatch(key(heading)) and any(columns[heading])]
+        found = [heading for heading in self._free if MACHINE_WORDS.fullmatch(key(heading)) and any(columns[heading])]
         found = [name for name in found if not (holds_measures(columns[name]) or gives_time_units(sheet, name))]
         if not found:
             return []
-        places = [heading for heading in self._free if PLACE.search(key(heading))]
+        places = [heading for heading in self._free if PLACE_WORDS.search(key(heading))]
         for other in found[1:] + places:
             pairs = {pair for pair in zip(columns[found[0]], columns[other], strict=True) if all(pair)}
             firsts, seconds = ({pair[side] for pair in pairs} for side in (0, 1))

@@ -7,7 +7,7 @@ from collections.abc import Container, Mapping, Sequence
 from maint._core.parameters import unknown
 from maint._files.columns import _find
 from maint._files.dates import is_date
-from maint._files.log_columns import DOWN, FAILED, UNIT, WORK
+from maint._files.log_headings import DOWN, FAILED, UNIT, WORK
 from maint._files.sheet import Sheet
 from maint._files.text import key
 from maint._files.totals import KEEP, is_total_label

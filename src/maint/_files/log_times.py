@@ -12,13 +12,15 @@ from ctmc._types import Floats
 from maint._core.time_units import SECONDS
 from maint._files.dates import DateReader, from_serial, is_date, is_time_of_day, unpacked
 from maint._files.figures import Clock, Slot
-from maint._files.log_columns import BEGAN, CLOCKS, DATES, FAILED, FLAGS, NOT_YET, REPAIRED, SERIAL, kind_of, unit_of
+from maint._files.log_columns import CLOCKS, DATES, NOT_YET, SERIAL, kind_of, unit_of
+from maint._files.log_headings import BEGAN, FAILED, FLAGS, REPAIRED
 from maint._files.sheet import Sheet
 from maint._files.times import _look_like_dates, _unit_column
 from maint._files.units import Unit, plural
 
 _OWN_METER = re.compile(r"operating|running|engine|flight|flying|meter|odometer|mileage|\bage\b", re.IGNORECASE)
 _COMMON_CLOCKS = (*SECONDS, "working day", "shift")
+_SERIALS = 32_874, 54_789  # what a spreadsheet calls the first days of 1990 and 2050
 _ZERO_HOUR = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 
 
@@ -43,6 +45,7 @@ class LogTimes:
             self._clock = Clock(time_unit)
             self.moments = {role: self._from_numbers(role) for role in roles}
             self._refuse_plain_numbers()
+            self._warn_of_serials()
 
     @property
     def time_unit(self) -> str | None:
@@ -192,6 +195,15 @@ class LogTimes:
         if math.isinf(value := slot.read(text, self._read, unit)):
             raise ValueError(f"{text!r} is not a finite number")
         return value
+
+    def _warn_of_serials(self) -> None:
+        (heading,), times = self._headings[FAILED], self.moments[FAILED]
+        if not self.time_unit and len(times) and _SERIALS[0] <= times.min() and times.max() < _SERIALS[1]:
+            warnings.warn(
+                f"{self._sheet.name}: {heading!r} may hold dates that have lost their format, and the rates are then "
+                f"per day; name it '{heading} date' if so, or give its unit, as in '{heading} (h)'",
+                stacklevel=1,
+            )
 
     def _refuse_plain_numbers(self) -> None:
         """Moments without a unit beside times that have one could be in any unit."""

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ctmc._types import Floats, Integers
-from maint._files import log_columns
+from maint._files import log_columns, log_headings
 from maint._files.columns import _find
-from maint._files.log_columns import BEGAN, DOWN, FAILED, FLAGS, MEANINGS, REPAIRED, UNIT, WORK
+from maint._files.log_headings import BEGAN, DOWN, FAILED, FLAGS, MEANINGS, REPAIRED, UNIT, WORK
 from maint._files.log_rows import folded, refuse_planned_work, selected, without_other_rows
 from maint._files.log_times import LogTimes
 from maint._files.sheet import Conventions, Sheet, read_sheet
@@ -49,7 +49,7 @@ class LogFile:
 
 def read_log(path: str, conventions: Conventions, choices: Choices) -> LogFile:
     keys = {key(heading) for headings in choices.columns.values() for heading in headings}
-    sheet = read_sheet(path, conventions, lambda heading: key(heading) in keys or log_columns.is_expected(heading), 2)
+    sheet = read_sheet(path, conventions, lambda heading: key(heading) in keys or log_headings.is_expected(heading), 2)
     by = None if choices.by is None else _find(sheet, choices.by)
     ignored = [_find(sheet, name) for name in choices.ignore]
     sheet, filters = selected(sheet, choices.only, choices.skip)
@@ -116,13 +116,13 @@ class _Ends:
     def _after(self, role: str) -> Floats:
         """The ends of the repairs, where only their lengths are given."""
         (heading,), name, is_guess = self._headings[role], self._sheet.name, not self._choices.columns.get(role)
-        if is_guess and role == DOWN and self.began is not None and not log_columns.speaks_of_time_down(heading):
+        if is_guess and role == DOWN and self.began is not None and not log_headings.speaks_of_time_down(heading):
             raise ValueError(
                 f"{name}: {heading!r} may count from the failure or from the start of the work; "
                 "pass it to --downtime for the one, or to --repair-time for the other"
             )
         lengths = self._lengths(role)
-        if is_guess and self._times.origin is None and log_columns.may_be_a_moment(heading):
+        if is_guess and self._times.origin is None and log_headings.may_be_a_moment(heading):
             later, given = np.count_nonzero(lengths >= self._failed), np.count_nonzero(~np.isnan(lengths))
             if 2 * later > given:
                 raise ValueError(
