@@ -195,7 +195,7 @@ def test_a_course_survives_pickle_and_shows_its_times():
     assert course.probabilities[0, 1, 1] == 1
     assert repr(course).startswith("OnDemandFleet at times [0, 2]")
     assert "<td>[1, " in course._repr_html_()
-    assert "share of all ordered time" in FLEET.solve()._repr_html_()
+    assert "share of ordered time" in FLEET.solve()._repr_html_()
 
 
 @both_backends

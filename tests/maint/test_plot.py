@@ -1,9 +1,11 @@
+import math
 import runpy
 import sys
 
 import numpy as np
 import pytest
 from designs import CHANNELS, FLEET, NETWORK, PRICES, SIZES, UNIT
+from own_models import Pumps
 from support import ROOT, assert_digits
 
 import maint
@@ -31,7 +33,7 @@ def cells(figure, layer=0):
 
 
 def legend(figure):
-    return [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    return [" ".join(text.get_text().split()) for text in figure.axes[0].get_legend().get_texts()]
 
 
 def test_a_distribution_is_drawn_in_per_cent_with_the_states_on_their_axes():
@@ -57,8 +59,104 @@ def test_a_cost_map_marks_the_best_design_and_greys_those_that_miss():
     np.testing.assert_allclose(cells(figure).T.ravel(), np.where(table["feasible"], table["cost"], np.nan))
     np.testing.assert_array_equal(np.isnan(cells(figure, 1)).T.ravel(), table["feasible"])
     assert star(figure) == (11, 5)
-    assert legend(figure) == ["Best: drones 11, crews 5; cost 405.6", "Misses the requirements"]
+    assert legend(figure) == [
+        "Best: drones 11, crews 5; cost 405.6",
+        "Misses the requirement: share of ordered time that is served at least 0.99",
+    ]
     assert figure.axes[0].get_xlabel() == "Drones"
+
+
+def figures(figure):
+    figure.canvas.draw()
+    return {text.get_position(): text for text in figure.axes[0].texts if text.get_visible()}
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1, 1e3, 1e6])
+def test_a_cost_map_carries_its_figures_while_they_fit_their_cells(scale):
+    vary, prices = {"units": range(6, 14), "crews": range(2, 7)}, {name: scale * own for name, own in PRICES.items()}
+    figure, table = plot.cost(FLEET, vary, prices), maint.sweep(FLEET, vary, prices)
+    texts, ax = figures(figure), figure.axes[0]
+    for units, crews, cost in zip(table["units"], table["crews"], table["cost"], strict=True):
+        text = texts[units, crews]
+        written = text.get_text().replace(",", "").replace("k", "e3").replace("M", "e6").replace("G", "e9")
+        assert float(written) == pytest.approx(cost, rel=5e-3)
+        box = text.get_window_extent().transformed(ax.transData.inverted())
+        assert units - 0.5 < box.x0 < box.x1 < units + 0.5
+    figure.set_layout_engine("none")
+    ax.set_position([0.1, 0.1, 0.1, 0.1])
+    assert not figures(figure)
+
+
+def test_todays_design_is_marked_even_if_it_lies_outside():
+    cost = FLEET.solve().priced(**PRICES)
+    assert legend(plot.cost(FLEET, SIZES, PRICES, today=True))[1] == f"Today: units 9, crews 3; cost {cost:.4g}"
+    figure = plot.cost(FLEET, {"units": (12, 15)}, PRICES, today=True)
+    assert legend(figure)[1].startswith("Today: units 9")
+    assert figure.axes[0].get_xlim()[0] > 11
+
+
+def levels(ax):
+    return [line.get_ydata()[0] for line in ax.lines if line.get_linestyle() == ":"]
+
+
+def test_curves_carry_the_required_level():
+    require, vary = {"pei3": (0.99, None), "cost": (None, 600)}, {"units": (1, 20)}
+    fleet = FLEET.replace(crews=5)
+    (ax,) = plot.measure(fleet, vary, require=require).axes
+    assert (levels(ax), ax.get_ylabel()) == ([0.99], "Share of ordered time that is served")
+    assert 0.3 < ax.transAxes.inverted().transform(ax.transData.transform((5, 0.99)))[1] < 0.7
+    assert levels(plot.transient(fleet, 5, "pei3", require=require).axes[0]) == [0.99]
+    assert levels(plot.measure(fleet, vary, "broken", require=require).axes[0]) == []
+    left, right = plot.cost(fleet, vary, PRICES, require).axes
+    assert (levels(left), levels(right)) == ([600], [0.99])
+    assert_digits(right.lines[0].get_ydata(), maint.sweep(fleet, vary)["pei3"])
+    each = {"unserved": (None, [0.1, 0.2, np.inf])}
+    for name, own in {"unserved": [0.1, 0.2], "unserved_2": [0.2], "unserved_3": []}.items():
+        assert levels(plot.measure(CHANNELS, vary, name, require=each).axes[0]) == own
+
+
+def test_axes_name_their_units():
+    vary = {"repair_rate": [1, 2]}
+    ax = plot.cost(FLEET, vary, PRICES, time_unit="h").axes[0]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Repair rate (repairs per busy crew, per hour)", "Cost (per hour)")
+    assert plot.cost(FLEET, vary, PRICES).axes[0].get_ylabel() == "Cost (per unit of time)"
+    assert plot.transient(FLEET, 1, time_unit="day").axes[0].get_xlabel() == "Time (in days)"
+    ax = plot.measure(NETWORK, {"spares": [1, 2]}, "mean_downtime", time_unit="day").axes[0]
+    assert " ".join(ax.get_ylabel().split()).endswith("in days)")
+
+
+def bars(figure):
+    return np.array([container.datavalues for container in figure.axes[0].containers]) / 100
+
+
+def test_the_shortage_of_a_classical_network_is_the_tail_of_a_queue():
+    network = maint.SparesNetwork(spares=2, total_failure_rate=0.5, repair_crews=1, repair_rate=1)
+    figure = plot.shortage(network)
+    (chances,) = bars(figure)
+    last = len(chances) - 1
+    np.testing.assert_allclose(chances, [1 - 0.5**3, *0.5 ** (np.arange(1, last) + 3), 0.5 ** (last + 2)], rtol=1e-6)
+    assert figure.axes[0].get_xticklabels()[-1].get_text() == f"{last}+"
+    assert legend(figure) == ["Short 12.5% of the time; the mean number short is 0.25"]
+
+
+def test_the_shortages_of_fleets_have_the_means_of_their_solutions():
+    for fleet in (FLEET, CHANNELS):
+        chances = bars(plot.shortage(fleet.solve()))
+        assert_digits(chances.sum(axis=1), np.ones(len(chances)))
+        assert_digits(chances @ np.arange(chances.shape[1]), np.atleast_1d(fleet.solve().unserved))
+
+
+def test_a_wide_shortage_is_a_curve():
+    network = maint.SparesNetwork(active_units=400, spares=0, failure_rate=1, repair_crews=400, repair_rate=1)
+    missing, shares = plot.shortage(network).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(shares, [100 * math.comb(400, count) / 2**400 for count in missing], rtol=1e-8)
+
+
+def test_a_model_of_your_own_names_what_is_short():
+    pumps = Pumps(pumps=2, crews=2, failure_rate=1, repair_rate=1)
+    assert_digits(bars(plot.shortage(pumps, "down")), [[0.25, 0.5, 0.25]])
+    with pytest.raises(ValueError, match="name the measure that counts what is short, which may be one of: down"):
+        plot.shortage(pumps)
 
 
 def test_further_parameters_are_chosen_for_each_point(monkeypatch):
@@ -141,6 +239,10 @@ def test_saving_follows_the_suffix_and_spares_an_earlier_file(tmp_path):
         (lambda: plot.distribution(FLEET.replace(crews=[1, 2])), ValueError, "needs a single case"),
         (lambda: plot.distribution(NETWORK.replace(repair_rate=0.1)), maint.UnstableError, "overloaded"),
         (lambda: plot.distribution(FLEET, labels={"order": "x"}), ValueError, "did you mean 'orders'"),
+        (lambda: plot.shortage(UNIT), TypeError, "try maint.plot.action_limit"),
+        (lambda: plot.shortage(FLEET, "pei3"), ValueError, "whole-numbered measure"),
+        (lambda: plot.measure(FLEET, SIZES, require={"pie3": (0.9, None)}), ValueError, "did you mean 'pei3'"),
+        (lambda: plot.transient(FLEET, 1, time_unit=24), TypeError, "a word such as 'hour'"),
         (lambda: plot.cost(FLEET, SIZES), ValueError, "no cost to draw"),
         (lambda: plot.cost(FLEET, {}, PRICES), ValueError, "vary is empty"),
         (lambda: plot.measure(FLEET, SIZES, "pie3"), ValueError, "did you mean 'pei3'"),

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
-from support import SHARED
+from support import shared
 
 import maint
 
@@ -218,10 +218,7 @@ def test_bad_requests_of_a_fit_are_refused():
 
 
 def test_a_real_log_agrees_with_merging_its_rows_one_by_one():
-    path = SHARED / "data/server-faults.csv"
-    if not path.exists():
-        pytest.skip("the shared data is absent")
-    _, *rows = csv.reader(path.read_text().splitlines())
+    _, *rows = csv.reader(shared("data/server-faults.csv").read_text().splitlines())
     rows = sorted((server, float(failed), float(repaired)) for server, failed, repaired, _ in rows)
     merged = []
     for server, failed, repaired in rows:

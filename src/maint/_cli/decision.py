@@ -130,7 +130,7 @@ def _move(report: Report, name: str, before: Any, after: Any) -> str:
     """A change of one parameter, which is in mean times if [vary] is."""
     if time := report.scenario.mean_times["vary"].get(name):
         name, before, after = time, mean_time(before), mean_time(after)
-    return f"{name} from {spell(before)} to {report.figure(name, after)}"
+    return f"{name} from {_spelt(before)} to {report.figure(name, after).replace(', ', '/')}"
 
 
 def _table(report: Report, choices: list[tuple[str, _Choice]]) -> Iterator[str]:
@@ -141,9 +141,9 @@ def _table(report: Report, choices: list[tuple[str, _Choice]]) -> Iterator[str]:
     for label, choice in choices:
         values = [mean_time(value) if name in times else value for name, value in choice.design.items()]
         extra = "" if choice is best else _change(best.cost, choice.cost)
-        figures = [spell(getattr(choice.solution, name, math.nan)) for name in measures]
+        figures = [_spelt(getattr(choice.solution, name, math.nan)) for name in measures]
         verdict = "" if not choice.misses else "not as required" if choice.solution else "no answer"
-        rows.append([label, *map(spell, values), spell(choice.cost), extra, *figures, verdict])
+        rows.append([label, *map(_spelt, values), spell(choice.cost), extra, *figures, verdict])
     yield from listing(rows, None)
     yield from ("", *listing(list(report.meanings([*varied, cost, *measures]).items()), report.output.width))
 
@@ -158,6 +158,11 @@ def _by_item(report: Report, best: _Choice, today: _Choice) -> Iterator[str]:
     for name, (before, after) in [*costs.items(), ("all", (today.cost, best.cost))]:
         rows.append([name, spell(before), spell(after), _change(before, after), ""])
     yield from listing(rows, None)
+
+
+def _spelt(value: Any) -> str:
+    """Channels are parted by strokes, since commas part the parameters."""
+    return spell(value).replace(", ", "/")
 
 
 def _change(before: float, after: float) -> str:

@@ -32,6 +32,7 @@ from maint._files.log_headings import (
     WORK,
     WORK_WORDS,
     bare_name,
+    is_surely_a_length,
     length_role,
     moment_role,
     stem_of,
@@ -256,7 +257,7 @@ class _Guess:
     def _is_time_of(self, role: str, clock: str, date: str | None) -> bool:
         """Whether a column of times of day is named for an event or like its `date`, or is a bare Time beside that."""
         name, headings = bare_name(clock), list(self._sheet.columns)
-        if LENGTH_WORDS.search(name) or name == "downtime" or (length_role(name) and unit_of(self._sheet, clock)):
+        if is_surely_a_length(name) or (length_role(name) and unit_of(self._sheet, clock)):
             return False
         if date and (
             stem_of(clock) == stem_of(date) or (not stem_of(clock) and headings[headings.index(clock) - 1] == date)

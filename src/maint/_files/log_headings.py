@@ -68,6 +68,11 @@ def speaks_of_time_down(heading: str) -> bool:
     return length_role(bare_name(heading)) == (DOWN, 0)
 
 
+def is_surely_a_length(name: str) -> bool:
+    """Whether cells such as 1:30 under these words cannot be times of day, as they can under Down time."""
+    return bool(LENGTH_WORDS.search(name) or re.fullmatch("downtimes?", name))
+
+
 def may_be_a_moment(heading: str) -> bool:
     """Whether the heading of a length could also be that of the repair's end, as Repair time could."""
     return not (speaks_of_time_down(heading) or LENGTH_WORDS.search(bare_name(heading)))

@@ -48,6 +48,8 @@ def _of_the_whole(outages: Outages) -> Iterator[str]:
             f"{overlaps:,} of {outages.faults.sum():,} faults overlap another on the same unit, and so are no new "
             "failures; does each name stand for a single unit?"
         )
+    if len(log.failed) and not outages.is_new.any():
+        yield f"none of the log's faults began within the window; the first of them is at {log.spell(log.failed.min())}"
     if not outages.has_ended.any():
         yield "no repair ended within the window, so the rate of repairs cannot be estimated"
     elif not outages.in_repair.any():

@@ -21,10 +21,6 @@ def draw_distribution(canvas: Canvas, solution: Any) -> None:
         states = np.column_stack([amounts[name] for name in names]).astype(int)
 
     states = states.astype(np.int64)
-    if len(names) == 2:  # Where one variable fixes the other, a map would be a line on an empty sheet.
-        likelier = states[chances > 0]
-        if fixing := [column for column in (0, 1) if len(np.unique(likelier[:, column])) == len(likelier)]:
-            names, states = [names[fixing[-1]]], states[:, fixing[-1:]]
     lowest = states.min(axis=0)
     if len(names) == 2:
         grid = np.zeros(_extent(states.max(axis=0) - lowest + 1))

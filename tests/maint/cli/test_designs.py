@@ -31,7 +31,46 @@ def test_setting_a_varied_parameter_pins_it(run):
 
 def test_a_varied_parameter_need_not_be_among_the_parameters(run):
     Path("short.toml").write_text(Path("fleet.toml").read_text().replace("units = 9", ""))
-    assert run("optimize short.toml").out == run("optimize fleet.toml").out
+    assert run("optimize short.toml -f json").out == run("optimize fleet.toml -f json").out
+    assert "today" not in run("optimize short.toml").out
+
+
+def test_the_report_compares_the_best_with_the_runners_up_and_with_today(run):
+    lines = run("optimize fleet.toml").out.splitlines()
+    feasible = [row for row in run("sweep fleet.toml -f json").json if row["feasible"]]
+    best, *others = sorted(feasible, key=lambda row: row["cost"])
+    saving = run("solve fleet.toml -f json").json["cost"] - best["cost"]
+    assert lines[1].startswith(f"Changing units from 9 to 11 and crews from 9 to 5 saves {saving:.6g} per unit of time")
+    assert lines[2] == "Share of ordered time that is served (pei3): 0.9923, against 0.984974 today."
+    rows = [line.split() for line in lines if line.startswith("  runner-up")]
+    expected = [[own["units"], own["crews"], own["cost"], own["cost"] - best["cost"], own["pei3"]] for own in others]
+    assert [list(map(float, row[1:])) for row in rows] == [pytest.approx(row, rel=1e-5) for row in expected[:5]]
+    assert next(line for line in lines if line.startswith("  today")).endswith("0.984974  not as required")
+    items = lines[next(at for at, line in enumerate(lines) if "cost per unit of time of" in line) + 1 :][:7]
+    *changes, total = (float(line.split()[-1]) for line in items)
+    assert (sum(changes), total) == pytest.approx((-saving, -saving), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes", "words"),
+    [
+        ("net", {}, "Changing spares from 5 to 7 adds 8.46771 per unit of time"),
+        ("net", {"spares = 5": "spares = 7"}, "That is today's design, so nothing needs to change."),
+        ("net", {"spares = 5": "spares = 8"}, "runner-up, today"),
+        ("net", {"spares = 5": "spares = 7", "from = 0": "from = 9"}, "Today's design is cheaper and will do"),
+        ("net", {"repair_crews = 2": "repair_crews = 1", "rate = 0.8": "rate = 1.2"}, "to compare: it is overloaded"),
+        ("channels", {"crews = { from = 1, to = 6 }": "demand_3 = [2]"}, "demand_3 from 3 to 2"),
+        ("channels", {"crews = { from = 1, to = 6 }": "demand = [1]", "0.8": "0.5"}, "demand from 1/2/3 to 1"),
+        ("fleet", {"crews = { from = 1, to = 10 }": "mttr = [0.5, 2]"}, "mttr from 1 to "),
+        ("unit", {", count = 37": ""}, "Changing lead_rate from 0.5 to 0.6246"),
+    ],
+)
+def test_today_is_whatever_the_parameters_say(run, scenario, changes, words):
+    text = Path(f"{scenario}.toml").read_text()
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    Path("mine.toml").write_text(text)
+    assert words in run("optimize mine.toml").out
 
 
 @pytest.mark.parametrize("scenario", ["channels.toml", "net.toml", "unit.toml"])
@@ -99,7 +138,12 @@ def test_a_sweep_on_a_cluster_has_the_same_rows(run):
 @pytest.mark.parametrize(
     ("line", "title"),
     [
-        ("solve fleet.toml", "orders"),
+        ("solve fleet.toml", "units being short"),
+        ("solve channels.toml", "channel 3: short"),
+        ("optimize net.toml --set time_unit=day", "cost (per day)"),
+        ("optimize net.toml", "today: spares 5"),
+        ("sweep net.toml --measures stockout", "required: at most 0.05"),
+        ("solve fleet.toml --until 2 --measures pei3", "required: at least 0.99"),
         ("solve unit.toml", "limit"),
         ("solve fleet.toml --until 2 --measures broken", "broken"),
         ("optimize fleet.toml", "cost"),
@@ -131,6 +175,8 @@ def test_a_missing_extra_gets_its_install_command(refused, monkeypatch, package,
     ("line", "cause"),
     [
         ("optimize fleet.toml --set vary.units.to=6", "the nearest miss is units=6"),
+        ("optimize fleet.toml --set vary.crews.to=2", "widen the range of crews upward"),
+        ("optimize fleet.toml --set units=7 --set crews=3 --set vary.mttr=[1,2]", "that means a shorter mttr"),
         ("optimize fleet.toml --set units=3 --set crews=3", "nothing to vary"),
         ("optimize net.toml --set total_failure_rate=9", "overloaded"),
         ("sweep unit.toml --set vary.lead_rate.count=", "needs a count or a step for lead_rate"),

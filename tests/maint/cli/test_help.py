@@ -7,7 +7,7 @@ from support import ROOT
 
 from maint._models import MODELS
 
-COMMANDS = ["example", "solve", "optimize", "sweep", "simulate", "fit"]
+COMMANDS = ["example", "solve", "optimize", "sweep", "simulate", "fit", "rates"]
 
 
 def test_the_bare_command_shows_an_example_of_each(run):

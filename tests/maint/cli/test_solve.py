@@ -19,7 +19,7 @@ SCENARIOS = {
 def test_the_published_drone_fleet_is_reported_in_plain_words(run):
     ending = run("solve fleet.toml")
     (line,) = [line for line in ending.out.splitlines() if line.startswith("  pei3")]
-    assert line.split(maxsplit=2) == ["pei3", "0.984974", "share of all ordered time that is served"]
+    assert line.split(maxsplit=2) == ["pei3", "0.984974", "share of ordered time that is served"]
     assert "pei3 is 0.984974 but must be at least 0.99" in ending.out
     assert not ending.err
 

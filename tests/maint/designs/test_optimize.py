@@ -123,7 +123,7 @@ def test_a_price_function_may_rule_designs_out_but_not_lose_them():
 
 def test_overloaded_designs_are_infeasible_even_when_only_parameters_are_priced():
     assert maint.optimize(NETWORK, {"repair_crews": (1, 6)}, {"repair_crews": 1}).design == {"repair_crews": 2}
-    message = "all of the 3 designs are overloaded; the nearest miss is repair_rate=0.7, .* capacity is 1.4$"
+    message = "all of the 3 designs are overloaded; the nearest miss is repair_rate=0.7, .* capacity is 1.4; "
     with pytest.raises(maint.InfeasibleError, match=message):
         maint.optimize(NETWORK, {"repair_rate": [0.1, 0.7, 0.5]}, {"broken": 1})
     with pytest.raises(maint.InfeasibleError, match=r"overloaded; the nearest miss is repair_rate=0\.7,"):
@@ -146,8 +146,47 @@ def test_an_end_beyond_which_the_model_allows_nothing_is_no_edge():
     assert maint.optimize(UNIT.replace(downtime_cost=0), {"action_limit": (0, 1)}).design == {"action_limit": 1}
 
 
+@pytest.mark.parametrize(
+    ("vary", "widen"),
+    [
+        ({"units": (1, 6), "crews": (1, 10)}, {"units": "high"}),
+        ({"units": (1, 20), "crews": (1, 2)}, {"crews": "high"}),
+        ({"units": (1, 4), "crews": [1, 2]}, {"units": "high", "crews": "high"}),
+        ({"failure_rate": (0.8, 2.0)}, {"failure_rate": "low"}),
+        ({"regions": [6, 7]}, {"regions": "low"}),
+    ],
+)
+def test_the_range_to_widen_comes_with_a_design_that_would_do(vary, widen):
+    with pytest.raises(maint.InfeasibleError, match="pei3 is the share of ordered time that is served") as caught:
+        maint.optimize(FLEET, vary, PRICES, {"pei3": (0.99, None)})
+    assert pickle.loads(pickle.dumps(caught.value)).widen == widen
+    advice = str(caught.value).partition("; widen the range")[2].removesuffix(" would do")
+    design = {name: float(value) for name, value in (pair.split("=") for pair in advice.split(": ")[1].split(", "))}
+    assert FLEET.replace(**design).solve().pei3 >= 0.99
+
+
+def test_an_overload_is_cured_by_the_range_that_limits_the_capacity():
+    with pytest.raises(maint.InfeasibleError, match="overloaded") as caught:
+        maint.optimize(NETWORK.replace(repair_crews=1), {"spares": [1, 2], "repair_rate": [0.5, 1]}, {"spares": 1})
+    assert caught.value.widen == {"repair_rate": "high"}
+
+
+def test_no_range_is_blamed_where_widening_would_not_help():
+    with pytest.raises(maint.InfeasibleError, match="wider ranges do not seem to help") as caught:
+        maint.optimize(FLEET.replace(crews=1), {"units": (1, 12)}, PRICES, {"pei3": (0.99, None)})
+    assert caught.value.widen == {}
+
+
+def test_a_price_function_need_not_work_beyond_the_ranges():
+    def cost(model, solution):
+        return {3: 100, 4: 130}[model.units]
+
+    with pytest.raises(maint.InfeasibleError, match=r"on the edge, so try to widen the range of units upward$"):
+        maint.optimize(FLEET, {"units": [3, 4]}, cost, {"pei3": (0.99, None)})
+
+
 def test_the_nearest_miss_is_named():
-    message = "none of the 12 designs .* nearest miss is units=4, crews=3, where pei3 is 0.6.* at least 0.99$"
+    message = "none of the 12 designs .* nearest miss is units=4, crews=3, where pei3 is 0.6.* at least 0.99 "
     with pytest.raises(maint.InfeasibleError, match=message) as caught:
         maint.optimize(FLEET, {"units": (1, 4), "crews": (1, 3)}, PRICES, {"pei3": (0.99, None), "units": (None, 9)})
     assert pickle.loads(pickle.dumps(caught.value)).nearest == FLEET.replace(units=4, crews=3)
