@@ -26,7 +26,7 @@ _EXAMPLES = {
     ],
     "simulate": ["fleet.toml --horizon 1e5 --seed 1", "fleet.toml --set durations.repair=1.0"],
     "fit": ["readings.csv", "log.csv --time Date --reading Vibration --unit Pump --dates day-first"],
-    "rates": ["log.csv --units 24", "log.xlsx --units 24 --from 2026-01-01 --to 2027-01-01 --by Cause"],
+    "rates": ["orders.csv --units 24", "orders.csv --units 24 --from 2025-01-01 --to 2026-01-01 --by Cause"],
 }
 
 

@@ -157,7 +157,7 @@ def cost(
 def _todays(study: Study, axes: Sequence[Axis]) -> tuple[dict[str, Any], float]:
     """The model's own design, and its cost, which is NaN if it has no answer."""
     design = values_of(study.model, axes)
-    if lacking := [name for name, value in design.items() if value is None or value == [None]]:
+    if lacking := [name for name, value in design.items() if value is None]:
         raise ValueError(f"today's design cannot be marked, because the model has no {lacking[0]}")
     return design, float(study.judge({name: np.array([value]) for name, value in design.items()}).cost[0])
 

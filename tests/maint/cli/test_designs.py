@@ -59,7 +59,7 @@ def test_the_report_compares_the_best_with_the_runners_up_and_with_today(run):
         ("net", {"spares = 5": "spares = 8"}, "runner-up, today"),
         ("net", {"spares = 5": "spares = 7", "from = 0": "from = 9"}, "Today's design is cheaper and will do"),
         ("net", {"repair_crews = 2": "repair_crews = 1", "rate = 0.8": "rate = 1.2"}, "to compare: it is overloaded"),
-        ("channels", {"crews = { from = 1, to = 6 }": "demand_3 = [2]"}, "demand_3 from 3 to 2"),
+        ("channels", {"crews = { from = 1, to = 6 }": "demand_3 = [2]", "0.8": "0.5"}, "demand_3 from 3 to 2"),
         ("channels", {"crews = { from = 1, to = 6 }": "demand = [1]", "0.8": "0.5"}, "demand from 1/2/3 to 1"),
         ("fleet", {"crews = { from = 1, to = 10 }": "mttr = [0.5, 2]"}, "mttr from 1 to "),
         ("unit", {", count = 37": ""}, "Changing lead_rate from 0.5 to 0.6246"),
