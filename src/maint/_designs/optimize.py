@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Self
 
 from maint._core.cases import How
 from maint._core.model import Model
@@ -12,7 +12,7 @@ from maint._core.status import WORDS
 from maint._core.table import Table
 from maint._designs.continuous import Search
 from maint._designs.goals import Prices, Require
-from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes, values_of
+from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes
 from maint._designs.listed import rank
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
@@ -29,6 +29,11 @@ class InfeasibleError(ValueError):
         super().__init__(message)
         self.nearest = nearest
         self.widen: Ends = {}
+        self._design: dict[str, Any] = {}  # the varied parameters of `nearest`
+
+    def _at(self, design: dict[str, Any]) -> Self:
+        self._design = design
+        return self
 
 
 class EdgeWarning(UserWarning):
@@ -58,7 +63,7 @@ class Optimum:
     solution: Any
     cost: float
     design: dict[str, Any]
-    edges: dict[str, Literal["low", "high"]]
+    edges: Ends
     designs: int
     solved: int = 0
     runners_up: Table = field(default_factory=Table)
@@ -137,7 +142,7 @@ def optimize(
             study.unsolved.clear()
             find_optimum(Study(model, prices, require, backend, workers, options), axes, progress)  # This says why not.
         if error.nearest is not None:
-            error.widen, advice = widening(study, axes, values_of(error.nearest, axes))
+            error.widen, advice = widening(study, axes, error._design)
             error.args = (f"{error}; {advice}",)
         raise
     finally:
@@ -184,7 +189,7 @@ def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> O
                 f"none of the {tried:,} designs meets the requirements; "
                 f"the nearest miss is {describe(design)}, where {' and '.join(misses)}",
                 model,
-            )
+            )._at(design)
     raise nearest or _nothing_usable(study, Grid([axis.spaced(3) for axis in axes]), tried)
 
 
@@ -203,5 +208,5 @@ def _nothing_usable(study: Study, grid: Grid, tried: int) -> InfeasibleError:
                 f"all of the {tried:,} designs are overloaded; the nearest miss is {describe(design)}, where "
                 f"{load} is {getattr(model, load):.6g} and the capacity is {model._capacity(How()):.6g}",
                 model,
-            )
+            )._at(design)
     return InfeasibleError(f"none of the {tried:,} designs has a finite cost")

@@ -177,6 +177,11 @@ def test_no_range_is_blamed_where_widening_would_not_help():
     assert caught.value.widen == {}
 
 
+def test_a_parameter_and_one_channel_of_it_may_both_be_varied_in_vain():
+    with pytest.raises(maint.InfeasibleError, match="the nearest miss is demand=2, demand_2=1"):
+        maint.optimize(CHANNELS, {"demand": [1, 2], "demand_2": [1, 2]}, {"units": 1}, {"availability": (0.999, None)})
+
+
 def test_a_price_function_need_not_work_beyond_the_ranges():
     def cost(model, solution):
         return {3: 100, 4: 130}[model.units]
