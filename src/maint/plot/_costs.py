@@ -69,14 +69,16 @@ def _curve(canvas: Canvas, drawn: Profile, misses: str) -> None:
     if _spans_decades(drawn.values):
         canvas.ax.set_yscale("log")
         canvas.plain_logarithms(canvas.ax.yaxis)
+    else:
+        canvas.ax.yaxis.set_major_formatter(_plain)
 
 
 def _second_curve(canvas: Canvas, study: Study, name: str, drawn: Profile) -> None:
     ax, x = canvas.ax.twinx(), drawn.positions(drawn.axes[0])
     lines = ax.plot(x, drawn.values, color="C1", linewidth=1.2, marker="." if len(x) <= MOST_DOTS else "")
-    lines[0].set_label(canvas.entry(f"{canvas.word(name)}{' of each channel' * (len(lines) > 1)}, on the right"))
+    lines[0].set_label(canvas.entry(f"{canvas.word(name)}, on the right"))
     draw_levels(canvas, study.bounds, [name], drawn.values, ax)
-    ax.set_ylabel(wrapped(canvas.label(name), 45), color="C1")
+    ax.set_ylabel(wrapped(canvas.with_unit(name), 32), color="C1")
     ax.spines["top"].set_visible(False)
     canvas.ax.set(zorder=ax.get_zorder() + 1, facecolor="none")  # The marks stay on top.
     canvas.patches += ax.get_legend_handles_labels()[0]
@@ -94,6 +96,7 @@ def _map(canvas: Canvas, drawn: Profile, name: str, misses: str) -> None:
         top = low + 3 * (quartile - low)
         top = top if low < top < (low + high) / 2 else high
         mesh = canvas.cells(x, y, shown, name, "max" if top < high else "neither", cmap="viridis_r", vmin=low, vmax=top)
+        mesh.colorbar.formatter = canvas.ticker.FuncFormatter(_plain)
         is_light = mesh.to_rgba(shown)[..., :3] @ [0.3, 0.59, 0.11] > 0.47
         inks = np.where(np.isnan(shown), inks, np.where(is_light, "black", "white"))
     missing = ~feasible & ~np.isnan(values) & feasible.any()
@@ -111,6 +114,11 @@ def _map(canvas: Canvas, drawn: Profile, name: str, misses: str) -> None:
 
         canvas.enlarge(1.8 + _CELL * len(x), 2 + _CELL * len(y))
         canvas.figures = canvas.ax.add_artist(CellFigures(canvas.ax, borders(x), borders(y), values, inks))
+
+
+def _plain(cost: float, _: Any) -> str:
+    """A tick as money is written, with no power of ten set apart from it."""
+    return f"{cost:,.10g}"
 
 
 def _spans_decades(values: Floats) -> bool:

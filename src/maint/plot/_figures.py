@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.transforms import offset_copy
 
 from ctmc._types import Floats
+from maint.plot._drawing import number
 
 _LARGEST, _EASY, _SMALLEST = 9.0, 7.5, 5.0  # sizes of type, in points
 _FILL = 0.82  # the share of a cell that its figure may take
@@ -25,9 +26,8 @@ class CellFigures(Artist):
         self._borders, self._marks = (x, y), list[tuple[Any, float]]()
         middles = [_middles(side.get_transform(), own) for side, own in ((ax.xaxis, x), (ax.yaxis, y))]
         rows, columns = np.nonzero(~np.isnan(values))
-        self._spellings = [[_spelt(value, digits) for value in values[rows, columns]] for digits in (6, 5, 4, 3)]
-        least = np.abs(values[rows, columns]).min()
-        del self._spellings[: 0 if least >= 1e5 else 1 if least >= 1e4 else 2]  # No more than whole money needs.
+        shown = values[rows, columns].tolist()
+        self._spellings = [list(map(number, shown)), *([_short(value, digits) for value in shown] for digits in (4, 3))]
         style = {"ha": "center", "va": "center_baseline", "in_layout": False, "clip_on": True}
         self._texts = [
             ax.text(middles[0][column], middles[1][row], text, color=inks[row, column], **style)
@@ -65,12 +65,11 @@ def _breadth(text: str) -> float:
     return _DIGIT * (len(text) - (text.count(".") + text.count(",")) / 2)
 
 
-def _spelt(value: float, digits: int) -> str:
-    """A figure to so many digits, in thousands or millions where it has more."""
-    if 10**digits - 0.5 <= abs(value) < 9999.5:  # In thousands it would be no shorter.
+def _short(value: float, digits: int) -> str:
+    """A figure to so many digits, in thousands or millions where that is shorter."""
+    if 999.5 <= abs(value) < 9999.5:
         return f"{value:.0f}"
     for size, letter in ((1, ""), (1e3, "k"), (1e6, "M"), (1e9, "G")):
-        rounded = float(f"{value / size:.{digits}g}")
-        if abs(rounded) < 10**digits:
-            return f"{rounded:{',' * (digits > 4)}.{digits}g}{letter}"
+        if abs(float(text := f"{value / size:.{digits}g}")) < 1000:
+            return text + letter
     return f"{value:.{digits}g}"

@@ -22,7 +22,10 @@ def in_words(bound: Bound, limits: Any) -> str:
 def draw_levels(
     canvas: Canvas, bounds: Sequence[Bound], names: Sequence[str], curves: Floats | None = None, ax: Any = None
 ) -> None:
-    """A line for each bound on one of `names`. Given the `curves`, the scale is chosen to show where they cross it."""
+    """A line for each bound on one of `names`. Given the `curves`, the scale is chosen to show where they cross it.
+
+    `ax` is a second axis, whose levels take the colour of its curve.
+    """
     levels = []
     for name in names:
         base, channel = canvas.split(name)
@@ -30,7 +33,7 @@ def draw_levels(
             limits = bound.limit[channel - 1] if channel and bound.limit.size > 1 else bound.limit
             own = np.unique(limits[np.abs(limits) < _LOOSEST]).tolist()
             subject = f"{canvas.word(name)} " if len(names) > 1 or ax else ""
-            style = {"color": "crimson", "linestyle": ":", "linewidth": 1.5}
+            style = {"color": "C1" if ax else "crimson", "linestyle": ":", "linewidth": 1.5}
             lines = [(ax or canvas.ax).axhline(level, **style) for level in own]
             for line in lines[:1]:
                 line.set_label(canvas.entry(f"Required: {subject}{in_words(bound, limits)}"))
