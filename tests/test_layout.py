@@ -24,7 +24,7 @@ LAYERS = [
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 # All that `maint` may use of `ctmc`, beside its public names.
 OF_CTMC = """
-    _arguments _backend _command _family _limits _output _search _threads _types _fallback.lumping
+    _arguments _backend _command _family _limits _output _search _hitting _threads _types _fallback.lumping
     _kernels.runtime.elementary _kernels.runtime.work _kernels.runtime.simd _kernels.iteration.lumping
     _kernels.elimination.dense
     _kernels.elimination.dissection _kernels.elimination.multifrontal _kernels.elimination.product

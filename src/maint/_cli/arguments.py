@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ctmc import __version__
-from maint._cli import designs, example, fit, rates, simulate, solve
+from maint._cli import designs, example, fit, rates, rule, simulate, solve
 from maint._cli.options import add_conventions, add_dates, add_results, add_scenario, add_time_unit, whole
 from maint._core.parameters import unknown
 from maint._models import MODELS
@@ -25,6 +25,7 @@ _EXAMPLES = {
         "fleet.toml --scheduler tcp://127.0.0.1:8786 --output designs.parquet",
     ],
     "simulate": ["fleet.toml --horizon 1e5 --seed 1", "fleet.toml --set durations.repair=1.0"],
+    "rule": ["channels.toml --plot rule.png", "channels.toml --output rule.csv"],
     "fit": ["readings.csv", "log.csv --time Date --reading Vibration --unit Pump --dates day-first"],
     "rates": ["orders.csv --units 24", "orders.csv --units 24 --from 2025-01-01 --to 2026-01-01 --by Cause"],
 }
@@ -71,6 +72,7 @@ def make_parser() -> argparse.ArgumentParser:
     _optimize(add(designs.optimize))
     _sweep(add(designs.sweep))
     _simulate(add(simulate.simulate))
+    rule.add_options(add(rule.rule))
     _fit(add(fit.fit))
     rates.add_options(add(rates.rates))
     return parser

@@ -1,4 +1,4 @@
-"""The dedicated fleet: its parameters, moves and measures. The state is the serviceable units in each channel.
+"""The dedicated fleet: its parameters and moves. The state is the serviceable units in each channel.
 
 In the long run this is a closed network with a product form, whose stations are the channels and the repair shop. Only
 the questions about time need the chain.
@@ -7,7 +7,6 @@ the questions about time need the chain.
 import math
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,85 +16,12 @@ from ctmc._limits import limits
 from ctmc._types import Floats, Integers, Mask
 from maint._core.cases import How, Routine, for_each_case, read_how
 from maint._core.chain_model import ChainModel
-from maint._core.chain_solution import ChainSolution, Course
 from maint._core.model import Picture
 from maint._core.moves import Move
 from maint._core.parameters import POSITIVE, Count, Rate, check, first, in_case, non_negative, per_channel, subscript
-from maint._core.solution import Measure
 from maint.dedicated import _routing
-
-_MARGINALS = Routine(compiled="maint.dedicated._kernel:marginals", python="maint.dedicated._fallback:marginals")
-_LOG_WEIGHTS = Routine(compiled="maint.dedicated._kernel:log_weights", python="maint.dedicated._fallback:log_weights")
-
-
-class DedicatedSolution(ChainSolution):
-    """The measures of a `DedicatedFleet`. Those per channel have the channel as their last axis."""
-
-    availability = Measure("share of all demand that is served")
-    broken = Measure("units in repair or waiting for it")
-    in_repair = Measure("units in repair")
-    awaiting_repair = Measure("broken units waiting for a crew")
-    idle_crews = Measure("crews with nothing to repair")
-    throughput = Measure("repairs per unit of time", time_power=-1)
-    log_normalizer = Measure("minus the logarithm of the chance that all units are broken")
-    serviceable = Measure("units in working order", per_channel=True)
-    operating = Measure("units at work", per_channel=True)
-    standby = Measure("working units beyond the demand", per_channel=True)
-    unserved = Measure("demand with no unit", per_channel=True)
-    channel_availability = Measure("share of the channel's demand that is served", per_channel=True)
-    in_repair_for = Measure("units in repair that will go to the channel", per_channel=True)
-    channel_throughput = Measure("units received per unit of time", per_channel=True, time_power=-1)
-    standby_time = Measure("time that a repaired unit stands by before it works", per_channel=True, time_power=1)
-    serviceable_time = Measure("time from a unit's repair to its next failure", per_channel=True, time_power=1)
-
-    @cached_property
-    def marginals(self) -> Floats:
-        """[k, n] is the chance that channel k has n serviceable units, after any times. Worked out on first use."""
-        return self._tabulate(_MARGINALS.load(self._backend), _marginals_over_time, axes=2)
-
-    def probability(self, state: ArrayLike) -> Any:
-        """The chance that the channels hold exactly these numbers of serviceable units.
-
-        Parameters
-        ----------
-        state : array_like
-            The serviceable units in each channel.
-
-        Returns
-        -------
-        float or ndarray
-            The chance, in the shape of a measure.
-        """
-        held = check("state", state, per_channel(Count("")))
-        if type(held) is not tuple or len(held) != self._model._channels:
-            raise ValueError(
-                f"state must list the units in each of the {self._model._channels} channels, not {state!r}"
-            )
-        chance = self._long_run_chance(held) if self._times is None else self._chance_over_time(held)
-        return chance if chance.shape else float(chance)
-
-    def _chance_over_time(self, held: tuple[int, ...]) -> Floats:
-        return self._over_time(lambda course: course.chances @ (course.states == held).all(axis=1), axes=0)
-
-    def _long_run_chance(self, held: tuple[int, ...]) -> Floats:
-        weights, solved = self._weights, np.equal(self._statuses, 0)
-        broken = np.where(solved, np.asarray(self.model.units) - sum(held), np.full(self._model.shape, -1))
-        if (broken < 0).all():
-            return np.where(solved, np.zeros(broken.shape), np.nan)
-        in_shop = np.take_along_axis(weights[..., -1, :], np.maximum(broken, 0)[..., None], axis=-1)[..., 0]
-        chance = np.exp(weights[..., range(len(held)), held].sum(axis=-1) + in_shop)
-        return np.where(solved, np.where(broken < 0, 0, chance), np.nan)
-
-    @cached_property
-    def _weights(self) -> Floats:
-        """[station, n]: logarithms that sum to a state's log probability. The shop is the last station."""
-        return self._in_the_long_run(_LOG_WEIGHTS.load(self._backend), axes=2)
-
-
-def _marginals_over_time(course: Course) -> Floats:
-    size = int(course.states.max()) + 1
-    chances = [[np.bincount(held, p, size) for held in course.states.T] for p in course.chances]
-    return np.reshape(chances, (len(course.chances), course.states.shape[1], size))
+from maint.dedicated._rule import Rule, best_rule
+from maint.dedicated._solution import DedicatedSolution
 
 
 class DedicatedFleet(ChainModel[DedicatedSolution]):
@@ -258,13 +184,7 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
         >>> fleet.best_routing().routing.round(4)
         array([0.2068, 0.3631, 0.4301])
         """
-        checked = np.asarray(check("prices", 1.0 if prices is None else prices, per_channel(non_negative())))
-        try:
-            shape = np.broadcast_shapes((*self._shape, self._channels), checked.shape)
-        except ValueError:
-            shape = ()
-        if shape[-1:] != (self._channels,):
-            raise ValueError(f"prices has shape {checked.shape}, but the fleet has {(*self._shape, self._channels)}")
+        checked, shape = self._read_prices(prices)
         limits.check("memory", 8 * math.prod(shape))
         best = np.ones(shape)
 
@@ -273,6 +193,52 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
 
         for_each_case(self.replace(routing=best), route, read_how(backend, workers))
         return self.replace(routing=best)
+
+    def best_rule(self, prices: ArrayLike | None = None, *, backend: str | None = None) -> Rule:
+        """The best choice of a channel for each repaired unit, for a dispatcher who sees all channels.
+
+        It is found exactly, by policy iteration over all states of a single case. `routing` plays no part.
+
+        Parameters
+        ----------
+        prices : array_like, optional
+            A price for each channel, by default 1. The rule has the least long-run sum of price × `unserved`.
+        backend : {"compiled", "python"}, optional
+            As for `solve`.
+
+        Returns
+        -------
+        Rule
+            With its `cost`, its `solution`, the `channel` for each state, and a `simple` rule for people to follow.
+
+        Raises
+        ------
+        ValueError
+            If a `failure_rate` is 0, or the fleet has more states than `ctmc.limits` allows.
+
+        Examples
+        --------
+        >>> fleet = DedicatedFleet(units=9, crews=2, repair_rate=1.3, demand=[2, 3], failure_rate=[0.2, 0.35])
+        >>> rule = fleet.best_rule()
+        >>> round(rule.cost, 4), rule.channel([2, 3])
+        (0.1057, 1)
+        """
+        self._require_one_case("best_rule()")
+        checked, shape = self._read_prices(prices)
+        if len(shape) > 1:
+            raise ValueError(f"best_rule() takes one price for each channel, but prices has shape {checked.shape}")
+        return best_rule(self, np.broadcast_to(checked, shape).astype(float), backend)
+
+    def _read_prices(self, prices: ArrayLike | None) -> tuple[Floats, tuple[int, ...]]:
+        """The prices of the channels, and the shape that they have together with the fleet's."""
+        checked = np.asarray(check("prices", 1.0 if prices is None else prices, per_channel(non_negative())))
+        try:
+            shape = np.broadcast_shapes((*self._shape, self._channels), checked.shape)
+        except ValueError:
+            shape = ()
+        if shape[-1:] != (self._channels,):
+            raise ValueError(f"prices has shape {checked.shape}, but the fleet has {(*self._shape, self._channels)}")
+        return checked, shape
 
     def _gradient(self, prices: dict[str, Any], how: How) -> dict[str, Any]:
         derivatives = super()._gradient(prices, how)

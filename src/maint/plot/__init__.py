@@ -18,6 +18,7 @@ from maint._designs.goals import Bound, Prices, Require
 from maint._designs.grid import Axis, Vary, read_axes, values_of
 from maint._designs.optimize import InfeasibleError, find_optimum
 from maint._designs.study import Study
+from maint.dedicated import Rule
 from maint.monitored import MonitoredUnit
 from maint.plot import _drawing
 from maint.plot._costs import draw_costs, mark_design
@@ -25,13 +26,14 @@ from maint.plot._distribution import draw_distribution
 from maint.plot._drawing import Canvas
 from maint.plot._levels import draw_levels
 from maint.plot._profile import profile
+from maint.plot._rule import draw_rivals
 from maint.plot._shortage import chances_of_counts, draw_shortage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["action_limit", "cost", "distribution", "measure", "save", "shortage", "transient"]
+__all__ = ["action_limit", "cost", "distribution", "measure", "rule", "save", "shortage", "transient"]
 
 
 def distribution(
@@ -327,6 +329,30 @@ def action_limit(
     canvas.ax.set_ylim(0, top or None)
     title = f"Cost by {canvas.word('action_limit')}"
     canvas.finish(title, canvas.label("action_limit"), canvas.label("cost"))
+    return canvas.figure
+
+
+def rule(
+    rule: Rule, *, ax: "Axes | None" = None, labels: Mapping[str, str] | None = None, time_unit: str | None = None
+) -> "Figure":
+    """Draw what each channel costs under a dispatcher's rule, beside the simple rule and random routing.
+
+    Parameters
+    ----------
+    rule : Rule
+        What `DedicatedFleet.best_rule` returned.
+    ax, labels, time_unit
+        As for `distribution`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(rule, Rule):
+        raise TypeError(f"rule must be what best_rule() returns, not a {type(rule).__name__}")
+    need("matplotlib")
+    rivals, canvas = rule._rivals, Canvas(rule.model, ax, labels, time_unit)
+    draw_rivals(canvas, rivals)
     return canvas.figure
 
 
