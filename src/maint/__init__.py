@@ -19,6 +19,7 @@ from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
 from maint.monitored._wear import OverhaulWarning, UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
+from maint.parts import PartsList, StockPlan
 from maint.spares import SparesNetwork, UnstableError
 from maint.stand_in import StandInNetwork
 
@@ -35,12 +36,14 @@ __all__ = [
     "OnDemandFleet",
     "Optimum",
     "OverhaulWarning",
+    "PartsList",
     "Rate",
     "Scenario",
     "Simulation",
     "Solution",
     "SparesNetwork",
     "StandInNetwork",
+    "StockPlan",
     "Table",
     "UnequalWearWarning",
     "UnstableError",
