@@ -9,7 +9,7 @@ from support import ROOT
 
 from maint._models import MODELS as KINDS
 
-MODELS = ["on_demand", "dedicated", "spares", "monitored", "stand_in"]
+MODELS = ["on_demand", "dedicated", "spares", "monitored", "stand_in", "parts"]
 # A part may import those on earlier lines, and no other on its own.
 LAYERS = [
     ["ctmc"],
@@ -97,13 +97,13 @@ def test_maint_uses_only_the_named_modules_of_ctmc():
 
 
 def test_no_tool_names_a_parameter_or_a_measure():
-    """`cost` is also the tools' own word. The picture of an action limit and the fit of wear serve one model each."""
+    """`cost` is also the tools' own word. Action limits, fits of wear and parts lists serve one model each."""
     names = {name for kind in KINDS.values() for name in (*kind._parameters, *kind._measures)}
     names -= {"cost", "start", "units", "error"}
     tools = ("maint._designs", "maint._simulation", "maint.plot", "maint._files", "maint._cli")
     found = set()
     for path in SOURCES:
-        if part_of(module_of(path)) in tools and path.stem != "fit":
+        if part_of(module_of(path)) in tools and not re.match("fit$|_?stock|parts", path.stem):
             tree = ast.parse(path.read_text("utf-8"))
             tree.body = [node for node in tree.body if getattr(node, "name", "") != "action_limit"]
             words = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}

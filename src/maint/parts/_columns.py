@@ -81,7 +81,9 @@ def pipelines_of(columns: Mapping[str, Any]) -> Pipelines:
     in_pipeline = "the demand in one lead time is {load:.7g}"
     refuse(load > MOST_IN_PIPELINE, f"{in_pipeline}, and the limit is {MOST_IN_PIPELINE:,}; count it in larger packs")
     refuse(load >= crews, f"its shop is overloaded, since {in_pipeline} and repair_crews is only {{crews:g}}")
-    refuse(load > MOST_BUSY * crews, f"its shop is all but overloaded, with crews busy over {MOST_BUSY:.3%} of the time")
+    refuse(
+        load > MOST_BUSY * crews, f"its shop is all but overloaded, with crews busy over {MOST_BUSY:.3%} of the time"
+    )
     refuse(
         (ratio > 1) & (crews < math.inf),
         "a shop with repair_crews needs Poisson demand, but the variance_ratio is {ratio:.4g}; leave one of them out",

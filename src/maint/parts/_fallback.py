@@ -77,7 +77,9 @@ def _laws(pipelines: Pipelines) -> list[_Law]:
 def evaluate(pipelines: Pipelines, stock: Integers) -> tuple[Floats, Floats]:
     """Each part's backorders and fill rate."""
     pairs = list(zip(_laws(pipelines), stock.tolist(), strict=True))
-    return np.array([law.table(held, 1)[1][0] for law, held in pairs]), np.array([law.below(held) for law, held in pairs])
+    return np.array([law.table(held, 1)[1][0] for law, held in pairs]), np.array(
+        [law.below(held) for law, held in pairs]
+    )
 
 
 def least_stock(pipelines: Pipelines, most_backorders: Floats, least_fill_rate: float) -> Integers:
@@ -150,8 +152,13 @@ def past_limit(problem: Problem) -> Integers:
     return analysis.stock(problem, analysis.count + 1)
 
 
-def best(problem: Problem, rtol: float, max_work: float) -> tuple[Integers, float]:
-    """The best stocks that the search finds, and their gap."""
+def best(problem: Problem, rtol: float, max_work: float) -> tuple[Integers, float, tuple[Floats, Floats]]:
+    """The best stocks that the search finds, their gap, and what `evaluate` gives for them."""
+    stock, gap = _best_stock(problem, rtol, max_work)
+    return stock, gap, evaluate(problem.pipelines, stock)
+
+
+def _best_stock(problem: Problem, rtol: float, max_work: float) -> tuple[Integers, float]:
     analysis = _marginal_analysis(problem)
     parts, gains, cost, loss, count = analysis
     stock, prices = analysis.stock(problem, count), problem.price[parts]
@@ -205,7 +212,9 @@ def _search(
             changes[part], saved, room = changes[part] + 1, saved + saving, room - resource
 
     used, savings = np.zeros(1), np.zeros(1)
-    trail: list[tuple[int, Integers, Integers]] = []  # for each settled part: each state's earlier state, and its change
+    trail: list[
+        tuple[int, Integers, Integers]
+    ] = []  # for each settled part: each state's earlier state, and its change
     while bound - saved > max(rtol * (objective - bound), rounding):
         steps = steps.only(np.abs(steps.saving - rate * steps.resource) < lagrangian - saved)
         if not len(steps.parts):

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from ctmc._kernels.runtime.work cimport Work, begin, end
 from maint.parts._marginal cimport Bracket, Parts, find_bracket, gain, look_at, stock_at
-from maint.parts._optimum cimport find_best
+from maint.parts._optimum cimport Plan, find_best, measure
 from maint.parts._pipeline cimport Law, backorders, chance, fill_rate, tail
 
 import numpy as np
@@ -22,8 +22,7 @@ def evaluate(pipelines, const int64_t[::1] stock):
         try:
             for part in range(parts.size):
                 look_at(&parts, part, stock[part], 1)
-                out[0, part] = backorders(&parts.law, stock[part])
-                out[1, part] = fill_rate(&parts.law, stock[part])
+                measure(&parts, part, Plan(stock=<int64_t*>&stock[0], backorders=&out[0, 0], fill_rate=&out[1, 0]))
         finally:
             end(&work)
     return results[0], results[1]
@@ -59,19 +58,20 @@ def least_stock(pipelines, const double[::1] most_backorders, double least_fill_
 
 
 def best(problem, double rtol, double max_work):
-    """The best stocks that the search finds, and their gap."""
+    """The best stocks that the search finds, their gap, and what `evaluate` would give for them."""
     cdef Work work
     cdef Parts parts = view_problem(problem, &work)
     cdef double gap
-    stock = np.empty(parts.size, np.int64)
-    cdef int64_t[::1] out = stock
+    stock, results = np.empty(parts.size, np.int64), np.empty((2, parts.size))
+    cdef int64_t[::1] held = stock
+    cdef double[:, ::1] out = results
     with nogil:
         begin(&work)
         try:
-            gap = find_best(&parts, rtol, max_work, &out[0])
+            gap = find_best(&parts, rtol, max_work, Plan(stock=&held[0], backorders=&out[0, 0], fill_rate=&out[1, 0]))
         finally:
             end(&work)
-    return stock, gap
+    return stock, gap, (results[0], results[1])
 
 
 def past_limit(problem):

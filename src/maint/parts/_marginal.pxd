@@ -27,12 +27,20 @@ cdef int find_bracket(Parts* parts, Bracket* bracket) except -1 nogil
 
 
 cdef inline double loss(const Parts* parts, Py_ssize_t part, int64_t stock) noexcept nogil:
-    """The part's backorders B, or its share of -ln availability, which is -z ln(1 - B / (N z))."""
+    """The part's backorders B, or its share of -ln availability, which is z ln(N z / (N z - B))."""
     cdef double short_by = backorders(&parts.law, stock), each = parts.per_system[part]
-    return -each * log1p(-short_by / (parts.systems * each)) if parts.systems else short_by
+    return each * log_growth(parts.systems * each - short_by, short_by) if parts.systems else short_by
 
 
 cdef inline double gain(const Parts* parts, Py_ssize_t part, int64_t stock) noexcept nogil:
     """loss(stock) - loss(stock + 1), without the subtraction."""
     cdef double fewer = tail(&parts.law, stock), each = parts.per_system[part]
-    return each * log1p(fewer / (parts.systems * each - backorders(&parts.law, stock))) if parts.systems else fewer
+    return each * log_growth(parts.systems * each - backorders(&parts.law, stock), fewer) if parts.systems else fewer
+
+
+cdef inline double log_growth(double start, double rise) noexcept nogil:
+    """ln((start + rise) / start). That is 2 artanh(u), whose series is exact to rounding for most units, and quicker."""
+    if 64 * rise > start:
+        return log1p(rise / start)
+    cdef double u = rise / (2 * start + rise), square = u * u
+    return u * (2 + square * (2.0 / 3 + square * (2.0 / 5 + square * (2.0 / 7))))

@@ -2,7 +2,8 @@
 
 It buys units by falling rate, which is their gain over their price. Holding and sorting them all would take more time
 and memory than the rest of the work. So one pass over the parts adds up the units in bins by their rates, and only those
-in the bin where the limit is reached need ever be sorted.
+in the bin where the limit is reached need ever be sorted. A few digits will do for that pass, and in a long list a
+sample of the parts says beforehand how far down the rates it has to go.
 """
 
 from libc.math cimport INFINITY, ldexp
@@ -13,9 +14,11 @@ from maint.parts._pipeline cimport Pipeline, tabulate
 
 cdef enum:
     BINS = 1024
+    SAMPLE = 1000  # parts
 
 cdef double FIRST_GAIN = 1e-3, LAST_GAIN = 1e-250  # the dearest part's least gain, in the first pass and in the last
-cdef double MARGIN = 1e-9  # far more than two passes can differ by in their rounding
+cdef double EXACT = 1e-15, ROUGH = 1e-5  # accuracies of a law
+cdef double MARGIN = 1e-3  # on the rates and the sums of a rough pass
 
 # Bins of 2**shift consecutive doubles, from `floor` up. The last has no upper end.
 cdef struct Histogram:
@@ -28,13 +31,22 @@ cdef struct Histogram:
 
 cdef int look_at(Parts* parts, Py_ssize_t part, int64_t stock, double least_gain) except -1 nogil:
     """Tabulate the part's law, up to this stock and through all units that gain so much."""
+    return tabulate_part(parts, part, stock, least_gain, EXACT)
+
+
+cdef inline int tabulate_part(
+    Parts* parts, Py_ssize_t part, int64_t stock, double least_gain, double accuracy
+) except -1 nogil:
     cdef Pipeline pipeline = Pipeline(parts.load[part], parts.variance_ratio[part], parts.crews[part])
-    return tabulate(&parts.law, pipeline, stock, least_gain * max(parts.systems, 1.0))
+    # Availability takes the backorders from N z, which loses digits if they can come near it.
+    if parts.systems and (2 * pipeline.load > parts.systems or pipeline.crews < INFINITY):
+        accuracy = EXACT
+    return tabulate(&parts.law, pipeline, stock, least_gain * max(parts.systems, 1.0), accuracy)
 
 
 cdef int64_t stock_at(const Parts* parts, Py_ssize_t part, int64_t stock, double rate) noexcept nogil:
     """The stock once all further units of at least this rate are bought."""
-    while parts.price[part] and gain(parts, part, stock) / parts.price[part] >= rate:
+    while parts.price[part] and gain(parts, part, stock) >= rate * parts.price[part]:
         stock += 1
     return stock
 
@@ -48,35 +60,41 @@ cdef int find_bracket(Parts* parts, Bracket* bracket) except -1 nogil:
         dearest = max(dearest, parts.price[part])
     cdef double scale = (dearest or 1) * max(parts.systems, 1.0), last = LAST_GAIN / scale
     histogram.floor, histogram.shift = FIRST_GAIN / scale, 48  # 16 bins to an octave, and so 64 octaves
+    if parts.size > 4 * SAMPLE:
+        fill(parts, &histogram, parts.size // SAMPLE)
+        if read_bracket(parts, &histogram, bracket):
+            histogram.floor = max(bracket.low / 8, histogram.floor)
     while True:
-        fill(parts, &histogram)
+        fill(parts, &histogram, 1)
         if read_bracket(parts, &histogram, bracket) or histogram.floor == last:
             return 0
         histogram.floor = max(ldexp(histogram.floor, -(16 << (histogram.shift - 48))), last)
         histogram.shift += 1
 
 
-cdef int fill(Parts* parts, Histogram* histogram) except -1 nogil:
-    cdef Py_ssize_t part
+cdef int fill(Parts* parts, Histogram* histogram, Py_ssize_t stride) except -1 nogil:
+    """Each part that is looked at stands for `stride` of them."""
+    cdef Py_ssize_t part = 0
     cdef int64_t stock, place, origin = bits(histogram.floor)
     cdef double price, gained, rate
     memset(histogram.cost, 0, sizeof(histogram.cost))
     memset(histogram.gain, 0, sizeof(histogram.gain))
     histogram.loss_left = 0
-    for part in range(parts.size):
+    while part < parts.size:
         stock, price = parts.least[part], parts.price[part]
-        look_at(parts, part, stock, histogram.floor * price if price else 1)
+        tabulate_part(parts, part, stock, histogram.floor * price if price else 1, ROUGH)
         while price:
             gained = gain(parts, part, stock)
             rate = gained / price
             if not rate >= histogram.floor:
                 break
             place = min((bits(rate) - origin) >> histogram.shift, BINS - 1)
-            histogram.cost[place] += price
-            histogram.gain[place] += gained
+            histogram.cost[place] += stride * price
+            histogram.gain[place] += stride * gained
             stock += 1
         if not parts.has_budget:
-            histogram.loss_left += loss(parts, part, stock)
+            histogram.loss_left += stride * loss(parts, part, stock)
+        part += stride
     return 0
 
 

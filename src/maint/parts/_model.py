@@ -202,11 +202,13 @@ class PartsList:
         if budget is not None:
             return self._within(_single("budget", budget, _AMOUNT), kernel, effort)
         if backorders is not None:
-            return self._cheapest(self._problem(kernel, 0), _single("backorders", backorders, _BACKORDERS), kernel, effort)
+            return self._cheapest(
+                self._problem(kernel, 0), _single("backorders", backorders, _BACKORDERS), kernel, effort
+            )
         if self.systems is None:
             raise ValueError("availability needs the size of the fleet; give the list its systems")
         if not (share := _single("availability", availability, _SHARE)):
-            return self._plan(self.owned, kernel, 0.0)
+            return self._evaluated(self.owned, kernel, 0.0)
         # An availability is itself rounded, by far more than its small logarithm is.
         return self._cheapest(self._problem(kernel, self.systems), 6e-17 - math.log(share), kernel, effort)
 
@@ -236,7 +238,7 @@ class PartsList:
         stock = column("stock", stock, COLUMNS["owned"])
         if np.ndim(stock) and np.size(stock) != len(self):
             raise ValueError(f"stock has {np.size(stock):,} entries, but the list has {len(self):,} parts")
-        return self._plan(np.full(len(self), stock), _kernel(backend))
+        return self._evaluated(np.full(len(self), stock), _kernel(backend))
 
     def for_fill_rate(self, fill_rate: float, *, backend: str | None = None) -> StockPlan:
         """The plan of the usual rule, which gives every part the same fill rate whatever its price.
@@ -259,7 +261,7 @@ class PartsList:
         """
         kernel, unbounded = _kernel(backend), np.full(len(self), math.inf)
         stock = kernel.least_stock(self._pipelines, unbounded, _single("fill_rate", fill_rate, _SHARE))
-        return self._plan(np.maximum(stock, self.owned), kernel)
+        return self._evaluated(np.maximum(stock, self.owned), kernel)
 
     def curve(self, budget: float | None = None, *, backend: str | None = None) -> Table:
         """The efficient plans by rising cost, from marginal analysis.
@@ -310,7 +312,7 @@ class PartsList:
         parts = parts[order]
 
         # Each total is summed from the end at which it is small.
-        start, end = self._plan(problem.least, kernel), self._plan(top, kernel)
+        start, end = self._evaluated(problem.least, kernel), self._evaluated(top, kernel)
         losses = np.cumsum(np.append(self._loss(end._backorders, problem.systems), gains[order][::-1]))[::-1]
         table = Table(
             part=np.append(np.array([None]), self._labels()[parts]),
@@ -342,13 +344,11 @@ class PartsList:
                 stacklevel=3,
             )
             problem = self._problem(kernel, 0)
-        stock, gap = kernel.best(problem._replace(limit=limit), *effort)
-        return self._plan(stock, kernel, gap)
+        return self._plan(*kernel.best(problem._replace(limit=limit), *effort))
 
     def _cheapest(self, problem: Problem, loss: float, kernel: ModuleType, effort: tuple[float, float]) -> StockPlan:
         limit = loss * (1 + _LOSS_ROUNDING)
-        stock, gap = kernel.best(problem._replace(has_budget=False, limit=limit), *effort)
-        plan = self._plan(stock, kernel, gap)
+        plan = self._plan(*kernel.best(problem._replace(has_budget=False, limit=limit), *effort))
         reached = self._loss(plan._backorders, problem.systems)
         if reached > limit * (1 + _LOSS_ROUNDING):
             (at,) = first(plan._backorders == plan._backorders.max())
@@ -356,11 +356,11 @@ class PartsList:
                 f"the target cannot be met, because a free part such as {self._labels().tolist()[at]!r} is stocked only "
                 f"until its backorders are under {_FREE_BACKORDERS:g}; give it a price"
             )
-        if gap or not plan.cost:
+        if plan.gap or not plan.cost:
             return plan
         # Several plans may meet the target at this cost, and the user would want the best of them.
-        stock, _ = kernel.best(problem._replace(limit=plan.cost * (1 + _COST_ROUNDING)), *effort)
-        other = self._plan(stock, kernel, gap)
+        stock, _, measures = kernel.best(problem._replace(limit=plan.cost * (1 + _COST_ROUNDING)), *effort)
+        other = self._plan(stock, 0.0, measures)
         return other if self._loss(other._backorders, problem.systems) < reached else plan
 
     def _problem(self, kernel: ModuleType, systems: int) -> Problem:
@@ -375,8 +375,11 @@ class PartsList:
         spent = float(np.sum((least - self.owned) * self.price))
         return Problem(self._pipelines, self.price, per_system, systems, least, spent, True, spent)
 
-    def _plan(self, stock: Integers, kernel: ModuleType, gap: float | None = None) -> StockPlan:
-        backorders, fill_rates = kernel.evaluate(self._pipelines, stock)
+    def _evaluated(self, stock: Integers, kernel: ModuleType, gap: float | None = None) -> StockPlan:
+        return self._plan(stock, gap, kernel.evaluate(self._pipelines, stock))
+
+    def _plan(self, stock: Integers, gap: float | None, measures: tuple[Floats, Floats]) -> StockPlan:
+        backorders, fill_rates = measures
         bought = np.maximum(stock - self.owned, 0)
         costs = bought * self.price
         return StockPlan(

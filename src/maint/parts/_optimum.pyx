@@ -13,12 +13,14 @@ from libc.stdlib cimport qsort
 
 from ctmc._kernels.runtime.work cimport take_zeros
 from maint.parts._marginal cimport Bracket, Parts, find_bracket, gain, look_at, loss, stock_at
+from maint.parts._pipeline cimport backorders, fill_rate
 from maint.parts._search cimport Knapsack, Step, Steps, add_step, search, sort_by_rate
 
 cdef enum:
     MOST_STEPS = 1 << 22  # in the search
     NARROWINGS = 8  # of the search, each to a quarter of the penalty, until it has no more steps than that
 
+cdef double UNSETTLED = -1  # in place of the backorders of a part whose stock may yet change
 cdef double NEGLIGIBLE = 1e-14  # as a share of a plan's loss or cost
 
 # A sum that carries its rounding error along (Kahan), since a plan may meet its limit exactly.
@@ -26,25 +28,37 @@ cdef struct Total:
     double value, error
 
 
-cdef double find_best(Parts* parts, double rtol, double max_work, int64_t* stock) except -1 nogil:
-    """Fill in the stocks, and return the gap."""
+cdef double find_best(Parts* parts, double rtol, double max_work, Plan plan) except -1 nogil:
+    """Fill in the plan, and return its gap."""
     cdef Knapsack knapsack
     cdef Steps steps = Steps(NULL, 0, 0)
     cdef int* ranks = <int*>take_zeros(parts.law.work, parts.size, sizeof(int))
     cdef Py_ssize_t part
-    list_bracket(parts, stock, &steps, &knapsack)
-    if not take_greedily(parts, &steps, stock, ranks, &knapsack):
-        return 0
-    if gap(&knapsack) > rtol and max_work > 0:
-        improve(parts, stock, &steps, &knapsack, rtol, max_work, ranks)
+    list_bracket(parts, plan, &steps, &knapsack)
+    cdef bint meets_limit = take_greedily(parts, &steps, plan.stock, ranks, &knapsack)
+    if meets_limit and gap(&knapsack) > rtol and max_work > 0:
+        improve(parts, plan.stock, &steps, &knapsack, rtol, max_work, ranks)
     for part in range(parts.size):
-        stock[part] += direction(parts) * ranks[part]
-    return gap(&knapsack)
+        if ranks[part] or plan.backorders[part] == UNSETTLED:
+            plan.stock[part] += direction(parts) * ranks[part]
+            look_at(parts, part, plan.stock[part], 1)
+            measure(parts, part, plan)
+    return gap(&knapsack) if meets_limit else 0
 
 
-cdef int list_bracket(Parts* parts, int64_t* stock, Steps* steps, Knapsack* knapsack) except -1 nogil:
-    """Start from the plan at the bracket's feasible end, and list the steps to its other end by falling rate."""
+cdef void measure(const Parts* parts, Py_ssize_t part, Plan plan) noexcept nogil:
+    """Note what the stock of the part in hand achieves."""
+    plan.backorders[part] = backorders(&parts.law, plan.stock[part])
+    plan.fill_rate[part] = fill_rate(&parts.law, plan.stock[part])
+
+
+cdef int list_bracket(Parts* parts, Plan plan, Steps* steps, Knapsack* knapsack) except -1 nogil:
+    """Start from the plan at the bracket's feasible end, and list the steps to its other end by falling rate.
+
+    Most parts have no step there. They are measured now, while their laws are at hand.
+    """
     cdef Bracket bracket
+    cdef int64_t* stock = plan.stock
     cdef Total cost = Total(parts.spent, 0), lost = Total(0, 0)
     cdef Py_ssize_t part
     cdef int64_t fewest, most
@@ -57,7 +71,9 @@ cdef int list_bracket(Parts* parts, int64_t* stock, Steps* steps, Knapsack* knap
         stock[part] = fewest if parts.has_budget else most
         add(&cost, (stock[part] - parts.least[part]) * parts.price[part])
         add(&lost, loss(parts, part, stock[part]))
+        measure(parts, part, plan)
         for rank in range(1, most - fewest + 1):
+            plan.backorders[part] = UNSETTLED
             add_step(parts.law.work, steps, step_of(parts, part, stock[part], rank))
     sort_by_rate(steps)
     knapsack.objective = lost.value if parts.has_budget else cost.value

@@ -17,7 +17,7 @@ cdef struct Law:
     int64_t room, first, last
     double scale
 
-cdef int tabulate(Law* law, Pipeline pipeline, int64_t stock, double depth) except -1 nogil
+cdef int tabulate(Law* law, Pipeline pipeline, int64_t stock, double depth, double accuracy) except -1 nogil
 cdef double fill_rate(const Law* law, int64_t stock) noexcept nogil
 
 

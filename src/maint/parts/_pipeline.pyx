@@ -14,11 +14,10 @@ from ctmc._kernels.runtime.work cimport tick
 from maint.parts._growing cimport enlarged
 
 cdef double SMALLEST = 1e-305  # of a weight, where that of the mode is 1
-cdef double ROUNDING = 1e-15
 
 
-cdef int tabulate(Law* law, Pipeline pipeline, int64_t stock, double depth) except -1 nogil:
-    """Fill the table so far that it is accurate up to `stock`, and beyond that while the tail is above `depth`."""
+cdef int tabulate(Law* law, Pipeline pipeline, int64_t stock, double depth, double accuracy) except -1 nogil:
+    """Fill the table to this relative `accuracy` up to `stock`, and beyond that while the tail is above `depth`."""
     cdef double excess = pipeline.variance_ratio - 1, crews = pipeline.crews
     cdef double start = pipeline.load / pipeline.variance_ratio, slope = excess / pipeline.variance_ratio
     cdef int64_t mode = <int64_t>max(pipeline.load - excess, 0.0), k = mode
@@ -35,7 +34,7 @@ cdef int tabulate(Law* law, Pipeline pipeline, int64_t stock, double depth) exce
     law.first = k
 
     # What is cut off is at most about v times the last weight.
-    cdef double share = ROUNDING / pipeline.variance_ratio
+    cdef double share = accuracy / pipeline.variance_ratio
     cdef double cut = SMALLEST if stock >= mode else max(min(depth, 1.0) * share, SMALLEST)
     k, weight = mode, 1
     while weight > cut:
