@@ -14,10 +14,11 @@ import ctmc
 import maint
 
 MODULES = ["ctmc", "ctmc.chain", "ctmc.formats", "maint", "maint.plot"]
-MODULES += [f"maint.{name}" for name in ("on_demand", "dedicated", "spares", "monitored", "stand_in")]
+MODULES += [f"maint.{name}" for name in ("on_demand", "dedicated", "spares", "monitored", "stand_in", "parts")]
 
 # Users build none of these.
 RESULTS = (maint.Solution, maint.Simulation, maint.Optimum, maint.WearFit, maint.Scenario, ctmc.StationaryResult)
+RESULTS += (maint.StockPlan,)
 
 
 def public_things():

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ctmc import __version__
-from maint._cli import designs, example, fit, simulate, solve
+from maint._cli import designs, example, fit, simulate, solve, stock
 from maint._cli.options import add_conventions, add_dates, add_results, add_scenario, add_time_unit, whole
 from maint._core.parameters import unknown
 from maint._models import MODELS
@@ -25,6 +25,11 @@ _EXAMPLES = {
         "fleet.toml --scheduler tcp://127.0.0.1:8786 --output designs.parquet",
     ],
     "simulate": ["fleet.toml --horizon 1e5 --seed 1", "fleet.toml --set durations.repair=1.0"],
+    "stock": [
+        "parts.csv --budget 60000",
+        "parts.csv --availability 98% --systems 12 --plot stock.png",
+        "parts.csv --backorders 0.5 --set 'lead_time=6 weeks' --output plan.csv",
+    ],
     "fit": ["readings.csv", "log.csv --time Date --reading Vibration --unit Pump --dates day-first"],
 }
 
@@ -70,6 +75,7 @@ def make_parser() -> argparse.ArgumentParser:
     _optimize(add(designs.optimize))
     _sweep(add(designs.sweep))
     _simulate(add(simulate.simulate))
+    stock.add_options(add(stock.stock))
     _fit(add(fit.fit))
     return parser
 
@@ -79,7 +85,9 @@ def _examples(lines: list[str]) -> str:
 
 
 def _example(parser: Any) -> None:
-    parser.add_argument("model", metavar="MODEL", nargs="?", help=f"one of {', '.join(MODELS)}; none lists them")
+    parser.add_argument(
+        "model", metavar="MODEL", nargs="?", help=f"one of {', '.join([*MODELS, *example.TABLES])}; none lists them"
+    )
     parser.add_argument("-o", "--output", metavar="FILE", help="write a new file, instead of to standard output")
 
 

@@ -80,7 +80,7 @@ def _write(report: Report, labels: _Columns, parameters: _Columns, varied: list[
     if output.format == "table":
         parameters = {name: parameters[name] for name in varied if name in parameters}
     ours = parameters | measures | derived
-    columns = _renamed(labels, {*ours, *flatten(ours), *(["time_unit"] if report.time_unit else [])}) | ours
+    columns = renamed(labels, {*ours, *flatten(ours), *(["time_unit"] if report.time_unit else [])}) | ours
     if output.format == "table":
         table = grid(columns, len(labels) + len(parameters), output.width)
         copied = dict.fromkeys(map(spell, list(columns)[: len(labels)]), "copied from the table")
@@ -89,15 +89,15 @@ def _write(report: Report, labels: _Columns, parameters: _Columns, varied: list[
         report.write_columns(columns)
 
 
-def _renamed(labels: _Columns, taken: set[str]) -> _Columns:
+def renamed(labels: _Columns, taken: set[str]) -> _Columns:
     """A copied column such as `cost` gives way to ours."""
-    renamed = {}
+    columns = {}
     for heading, column in labels.items():
         name = heading
         while name in taken or (name != heading and name in labels):
             name = f"given_{name}"
-        renamed[name] = column
-    return renamed
+        columns[name] = column
+    return columns
 
 
 def _json(report: Report, labels: _Columns, parameters: _Columns, measures: _Columns, rest: _Columns) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,22 +12,16 @@ import numpy as np
 from ctmc import ConvergenceError
 from ctmc._limits import limits
 from ctmc._types import Floats
-from maint._core.parameters import Parameter
+from maint._files.cells import Cells, check_remarks
 from maint._files.distributions import Distribution
-from maint._files.figures import Slot
 from maint._files.headings import Column, advice_on, column_of, unit_columns, unit_of, warn_of_copies
-from maint._files.names import slot_of
-from maint._files.numbers import NumberReader, splits
+from maint._files.names import slot_of, target_of
 from maint._files.scenario import AGREEMENT, ScenarioFile, check_shares, required
 from maint._files.sheet import Conventions, Sheet, read_sheet
 from maint._files.totals import without_totals
-from maint._files.units import Unit, base_named, plural, read_unit
 
 _Result = TypeVar("_Result")
 _Given = dict[str, dict[int | None, tuple[str, Floats]]]  # by parameter and channel, the heading and its values
-# A unit after "in" or "per", and one that ends a phrase as in "Time unit: days" or "Mean times (days)".
-_SPOKEN_UNIT = re.compile(r"\b(?:in|per|en|pro|par) ([^\W\d]{2,})\b(?! \d)", re.IGNORECASE)
-_NAMED_UNIT = re.compile(r"(?:\b(?:are|units?) |[:=(\[] ?)([^\W\d]+) ?(?=[)\].,;]|$)", re.IGNORECASE)
 _FAULTS = (ValueError, TypeError, ConvergenceError)
 
 
@@ -106,7 +99,8 @@ def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> C
     sheet = without_totals(sheet, headings)
     if (first := next(iter(sheet.columns))) not in headings:
         sheet = sheet.filled_down(first)
-    beside = unit_columns(sheet, kind, columns)
+    timed = [column for column in columns if kind._parameters[column.target.name]._time_power]
+    beside = unit_columns(sheet, headings, timed, functools.partial(target_of, kind))
     others = [name for name in sheet.columns if name not in (*headings, *beside.values())]
     lacks_units = any(
         kind._parameters[target.name]._time_power and not (unit or heading in beside or heading in sheet.units)
@@ -133,7 +127,7 @@ def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> C
         if name in overridden or kind._rivals.get(name) in overridden:
             warnings.warn(f"--set {name} has no effect, because {sheet.name} overrides it in every row", stacklevel=1)
     scenario.settle(overridden=overridden)
-    _warn_of_remarks(sheet, scenario)
+    check_remarks(sheet, scenario.clock)
     return Cases(scenario, sheet, labels, changes)
 
 
@@ -156,76 +150,18 @@ def _read_columns(sheet: Sheet, scenario: ScenarioFile, columns: list[Column], b
         slot = slot_of(kind, target, target.name if heading == target.name else heading, scenario.clock, "table")
         unit = unit_of(sheet, column, slot)
         rate_heading, rates = given[target.name].get(target.channel, (heading, np.full(len(sheet.lines), np.nan)))
-        reader = _Cells(kind._parameters[target.name], slot, read, target.inverse)
+        reader = Cells(kind._parameters[target.name], slot, read, target.inverse)
         cells = sheet.columns[heading]
         if rate_heading != heading:  # What is no figure does no harm where the rate is given.
             cells = [
                 cell if math.isnan(rate) or reader.takes(cell, unit) else ""
                 for cell, rate in zip(cells, rates, strict=True)
             ]
-        values = np.full(len(cells), np.nan)
-        units = [unit]
-        if heading in beside:
-            units = sheet.parse(beside[heading], functools.partial(_unit_in_row, slot, unit))
-        for own in dict.fromkeys(units):
-            some = (
-                [cell if row == own else "" for cell, row in zip(cells, units, strict=True)]
-                if len(units) > 1
-                else cells
-            )
-            values = np.fmax(values, sheet.parse(heading, functools.partial(reader.value, unit=own), some))
+        values = reader.column(sheet, heading, unit, beside.get(heading), cells)
         at_odds = ~np.isnan(values + rates) & ~np.isclose(values, rates, rtol=AGREEMENT, atol=0)
         sheet.warn(np.flatnonzero(at_odds).tolist(), f"this disagrees with {rate_heading!r}, and is not used", heading)
         given[target.name][target.channel] = rate_heading, np.where(np.isnan(rates), values, rates)
     return given
-
-
-def _unit_in_row(slot: Slot, otherwise: Unit | None, cell: str) -> Unit | None:
-    """A bare "days" in a column of units says what a rate is per, as `time_unit` does."""
-    if base := base_named(cell):
-        return Unit(base, slot.power)
-    unit = read_unit(cell)
-    if cell and not unit:
-        raise ValueError(f"{cell!r} is not a unit of time that is known, such as h, days or 1/year")
-    if unit and unit.power != slot.power:
-        raise ValueError(slot.misfit(unit, cell))
-    return unit or otherwise
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """Reads the cells of one column as values of a parameter. If they are `inverse`, they are one over it."""
-
-    parameter: Parameter
-    slot: Slot
-    read: NumberReader
-    inverse: bool
-
-    def value(self, cell: str, unit: Unit | None) -> float:
-        parameter, name = self.parameter, self.parameter.name
-        if not cell:
-            return math.nan
-        try:
-            value = self.slot.read(cell, self.read, unit)
-        except ValueError as error:
-            if parameter.per_channel and re.search(r"\d\s*(?:[,;] |;)\s*\d|^\[|,.*,", cell):
-                raise ValueError(f"{error}; give each channel a column: {name}_1, {name}_2") from None
-            raise
-        in_per_cent = unit and unit.above.startswith("%") and name.endswith("_rate")
-        if in_per_cent and not any(rest for _, _, rest in splits(cell)):
-            value /= 100
-        if self.inverse:
-            value, name = 1 / value if value else math.inf, f"one over {self.slot.name}"
-        if not parameter.low <= value <= parameter.high or (parameter.kind is int and value % 1 > 0):
-            raise ValueError(f"{name} must be {parameter.allowed}, {'but that is' if self.inverse else 'not'} {cell}")
-        return value
-
-    def takes(self, cell: str, unit: Unit | None) -> bool:
-        try:
-            self.value(cell, unit)
-        except ValueError:
-            return False
-        return True
 
 
 def _channels(scenario: ScenarioFile) -> int:
@@ -278,21 +214,3 @@ def _stand_in(scenario: ScenarioFile, name: str, given: _Given) -> str | None:
     if rival in scenario.parameters and rival not in given:
         return f"the scenario's {rival}"
     return None if parameter.required or parameter.default is None else f"its default of {parameter.default:g}"
-
-
-def _warn_of_remarks(sheet: Sheet, scenario: ScenarioFile) -> None:
-    """A title such as "All times in days" is not read, and must not be overruled in silence."""
-    clock = scenario.clock
-    plain = [name for (section, _), name in clock.plain.items() if section == "table"]
-    for remark in sheet.remarks if plain and clock.unit else ():
-        spoken = _SPOKEN_UNIT.findall(remark)
-        for word in spoken + _NAMED_UNIT.findall(remark):
-            if (base := base_named(word)) and base != clock.unit and word.lower() not in ("a", "s"):
-                message = (
-                    f"{sheet.name}: the text {remark[:60]!r} speaks of {plural(base)}, but the plain numbers under "
-                    f"{plain[0]!r} {'would be' if word in spoken else 'are'} taken in {plural(clock.unit or '')}; "
-                    "put their unit in the heading"
-                )
-                if word in spoken:
-                    raise ValueError(message)
-                warnings.warn(message, stacklevel=1)

@@ -61,7 +61,7 @@ def lengthwise(sheet: Sheet) -> Sheet:
 
 def choose_columns(sheet: Sheet, named: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
     """The headings for each role: those that are `named`, or else those that the headings and the cells point to."""
-    chosen = {what: [_find(sheet, name) for name in names] for what, names in named.items()}
+    chosen = {what: [find_column(sheet, name) for name in names] for what, names in named.items()}
     taken = [heading for headings in chosen.values() for heading in headings]
     if len(set(taken)) < len(taken):
         raise ValueError("--time, --reading and --unit must each name a different column")
@@ -143,7 +143,7 @@ def _finest(sheet: Sheet, found: list[str]) -> list[str]:
     return [heading for heading in repeated if heading == finest or pairs[heading] > counts[finest]]
 
 
-def _find(sheet: Sheet, name: str) -> str:
+def find_column(sheet: Sheet, name: str) -> str:
     for spelling in (str, key, lambda heading: key(without_unit(heading))):
         found = [heading for heading in sheet.columns if spelling(heading) == spelling(name)]
         if len(found) == 1:

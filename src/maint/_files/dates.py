@@ -59,7 +59,7 @@ def _match(text: str) -> re.Match[str] | None:
     if match := next(filter(None, (form.fullmatch(text) for form in _FORMS)), None):
         return match
     match = next(filter(None, (form.fullmatch(text) for form in _MONTH_FORMS)), None)
-    return match if match and _month(match["month"]) else None
+    return match if match and month_number(match["month"]) else None
 
 
 def is_date(text: str) -> bool:
@@ -123,7 +123,7 @@ class DateReader:
             if match and (int(match["day"]) > 12) != (int(match["month"]) > 12):
                 self._orders.add(DAY_FIRST if int(match["day"]) > 12 else MONTH_FIRST)
             if match := _SHORT_MONTH.fullmatch(cell.lower()):
-                months.add(12 * int(match["year"]) + _month(match["month"]) - 1)
+                months.add(12 * int(match["year"]) + month_number(match["month"]) - 1)
         like_years = len(months) > 1 and all(later - month <= 6 for month, later in pairwise(sorted(months)))
         self._has_years = order == MONTH_YEAR or like_years or max(months, default=0) // 12 > 31
 
@@ -136,8 +136,8 @@ class DateReader:
                 f"{text!r} is ambiguous: pass --dates {MONTH_YEAR} if {match['year']} is the year, or else add the year"
             )
         if match.re in _MONTH_FORMS:
-            return self._like_the_rest(text, datetime(max(_year(match["year"]), 1), _month(match["month"]), 1))
-        day, month = int(match["day"]), _month(match["month"])
+            return self._like_the_rest(text, datetime(max(_year(match["year"]), 1), month_number(match["month"]), 1))
+        day, month = int(match["day"]), month_number(match["month"])
         if match.re is _EITHER_ORDER and day != month:
             if len(self._orders) > 1:
                 raise ValueError(f"{text!r} is among dates with the day first and dates with the month first")
@@ -168,7 +168,7 @@ def _year(digits: str) -> int:
     return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)  # as POSIX does
 
 
-def _month(text: str) -> int:
+def month_number(text: str) -> int:
     """0 for a word that is no month."""
     if text.isdecimal():
         return int(text)

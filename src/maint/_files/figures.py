@@ -44,13 +44,16 @@ class Clock:
     they are read, and plain ones are noted. Whether those can be taken in that unit is judged at the end, by `settle`.
     """
 
-    def __init__(self, declared: str | None = None) -> None:
+    def __init__(self, declared: str | None = None, *, has_scenario: bool = True) -> None:
+        self.has_scenario = has_scenario  # Without one, an option declares the unit.
         self.declared = self.unit = declared
         self.stated: dict[str, str] = {}  # for each unit, the first figure that has it
         self.plain: dict[tuple[str, str], str] = {}  # by section and entry, the name as it was written
         self._only_multiples = True  # Nobody means a plain number to be per million hours.
         self._others: dict[str, tuple[str, str]] = {}
         self._doubted: set[str] = set()
+        self.currency: str | None = None  # as it was first written
+        self.money_is_scaled = False  # in thousands or millions
 
     def doubt(self, name: str, message: str) -> None:
         """Warn once of a figure, though it may fill a column."""
@@ -71,6 +74,7 @@ class Clock:
             code = "$" if _DOLLARS.fullmatch(money[2].upper()) else _CODES.get(money[2].upper(), money[2].upper())
             multiple = (money[1] or money[3] or "").lower()
             kind, mark = "currency", code + ("M" if multiple.startswith("m") else "k" if multiple else "")
+            self.currency, self.money_is_scaled = self.currency or text, bool(multiple)
         elif text.lower() in _LENGTHS:
             kind, mark = "unit of length", _LENGTHS[text.lower()]
         else:
@@ -89,7 +93,11 @@ class Clock:
             return
         plain = list(dict.fromkeys(plain))
         listed = ", ".join(plain[:4]) + (", ..." if len(plain) > 4 else "")
-        remedy = f'time_unit = "{self.unit}" at the top of the scenario'
+        line = f'time_unit = "{self.unit}" at the top of the scenario'
+        naming = f"name it with a line such as {line}, or with --set time_unit={self.unit}"
+        confirming = f"confirm it with {line}, or name their own unit there"
+        if not self.has_scenario:
+            naming = confirming = "put their unit in their headings, or name it with --time-unit"
         if len(self.stated) > 1 or self._only_multiples:
             units = " and ".join(f"{name} in {plural(unit)}" for unit, name in self.stated.items())
             cause = (
@@ -97,13 +105,10 @@ class Clock:
                 if len(self.stated) > 1
                 else f"{self.stated[self.unit]} must be converted"
             )
-            raise ValueError(
-                f"{place}: {cause}, but the unit of the plain numbers ({listed}) is not known; "
-                f"name it with a line such as {remedy}, or with --set time_unit={self.unit}"
-            )
+            raise ValueError(f"{place}: {cause}, but the unit of the plain numbers ({listed}) is not known; {naming}")
         warnings.warn(
             f"{place}: the plain numbers ({listed}) are taken to be in {plural(self.unit)} or per {self.unit}, as "
-            f"{self.stated[self.unit]} is; confirm it with {remedy}, or name their own unit there",
+            f"{self.stated[self.unit]} is; {confirming}",
             stacklevel=1,
         )
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable, Container
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -87,20 +88,22 @@ def unit_of(sheet: Sheet, column: Column, slot: Slot) -> Unit | None:
         if slot.power and not _PER_ITEM.fullmatch(text) and not (slot.money and (is_other or is_measure(text))):
             doubt = f"{text!r} is not a unit of time that is known, such as h, days or 1/year"
             if slot.clock and slot.clock.declared and not _REMARK.fullmatch(text):
-                raise ValueError(f"{place}: {doubt}; write such a unit, or none for the scenario's time_unit")
+                source = "the scenario's time_unit" if slot.clock.has_scenario else "that of --time-unit"
+                raise ValueError(f"{place}: {doubt}; write such a unit, or none for {source}")
             warnings.warn(f"{place}: {doubt}, so the numbers are taken as plain ones", stacklevel=1)
     return None
 
 
-def unit_columns(sheet: Sheet, kind: type[Model[Any]], columns: list[Column]) -> dict[str, str]:
-    """For each column whose unit stands in another one, row by row, the heading of that other.
+def unit_columns(
+    sheet: Sheet, taken: Container[str], timed: list[Column], named: Callable[[str], Target | None]
+) -> dict[str, str]:
+    """For each `timed` column whose unit stands in another one, row by row, the heading of that other.
 
     That is called for it, as "MTBF unit" is, or is "Time unit" for all, or is "Unit" if only one lacks its unit. It
-    may also stand just to the right, with no heading or one such as "per".
+    may also stand just to the right, with no heading or one such as "per". The headings that are `taken` have
+    other uses, and `named` says what a name such as "mtbf" sets.
     """
-    taken = {column.heading for column in columns}
     found: dict[str, str] = {}
-    timed = [column for column in columns if kind._parameters[column.target.name]._time_power]
     unitless = [column.heading for column in timed if not read_unit(column.unit)]
     for left, heading in pairwise(sheet.columns):
         if (
@@ -117,7 +120,7 @@ def unit_columns(sheet: Sheet, kind: type[Model[Any]], columns: list[Column]) ->
         initials = set() if re.search("uo_?m|measure", key(heading)) else set("ADHSWY")  # These may be names.
         if match[1] == "time" or key(heading) == "unit_of_time":
             found = dict.fromkeys(unitless, heading) | found
-        elif own := [column for column in timed if match[1] and target_of(kind, match[1]) == column.target]:
+        elif own := [column for column in timed if match[1] and named(match[1]) == column.target]:
             found[own[0].heading] = heading
         elif 2 * sum(bool(read_unit(cell)) for cell in cells - initials) >= len(cells):
             if len(unitless) > 1:
@@ -147,16 +150,21 @@ def warn_of_copies(sheet: Sheet, kind: type[Model[Any]], headings: list[str], la
     """
     for heading in headings:
         cells = [cell for cell in sheet.columns[heading][:200] if cell]
-        has_numbers = 2 * sum(map(_is_figure, cells)) > len(cells)
         if near := advice_on(kind, heading):
             message = f"the column {heading!r} is not a parameter, and is only copied; did you mean {near}"
-        elif has_numbers and not (_is_result(kind, heading) or _NAMING.fullmatch(key(heading))):
+        elif holds_figures(sheet, heading) and not _is_result(kind, heading):
             message = f"the column {heading!r} holds numbers but is not a parameter, so it is only copied and not used"
         elif lacks_units and holds_time_units(cells):
             message = f"the column {heading!r} is only copied; if it has the units of the figures, call it 'Time unit'"
         else:
             continue
         warnings.warn(f"{sheet.name}: {message}", stacklevel=1)
+
+
+def holds_figures(sheet: Sheet, heading: str) -> bool:
+    """Whether a column has mostly numbers, other than those that name its rows."""
+    cells = [cell for cell in sheet.columns[heading][:200] if cell]
+    return 2 * sum(map(_is_figure, cells)) > len(cells) and not _NAMING.fullmatch(key(heading))
 
 
 def _is_result(kind: type[Model[Any]], heading: str) -> bool:

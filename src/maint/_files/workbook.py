@@ -97,8 +97,9 @@ class Workbook:
                 for cell in cells:
                     if cell["value"] is not None:
                         if (style := cell["style_id"]) not in shown_as:
-                            shown_as[style] = _suffix(_number_format(sheet, cell))
-                        if text := _text(cell["value"], shown_as[style]):
+                            number_format = _number_format(sheet, cell)
+                            shown_as[style] = _suffix(number_format), _least_digits(number_format)
+                        if text := _text(cell["value"], *shown_as[style]):
                             texts[cell["column"]] = text
                 if texts:
                     size = self._counted(size + max(texts))
@@ -176,13 +177,18 @@ def _suffix(number_format: str) -> str:
     return f" {words}" if words == "%" or read_unit(words) or CURRENCY.fullmatch(words) else ""
 
 
-def _text(value: Any, suffix: str) -> str:
+def _least_digits(number_format: str) -> int:
+    """A format such as 000000 is how a spreadsheet keeps the leading zeros of a part number."""
+    return 0 if number_format.strip("0") else len(number_format)
+
+
+def _text(value: Any, suffix: str, least_digits: int) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):
         if suffix == "%":
             return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
-        return Exact(repr(value).removesuffix(".0") + suffix)
+        return Exact(repr(value).removesuffix(".0").zfill(least_digits) + suffix)
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time() else value.isoformat(" ")
     if isinstance(value, timedelta):

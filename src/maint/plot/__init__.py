@@ -23,12 +23,13 @@ from maint.plot import _drawing
 from maint.plot._distribution import draw_distribution
 from maint.plot._drawing import Canvas
 from maint.plot._profile import profile
+from maint.plot._stock import stock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["action_limit", "cost", "distribution", "measure", "save", "transient"]
+__all__ = ["action_limit", "cost", "distribution", "measure", "save", "stock", "transient"]
 
 
 def distribution(
