@@ -25,7 +25,7 @@ def made_up(size, lumpy=False):
     return columns | ({"variance_ratio": 1 + random.lognormal(1.6, 1, size)} if lumpy else {}), budget
 
 
-def by_table(budget, demand_rate, lead_time, price, systems=None):
+def by_hand(budget, demand_rate, lead_time, price, systems=None):
     """Sort every unit that could matter by its gain over its price, and buy until the money is gone."""
     mean = demand_rate * lead_time
     counts = (mean + 5 * np.sqrt(mean) + 3).astype(int)
@@ -39,30 +39,9 @@ def by_table(budget, demand_rate, lead_time, price, systems=None):
     return np.bincount(order[: np.searchsorted(np.cumsum(price[order]), budget, "right")], minlength=len(mean))
 
 
-def by_levels(budget, demand_rate, lead_time, price, systems=None):
-    """The same, a level of stock at a time, and only for the parts whose last unit is still within the budget."""
-    mean = demand_rate * lead_time
-    active, short, level = np.arange(len(mean)), mean.copy(), 0
-    parts, rates, cutoff, unsorted = np.empty(0, int), np.empty(0), 0.0, 0
-    while True:
-        gain = tail = special.pdtrc(level, mean[active])
-        if systems:
-            gain = np.log1p(tail / (systems - short[active]))
-            short[active] -= tail
-        rate = gain / price[active]
-        active, rate, level = active[rate > cutoff], rate[rate > cutoff], level + 1
-        parts, rates, unsorted = np.append(parts, active), np.append(rates, rate), unsorted + len(active)
-        if (unsorted > len(parts) / 2 and price[parts].sum() > 1.5 * budget) or not len(active):
-            order = np.argsort(-rates)
-            order = order[: np.searchsorted(np.cumsum(price[parts[order]]), budget, "right")]
-            parts, rates, cutoff, unsorted = parts[order], rates[order], rates[order[-1]], 0
-        if not len(active):
-            return np.bincount(parts, minlength=len(mean))
-
-
 def by_integer_program(budget, demand_rate, lead_time, price):
     mean = demand_rate * lead_time
-    part, level = np.nonzero(special.pdtrc(np.arange(60), mean[:, None]) > 1e-9)
+    part, level = np.nonzero(special.pdtrc(np.arange(200), mean[:, None]) > 1e-9)
     spending = optimize.LinearConstraint(sparse.csr_array(price[part][None]), ub=budget)
     gain = 1e3 * special.pdtrc(level, mean[part])
     found = optimize.milp(-gain, constraints=spending, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 0})
@@ -75,8 +54,7 @@ def test_a_long_list(interleaved, systems):
     parts = maint.PartsList(**columns, systems=systems)
     runs = {
         "ours": lambda: maint.PartsList(**columns, systems=systems).best(budget=budget).stock,
-        "NumPy, one table": lambda: by_table(budget, **columns, systems=systems),
-        "NumPy, level by level": lambda: by_levels(budget, **columns, systems=systems),
+        "marginal analysis in NumPy": lambda: by_hand(budget, **columns, systems=systems),
     }
     title = f"parts list, 50,000 parts, {'availability' if systems else 'backorders'} for a budget"
     plans = {who: parts.evaluate(stock) for who, stock in interleaved(title, runs, targets={"ours": 3}).items()}
@@ -85,7 +63,7 @@ def test_a_long_list(interleaved, systems):
         assert plan.backorders == pytest.approx(plans["ours"].backorders, rel=5e-3)
 
 
-def test_the_exact_optimum(interleaved):
+def test_the_exact_optimum(interleaved, note):
     columns, budget = made_up(300)
     parts = maint.PartsList(**columns)
     runs = {
@@ -95,6 +73,8 @@ def test_the_exact_optimum(interleaved):
     stocks = interleaved("parts list, 300 parts, the exact optimum", runs)
     assert parts.best(budget=budget).gap == 0
     assert parts.evaluate(stocks["ours"]).backorders == pytest.approx(parts.evaluate(stocks["HiGHS"]).backorders)
+    more = parts.evaluate(by_hand(budget, **columns)).backorders / parts.evaluate(stocks["ours"]).backorders - 1
+    note(f"parts list, 300 parts: marginal analysis alone leaves {more:.1%} more backorders than the optimum")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux gives it")

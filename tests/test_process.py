@@ -171,6 +171,7 @@ def overnight(model):
         lambda workers: overnight(NETWORK.replace(total_failure_rate=0.99 * NETWORK.capacity)).solve(
             workers=workers, method="gauss-seidel"
         ),
+        lambda workers: maint.PartsList(demand_rate=np.full(10**6, 1e5), lead_time=1, price=1).best(budget=1e11),
         lambda workers: CHANNELS.replace(units=2 * 10**6, demand=10**6).solve(workers=workers),
     ],
 )

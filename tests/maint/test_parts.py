@@ -264,11 +264,11 @@ def test_history_gives_the_rate_and_the_variance_ratio():
 def test_a_plan_from_history_keeps_its_promise_where_demand_comes_in_lumps(fixed):
     """Lumps of logarithmic size make just the negative binomial law. Those of one size have a shorter tail."""
     random = np.random.default_rng(0)
-    orders = random.poisson(0.4, (30, 4000))
+    orders = random.poisson(0.4, (30, 40_000))
     sizes = np.full(orders.sum(), 6) if fixed else random.logseries(5 / 6, orders.sum())
     demands = np.bincount(np.repeat(np.arange(orders.size), orders.ravel()), sizes, orders.size).reshape(30, -1)
-    parts = PartsList.from_history(demands[:, :1000], lead_time=3, price=1)
-    in_pipeline = demands[:, 1000:].reshape(30, -1, 3).sum(axis=2)
+    parts = PartsList.from_history(demands[:, :10_000], lead_time=3, price=1)
+    in_pipeline = demands[:, 10_000:].reshape(30, -1, 3).sum(axis=2)
 
     def suffered_over_promised(plan):
         return np.maximum(in_pipeline - plan.stock[:, None], 0).mean(axis=1).sum() / plan.backorders

@@ -26,7 +26,7 @@ _EXAMPLES = {
     ],
     "simulate": ["fleet.toml --horizon 1e5 --seed 1", "fleet.toml --set durations.repair=1.0"],
     "stock": [
-        "parts.csv --budget 60000",
+        "parts.csv --budget 30000",
         "parts.csv --availability 98% --systems 12 --plot stock.png",
         "parts.csv --backorders 0.5 --set 'lead_time=6 weeks' --output plan.csv",
     ],

@@ -18,8 +18,9 @@ from maint._cli.stock_report import Comparison, compare, part_lines, summary
 from maint._core.table_files import encode, to_json
 from maint._files.figures import Clock, Slot
 from maint._files.numbers import POINT, Exact, NumberReader, interpretations, splits
-from maint._files.parts import Advice, PartsSheet, read_parts
+from maint._files.parts import PartsSheet, read_parts
 from maint._files.parts_columns import RESULTS, figure_named
+from maint._files.parts_figures import Advice
 from maint._files.parts_history import SKIP, ZERO
 from maint._files.sheet import Conventions
 from maint.parts import StockPlan
@@ -59,7 +60,8 @@ def stock(options: argparse.Namespace) -> None:
     output, typed = Output(options), NumberReader([], options.decimal, comma_separated=False)
     if options.availability is not None and not options.systems:
         raise ValueError("--availability needs --systems, the size of the fleet that the parts serve")
-    fill_rate, goal = _share("--rule", options.rule, typed), {}
+    fill_rate = _share("--rule", options.rule, typed)
+    goal: dict[str, Any] = {}
     if options.availability is not None:
         goal["availability"] = _share("--availability", options.availability, typed)
     if options.backorders is not None:
@@ -72,7 +74,7 @@ def stock(options: argparse.Namespace) -> None:
     plan = data.parts.best(**goal)
     if plan.gap and plan.gap > 1e-4:
         warnings.warn(f"the search reached its limit, and the plan may be {plan.gap:.2%} from the best", stacklevel=1)
-    # What a budget or a target of backorders is judged by is what the rule and the picture are judged by too.
+    # The rule and the picture go by the measure that the plan was chosen for.
     judged = data.parts.replace(systems=None) if "backorders" in goal or plan.availability == 0 else data.parts
     comparison = compare(data.parts, plan, fill_rate, by_availability=bool(judged.systems))
     _write(output, data, goal, comparison)
@@ -168,17 +170,14 @@ def _own_columns(data: PartsSheet) -> dict[str, Any]:
             cells = sheet.parse(heading, lambda cell: _figure(cell, read), cells)
         elif heading != data.name and all(type(cell) is Exact and not re.match(r"0\d", cell) for cell in cells if cell):
             cells = [_figure(cell, read) for cell in cells]
-        if str in (kinds := set(map(type, cells))) or Exact in kinds:
+        if any(isinstance(cell, str) for cell in cells):  # A column of Parquet has one type.
             cells = ["" if cell is None else str(cell) for cell in cells]
         with_unit = f"{heading} ({sheet.units[heading]})" if heading in sheet.units else heading
+        is_whole = all(type(cell) is int for cell in cells)
         columns[heading if with_unit in sheet.columns else with_unit] = np.array(
-            cells, object if None in cells else _kind(kinds)
+            cells, np.int64 if is_whole else object
         )
     return columns
-
-
-def _kind(kinds: set[type]) -> Any:
-    return np.int64 if kinds == {int} else object
 
 
 def _figure(cell: str, read: NumberReader) -> Any:
@@ -215,5 +214,6 @@ def _json(data: PartsSheet, comparison: Comparison, columns: dict[str, Any]) -> 
         piece = encode(
             {name: cells[start : start + _ROWS_AT_ONCE] for name, cells in columns.items()}, "json", first=False
         )
-        yield piece.decode()[1:].replace("\n", "\n    ")[1:] + "," * (start + _ROWS_AT_ONCE < len(data.parts))
+        rows = piece.decode().removeprefix(",\n").replace("\n", "\n    ")
+        yield f"    {rows}{',' if start + _ROWS_AT_ONCE < len(data.parts) else ''}"
     yield from ("  ]", "}")

@@ -1,7 +1,7 @@
 """What `maint stock` says of a plan to the person who has to approve it."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,19 +57,22 @@ def compare(parts: PartsList, plan: StockPlan, fill_rate: float, *, by_availabil
 def part_lines(data: PartsSheet, own: dict[str, Any], results: dict[str, Any], width: int | None) -> Iterator[str]:
     """A row for each part. Where the table is too wide for the screen, the name is repeated."""
     first = [heading for heading in own if heading == data.name]
-    columns = {heading: np.array(own[heading], object) for heading in dict.fromkeys([*first, *own])}
-    costs = _amounts(results["cost"].tolist())
-    size = max(map(len, [*costs, "cost"]))
-    rounded = {name: _rounded(values) for name, values in results.items() if values.dtype.kind == "f"}
-    shown = results | rounded | {"cost": np.array([cost.rjust(size) for cost in costs], object)}
-    yield from grid(
-        columns | {name.rjust(size * (name == "cost")): values for name, values in shown.items()}, len(first), width
-    )
+    texts = {heading: own[heading] for heading in dict.fromkeys([*first, *own])}
+    columns: dict[str, Any] = {}
+    for heading, cells in (texts | results | {"cost": _amounts(results["cost"].tolist())}).items():
+        if heading in data.figures or heading == "cost":  # These are text by now, but stand to the right.
+            size = max(map(len, [heading, *cells]))
+            columns[heading.rjust(size)] = np.array([cell.rjust(size) for cell in cells], object)
+        else:
+            columns[heading] = np.array(cells, object) if heading in texts else _rounded(cells)
+    yield from grid(columns, len(first), width)
     yield from legend({name: _MEANINGS[name] for name in results}, width)
 
 
 def _rounded(values: Any) -> Any:
     """To four digits, but never up to 1."""
+    if values.dtype.kind != "f":
+        return values
     short = np.array([float(f"{value:.4g}") for value in values.tolist()])
     return np.where(short == 1, values, short)
 
@@ -81,68 +84,72 @@ def summary(data: PartsSheet, goal: dict[str, float], comparison: Comparison, wi
     def money(amount: float) -> str:
         return spell(f"{_amounts([amount])[0]} {data.clock.currency or ''}".strip())
 
-    parts, (plan, owned, fill_rate, rule, _, _) = data.parts, comparison
     yield "Figures that were used"
     yield from listing([(name, spell(source)) for name, source in data.sources.items()], width)
-    yield ""
-    if (parts.variance_ratio > 1).any():
-        median = spell(float(np.median(parts.variance_ratio)), 3)
-        yield from wrapped(
-            f"The plan allows for lumpy demand. The median part has a variance of {median} times its mean."
-        )
-    elif not data.history and "variance_ratio" not in data.sources:
-        yield from wrapped(
-            "Demand is taken to come one unit at a time, at random. If it comes in lumps, backorders will be far higher "
-            "than this says; add a column of past demand for each month to allow for that."
-        )
-    else:
-        yield from wrapped(
-            "No part's demand varies more than Poisson demand does, so that is what the plan allows for."
-        )
-    yield ""
-
-    ((kind, limit),) = goal.items()
-    fleet = f" and {parts.systems:,} system{'s' * (parts.systems > 1)}" if parts.systems else ""
-    aim = {
-        "budget": f"best plan within {money(limit)}",
-        "backorders": f"cheapest plan with at most {spell(limit)} backorders",
-        "availability": f"cheapest plan with an availability of at least {100 * limit:.10g}%",
-    }[kind]
-    proof = f"proven to be within {100 * plan.gap:.2g}% of the optimum" if plan.gap else "the exact optimum"
-    yield from wrapped(f"The {aim}, for {len(parts):,} part{'s' * (len(parts) > 1)}{fleet} ({proof})")
-    plans, percent = (plan, owned, rule), f"{100 * fill_rate:.10g}%"
-    rows = [["", "this plan", "owned now" if parts.owned.any() else "no stock", f"{percent} rule", ""]]
+    yield from ["", *wrapped(_demand(data)), "", *wrapped(_title(data.parts, goal, comparison.plan, money))]
+    plans, now = (comparison.plan, comparison.owned, comparison.rule), data.parts.owned.any()
+    rows = [["", "this plan", "owned now" if now else "no stock", f"{_percent(comparison.fill_rate)} rule", ""]]
     for name, meaning in _TOTALS.items():
         if None not in (values := [getattr(own, name) for own in plans]):
-            rows.append([name, *(_amounts(values) if name == "cost" else [spell(own, 4) for own in values]), meaning])
-    yield from listing(rows, width)
-    yield ""
+            cells = _amounts(values) if name == "cost" else map(spell, _rounded(np.array(values)))
+            rows.append([name, *cells, meaning])
+    yield from [*listing(rows, width), "", *wrapped(_verdict(comparison, money))]
 
-    text = f"The rule gives every part a fill rate of {percent}"
-    if not rule.cost:
-        yield from wrapped(f"{text}, which takes no money.")
-        return
-    text += f" and costs {money(rule.cost)}. "
-    by_availability = comparison.measure == "availability"
-    ours, theirs = (-(own.availability or 0) if by_availability else own.backorders for own in (plan, rule))
-    if ours <= theirs and plan.cost <= rule.cost:
-        saved = (
-            f"saves {money(rule.cost - plan.cost)} ({1 - plan.cost / rule.cost:.0%})"
-            if plan.cost < rule.cost
-            else "costs the same"
+
+def _demand(data: PartsSheet) -> str:
+    """What the plan assumes of demand."""
+    ratios = data.parts.variance_ratio
+    if len(lumpy := ratios[ratios > 1]):
+        typical = f"typically with a variance of {np.median(lumpy):,.2f} times the mean"
+        return (
+            f"The plan allows for lumpy demand in {len(lumpy):,} of the parts, {typical}. Their fill rates count a "
+            "lump as met if any of it is, so judge them by their backorders."
         )
-        better = "a higher availability" if by_availability else "fewer backorders"
-        text += f"This plan {saved}{f', and has {better}' if ours < theirs else ''}. "
+    if data.history or "variance_ratio" in data.sources:
+        return "No part's demand varies more than Poisson demand does, so that is what the plan allows for."
+    return (
+        "Demand is taken to come one unit at a time, at random. If it comes in lumps, backorders will be far higher "
+        "than this says; add a column of past demand for each month to allow for that."
+    )
+
+
+def _title(parts: PartsList, goal: dict[str, float], plan: StockPlan, money: Callable[[float], str]) -> str:
+    if "budget" in goal:
+        aim = f"best plan within {money(goal['budget'])}"
+    elif "backorders" in goal:
+        aim = f"cheapest plan with at most {spell(goal['backorders'])} backorders"
     else:
-        worse = "a lower availability" if by_availability else "more backorders"
-        less = f"{money(abs(rule.cost - plan.cost))} {'less' if plan.cost <= rule.cost else 'more'}"
-        text += f"This plan costs {less}{f', but has {worse}' if ours > theirs else ', and does better'}. "
-    if comparison.saving:
-        text += (
-            f"The rule's own {comparison.measure} can be had for {money(comparison.match.cost)}, which saves "
-            f"{money(comparison.saving)} ({comparison.saving / rule.cost:.0%})."
-        )
-    yield from wrapped(text)
+        aim = f"cheapest plan with an availability of at least {_percent(goal['availability'])}"
+    fleet = f" and {parts.systems:,} system{'s' * (parts.systems > 1)}" if parts.systems else ""
+    proof = f"proven to be within {100 * plan.gap:.2g}% of the optimum" if plan.gap else "the exact optimum"
+    return f"The {aim}, for {len(parts):,} part{'s' * (len(parts) > 1)}{fleet} ({proof})"
+
+
+def _verdict(comparison: Comparison, money: Callable[[float], str]) -> str:
+    """What the plan saves over the rule. Spending less is no saving if it buys less."""
+    plan, _, fill_rate, rule, measure, match = comparison
+    text = f"The rule gives every part a fill rate of at least {_percent(fill_rate)}"
+    if not rule.cost:
+        return f"{text}, which takes no money."
+    if measure == "availability":
+        gain, better, worse = (plan.availability or 0) - (rule.availability or 0), "a higher", "a lower"
+    else:
+        gain, better, worse = rule.backorders - plan.backorders, "fewer", "more"
+    less = rule.cost - plan.cost
+    if less > 0 and gain >= 0:
+        cost = f"saves {money(less)} ({less / rule.cost:.0%})"
+    else:
+        cost = f"costs {money(abs(less))} {'less' if less > 0 else 'more'}" if less else "costs the same"
+    result = f", and has {better} {measure}" if gain > 0 else f", but has {worse} {measure}" if gain else ""
+    text += f" and costs {money(rule.cost)}. This plan {cost}{result}."
+    if comparison.saving and match.cost != plan.cost:
+        saving = f"{money(comparison.saving)} ({comparison.saving / rule.cost:.0%})"
+        text += f" The rule's own {measure} can be had for {money(match.cost)}, which saves {saving}."
+    return text
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
 
 
 def _amounts(values: list[float]) -> list[str]:

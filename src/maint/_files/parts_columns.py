@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from maint._core.parameters import unknown
@@ -58,6 +58,7 @@ _NAMES = {
     "failure_rate": (r"(?:failure|removal)_rate|ausfallrate", r"lambda|λ"),
     "duty": (r"duty(?:_cycle)?|utili[sz]ation|(?:operating|running|run|flight|flying)_hours(?:_per_\w+|_year)?", ""),
 }
+_NEEDED = ("demand_rate", "lead_time", "price")
 _PATTERNS = {name: [re.compile(pattern or "(?!)") for pattern in patterns] for name, patterns in _NAMES.items()}
 _OVER_A_SPAN = re.compile(r"(.+?)[ _(]+(?:(?:in|over) )?(?:the )?(?:last|past)[ _](\d*[ _]?[^\W\d]+)\)?", re.IGNORECASE)
 
@@ -98,9 +99,9 @@ def _splits(heading: str) -> Iterator[tuple[str, str]]:
 
 
 def choose_columns(
-    sheet: Sheet, named: Mapping[str, Sequence[str]], taken: Container[str], unwanted: Container[str]
+    sheet: Sheet, named: Mapping[str, Sequence[str]], history: Collection[str], unwanted: Collection[str]
 ) -> dict[str, list[Column]]:
-    """The columns of each figure: those that are `named`, or else the one whose heading says so and is not `taken`."""
+    """The columns of each figure: those that are `named`, or else the one whose heading says so."""
     chosen = {figure: [_as(figure, find_column(sheet, name)) for name in names] for figure, names in named.items()}
     used = [column.heading for columns in chosen.values() for column in columns]
     for figure, columns in chosen.items():
@@ -108,10 +109,14 @@ def choose_columns(
             raise ValueError(f"--column names two columns for {figure}, but only owned and lead_time may be sums")
         if twice := [column.heading for column in columns if used.count(column.heading) > 1]:
             raise ValueError(f"--column names {twice[0]!r} twice")
-    free = [name for name, cells in sheet.columns.items() if name not in used and name not in taken and any(cells)]
-    for rank in (0, 1):
-        found = [column for heading in free if (column := column_of(heading, [rank]))]
-        for figure in [figure for figure in _NAMES if figure not in chosen and figure not in unwanted]:
+    free = [heading for heading in sheet.columns if heading not in used and heading not in history]
+    # An empty column is the last choice. A count of failures, say, does not overrule an MTBF or a history.
+    for rank, is_filled in ((0, True), (1, True), (0, False)):
+        headings = [heading for heading in free if any(sheet.columns[heading]) == is_filled]
+        found = [column for heading in headings if (column := column_of(heading, [rank]))]
+        has_demand = (rank or not is_filled) and (history or {"demand_rate", "mtbf", "failure_rate"} & {*chosen})
+        closed = {*chosen, *unwanted, *(["demand_rate"] if has_demand else [])}
+        for figure in [figure for figure in _NAMES if figure not in closed and (is_filled or figure in _NEEDED)]:
             own = [column for column in found if column.target.name == figure]
             if len(own) > 1 and figure != "part":
                 raise ValueError(

@@ -22,7 +22,7 @@ ZERO, SKIP = "zero", "skip"
 _WORDS = r"(?:demand|usage|consumption|issues|issued|used|removals|sales|qty|quantity|history|verbrauch|bedarf)"
 _AROUND = re.compile(rf"^{_WORDS}(?: in)?[\s_:-]*|[\s_:-]+{_WORDS}$|\s*\((?:pcs|ea|units|qty)\)$", re.IGNORECASE)
 _YEAR = r"(?:fy ?)?'?(?P<year>(?:19|20)?\d\d)"
-# Periods that are counted: their unit, and how many make a year. Plain numbers come last, since 2024 is a year.
+# Periods that are counted: their unit, and how many make a year, after which the count may start again.
 _COUNTED = [
     (re.compile(pattern, re.IGNORECASE), unit, in_a_year)
     for pattern, unit, in_a_year in [
@@ -74,9 +74,9 @@ def find_history(sheet: Sheet, ends: Sequence[str] | None) -> list[str]:
 
 
 def period_of(sheet: Sheet, headings: Sequence[str]) -> tuple[float, Unit | None]:
-    """The length of a period, by the headings. They must run evenly, since one that is left out may have had no demand."""
+    """The length of a period, by the headings. They must run evenly: one that is left out may have had no demand."""
     labels = list(map(_label, headings))
-    counts = [count for label in labels if (count := _counted(label))]
+    counts = list(filter(None, map(_counted, labels)))
     steps: list[tuple[int, str]] = []
     if all(map(is_date, labels)):
         steps = _steps_of_dates(sheet, labels)

@@ -55,14 +55,14 @@ class _Law(NamedTuple):
         return float((special.pdtr(min(count, crews) - 1, load) + queued) / total)
 
     def _shop(self) -> tuple[float, float]:
-        """The weight of c or more in an M/M/c system and that of all its states, where the first are Poisson chances."""
+        """The weight of c or more in an M/M/c system and that of all states, where the first are Poisson chances."""
         load, _, crews = self
         at_least, beyond = special.pdtrc([crews - 1, crews], load)
         all_busy = (at_least - beyond) / (1 - load / crews)
         return all_busy, special.pdtr(crews - 1, load) + all_busy
 
     def table(self, stock: int, depth: float) -> tuple[Floats, Floats]:
-        """The tails and the backorders from `stock` on. They are accurate there, and while the tail is above `depth`."""
+        """The tails and backorders from `stock` on. They are accurate there and while the tail is above `depth`."""
         tails = self.above(stock + np.arange(32))
         while tails[-1] > 1e-17 * min(depth, tails[0]):
             tails = np.append(tails, self.above(stock + len(tails) + np.arange(len(tails))))
@@ -199,7 +199,7 @@ class _Steps(NamedTuple):
 def _search(
     steps: _Steps, price: Floats, slack: float, objective: float, rtol: float, max_work: float
 ) -> tuple[Integers, float]:
-    """How many steps more than the base plan each part takes in the plan that saves most within `slack`, and the gap."""
+    """Each part's steps beyond the base plan in the plan that saves most within `slack`, and the gap."""
     critical = np.count_nonzero(steps.taken)
     rate = steps.saving[critical] / steps.resource[critical]
     bound = lagrangian = rate * slack

@@ -39,7 +39,7 @@ cdef inline double gain(const Parts* parts, Py_ssize_t part, int64_t stock) noex
 
 
 cdef inline double log_growth(double start, double rise) noexcept nogil:
-    """ln((start + rise) / start). That is 2 artanh(u), whose series is exact to rounding for most units, and quicker."""
+    """ln((start + rise) / start). That is 2 artanh(u), whose series is exact to rounding for most units."""
     if 64 * rise > start:
         return log1p(rise / start)
     cdef double u = rise / (2 * start + rise), square = u * u

@@ -1,9 +1,9 @@
 """Where marginal analysis reaches its limit.
 
 It buys units by falling rate, which is their gain over their price. Holding and sorting them all would take more time
-and memory than the rest of the work. So one pass over the parts adds up the units in bins by their rates, and only those
-in the bin where the limit is reached need ever be sorted. A few digits will do for that pass, and in a long list a
-sample of the parts says beforehand how far down the rates it has to go.
+and memory than the rest of the work. So one pass over the parts adds up the units in bins by their rates, and only
+those in the bin where the limit is reached need ever be sorted. A few digits will do for that pass, and in a long list
+a sample of the parts says beforehand how far down the rates it has to go.
 """
 
 from libc.math cimport INFINITY, ldexp

@@ -1,12 +1,12 @@
 """Many kinds of spare part under one budget: Sherbrooke's model of a single site.
 
-Each demand takes a unit from the shelf, or waits for one, and starts a repair or an order for one. With a stock of s and
-X in that pipeline, a part's backorders are B(s) = E[max(X - s, 0)] and its fill rate is P(X < s). For N systems that each
-hold z of a part,
+Each demand takes a unit from the shelf, or waits for one, and starts a repair or an order for one. With a stock of s
+and X in that pipeline, a part's backorders are B(s) = E[max(X - s, 0)] and its fill rate is P(X < s). For N systems
+that each hold z of a part,
 
     availability = Π max(1 - B / (N z), 0) ^ z.
 
-Both the sum of the backorders and -ln availability are sums of convex terms, one for each part. We call either the loss.
+Both the total backorders and -ln availability are sums of convex terms, one for each part. We call either the loss.
 """
 
 import importlib
@@ -267,7 +267,7 @@ class PartsList:
         """The efficient plans by rising cost, from marginal analysis.
 
         Each row adds the unit that gains most for its price, in availability if the list has `systems` and otherwise in
-        backorders. Each is the best plan for its own cost. Between two rows, `best` may find a better one than the first.
+        backorders. Each is the best plan for its own cost. Between two rows, `best` may improve on the first.
 
         Parameters
         ----------
@@ -280,8 +280,8 @@ class PartsList:
         -------
         Table
             `part` is the name or position of the part that is added, and `stock` its new stock. `cost`, `backorders`,
-            `fill_rate` and perhaps `availability` are for the whole plan. The first row adds nothing, and has None and 0
-            there. It holds what is owned, the free parts, and what it takes for the availability to be above 0.
+            `fill_rate` and perhaps `availability` are for the whole plan. The first row adds nothing, and has None
+            and 0 there. It holds what is owned, the free parts, and what lifts the availability above 0.
 
         Examples
         --------
@@ -353,8 +353,8 @@ class PartsList:
         if reached > limit * (1 + _LOSS_ROUNDING):
             (at,) = first(plan._backorders == plan._backorders.max())
             raise ValueError(
-                f"the target cannot be met, because a free part such as {self._labels().tolist()[at]!r} is stocked only "
-                f"until its backorders are under {_FREE_BACKORDERS:g}; give it a price"
+                f"the target cannot be met, because a free part such as {self._labels().tolist()[at]!r} is stocked "
+                f"only until its backorders are under {_FREE_BACKORDERS:g}; give it a price"
             )
         if plan.gap or not plan.cost:
             return plan

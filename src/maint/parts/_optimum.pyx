@@ -2,9 +2,9 @@
 
 The two are one knapsack problem. With a budget, money is the resource, and a step buys a unit to save loss. With a
 target, loss is the resource, and a step gives up a unit to save money. Marginal analysis takes steps by falling rate
-until one does not fit. That gives the base plan, and the rate μ of that step gives a Lagrangian bound: any plan saves at
-most μ · slack less its penalty, the sum of |saving - μ · resource| over the steps in which it differs from the base plan.
-So only steps with a small penalty need go into the search.
+until one does not fit. That gives the base plan, and the rate μ of that step gives a Lagrangian bound: any plan saves
+at most μ · slack less its penalty, the sum of |saving - μ · resource| over the steps in which it differs from the base
+plan. So only steps with a small penalty need go into the search.
 """
 
 from libc.math cimport INFINITY

@@ -4,7 +4,7 @@ With load a, variance ratio v and c crews, one recurrence covers the Poisson, ne
 
     P(X = k + 1) / P(X = k) = (a + (v - 1) k) / (v min(k + 1, c)).
 
-It runs outward from the mode, so it needs no factorial and cannot overflow. The tails and the backorders are then summed
+It runs outward from the mode, so it needs no factorial and cannot overflow. The tails and backorders are then summed
 from the far end. Nothing is subtracted, so they keep their digits however small they are.
 """
 

@@ -17,7 +17,8 @@ class Problem(NamedTuple):
     """A choice of stocks, each at `least` or above, of which those at `least` have already cost `spent`.
 
     The loss of a plan is -ln availability, or its backorders if `systems` is 0. If there is a budget, `limit` is that
-    and the loss is minimised. Otherwise `limit` bounds the loss, and the cost is minimised. A free part stays at `least`.
+    and the loss is minimised. Otherwise `limit` bounds the loss, and the cost is minimised. A free part stays at
+    `least`.
     """
 
     pipelines: Pipelines

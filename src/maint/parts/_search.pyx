@@ -1,9 +1,9 @@
 """The best plan near that of marginal analysis: a knapsack problem, solved by dynamic programming with bounds.
 
 The parts are settled one at a time, the dearest first. A state is a choice for those settled so far. It is dropped if
-another saves as much with no more of the resource (Nemhauser and Ullmann), or if it cannot beat the best known plan even
-when the other parts may be bought in fractions. That relaxation is marginal analysis again, and rounding it down gives a
-plan. It is nearly exact once only cheap parts are left, so few states survive.
+another saves as much with no more of the resource (Nemhauser and Ullmann), or if it cannot beat the best known plan
+even when the other parts may be bought in fractions. That relaxation is marginal analysis again, and rounding it down
+gives a plan. It is nearly exact once only cheap parts are left, so few states survive.
 """
 
 from libc.math cimport INFINITY

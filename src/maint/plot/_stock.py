@@ -20,6 +20,7 @@ _WORDS = {
     "backorders": "Backorders (demands waiting for a part)",
     "availability": "Availability (systems that lack no part)",
 }
+_MARK: dict[str, Any] = {"linestyle": "", "markersize": 9, "markeredgecolor": "white", "clip_on": False, "zorder": 5}
 _MOST_POINTS, _MOST_UNITS, _SAMPLES = 2000, 2_000_000, 25
 
 
@@ -81,8 +82,7 @@ def stock(
         value = getattr(marked, measure)
         result = f"{_percent(value)} available" if parts.systems else f"{number(value)} backorders"
         label = f"{name}: {f'spend {number(marked.cost)}, ' if marked.cost else ''}{result}"
-        style = {"markersize": 9, "markeredgecolor": "white", "clip_on": False, "zorder": 5} | style
-        axes.plot(marked.cost, value, linestyle="", label=label, **style)
+        axes.plot(marked.cost, value, label=label, **_MARK | style)
     if parts.systems:
         axes.set_ylim(max(axes.get_ylim()[0], 0), 1)
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:.8g}%"))

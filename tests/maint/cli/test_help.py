@@ -7,7 +7,7 @@ from support import ROOT
 
 from maint._models import MODELS
 
-COMMANDS = ["example", "solve", "optimize", "sweep", "simulate", "fit"]
+COMMANDS = ["example", "solve", "optimize", "sweep", "simulate", "stock", "fit"]
 
 
 def test_the_bare_command_shows_an_example_of_each(run):
@@ -23,6 +23,8 @@ def test_the_examples_in_the_help_and_the_manual_run(run, source):
     if source in ("example", "manual"):
         Path("fleet.toml").unlink()
     Path("sites.csv").write_text("site,units\nNorth,8\n")
+    if source == "stock":
+        run("example parts-list --output parts.csv")
     Path("readings.csv").write_text("day,wear\n0,0\n1,1\n2,3\n")
     Path("log.csv").write_text("Pump,Date,Vibration\nA,01/02/2026,0\nA,01/03/2026,1\nA,01/04/2026,3\n")
     for line in lines:
