@@ -9,6 +9,7 @@ import pytest
 from support import assert_measures, example, needs_kernels, run_python
 
 import ctmc
+import maint
 
 pytestmark = [needs_kernels, pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")]
 

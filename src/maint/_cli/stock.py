@@ -173,10 +173,8 @@ def _own_columns(data: PartsSheet) -> dict[str, Any]:
         if any(isinstance(cell, str) for cell in cells):  # A column of Parquet has one type.
             cells = ["" if cell is None else str(cell) for cell in cells]
         with_unit = f"{heading} ({sheet.units[heading]})" if heading in sheet.units else heading
-        is_whole = all(type(cell) is int for cell in cells)
-        columns[heading if with_unit in sheet.columns else with_unit] = np.array(
-            cells, np.int64 if is_whole else object
-        )
+        kind = np.int64 if all(type(cell) is int for cell in cells) else object
+        columns[heading if with_unit in sheet.columns else with_unit] = np.array(cells, kind)
     return columns
 
 

@@ -42,7 +42,8 @@ _MONTHS_IN = {1: "month", 3: "quarter", 12: "year"}
 
 def _label(heading: str) -> str:
     """The heading of a period without a word such as "Demand", and with a week or a packed date spelt out."""
-    label = from_week(_AROUND.sub("", heading[:80]).replace("_", "-"), surely_weeks=False)
+    label = re.sub(r"_|(?<=^\d{4}) (?=\d\d$)", "-", _AROUND.sub("", heading[:80]))
+    label = from_week(label, surely_weeks=False)
     return (unpacked([label], surely_dates=True) or [label])[0]
 
 

@@ -111,7 +111,7 @@ def units(problem: Problem, stock: Integers) -> tuple[Floats, Floats, Floats]:
 
 
 class _Analysis(NamedTuple):
-    """Units by falling gain over price. The first `count` is the most that a budget allows, or the fewest for a target.
+    """Units by falling gain over price. The first `bought` are the most within a budget, or the fewest for a target.
 
     `cost[j]` and `loss[j]` are those of the plan that buys the first j.
     """
@@ -120,7 +120,7 @@ class _Analysis(NamedTuple):
     gains: Floats
     cost: Floats
     loss: Floats
-    count: int
+    bought: int
 
     def stock(self, problem: Problem, count: int) -> Integers:
         return problem.least + np.bincount(self.parts[:count], minlength=len(problem.least))
@@ -131,7 +131,7 @@ def _marginal_analysis(problem: Problem) -> _Analysis:
         own, left, size = [], 0.0, 0
         for part, law in enumerate(_laws(problem.pipelines)):
             gains = _gains(problem, part, *law.table(problem.least[part], depth if problem.price[part] else 1))
-            useful = np.count_nonzero(gains > depth) if problem.price[part] else 0
+            useful = int(np.count_nonzero(gains > depth)) if problem.price[part] else 0
             own.append(gains[:useful].copy())
             left, size = left + gains[useful:].sum(), size + useful
             limits.check("memory", _UNIT_BYTES * size)
@@ -140,16 +140,16 @@ def _marginal_analysis(problem: Problem) -> _Analysis:
         parts, gains = parts[order], gains[order]
         cost = np.cumsum(np.append(problem.spent, problem.price[parts]), dtype=np.longdouble).astype(float)
         loss = np.cumsum(np.append(left, gains[::-1]))[::-1]
-        count = np.count_nonzero(cost[1:] <= problem.limit if problem.has_budget else loss[:-1] > problem.limit)
+        count = int(np.count_nonzero(cost[1:] <= problem.limit if problem.has_budget else loss[:-1] > problem.limit))
         if depth <= _NEGLIGIBLE * loss[min(count + 1, size)] and count < size:
             break
-    return _Analysis(parts, gains, cost, loss, int(count))
+    return _Analysis(parts, gains, cost, loss, count)
 
 
 def past_limit(problem: Problem) -> Integers:
     """The stocks of an efficient plan at which marginal analysis has reached the limit, or has just passed it."""
     analysis = _marginal_analysis(problem)
-    return analysis.stock(problem, analysis.count + 1)
+    return analysis.stock(problem, analysis.bought + 1)
 
 
 def best(problem: Problem, rtol: float, max_work: float) -> tuple[Integers, float, tuple[Floats, Floats]]:

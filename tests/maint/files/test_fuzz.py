@@ -13,6 +13,8 @@ from support import ROOT
 
 from maint._files.cases import read_cases
 from maint._files.dates import DateReader
+from maint._files.parts import read_parts
+from maint._files.parts_figures import Advice
 from maint._files.readings import read_readings
 from maint._files.scenario import open_scenario, parse_scenario
 from maint._files.sheet import Conventions
@@ -30,6 +32,11 @@ PIECES = [
 ]
 TIMED = "Site,units,MTBF,MTTR (h),Unit\n,,d,,\nA,4,10,2 h,d\n,5,1/2,1:30,h\nTotal,9,,,\n\nNote: a guess\n"
 LOGS = ["Pump,2026-01,2026-02,2026-03\nA,1,2,3\nB,1,,4\n", "x,Date,Time,Wear\nA,20260101,6:00,1\n,,9:00,2\nTotal,,,3\n"]
+PARTS = [
+    "Part,Demand/y,LT (mo),Price,Stock,VMR\n007,4,2,$9,1,2\n008,0,1 week,3,,\nTotal,4,,,1,\n",
+    "Part;QPA;Installed;MTBF (h);Duty (%);LT;Price\n;;;;;d;EUR\nA;1;3;900;50;2;1,5\nB;2;6;1 y;;3;4\n",
+    "Part,Price,LT (w),2025-01,2025-02,2025-03\nA,1,2,0,,7\nB,3,4,1,-,NA\n",
+]
 VALUES = st.recursive(
     st.sampled_from(
         ["0", "1", "-1", "2.5", "1e308", "-1e308", "5e-324", "inf", "nan", "9" * 400, "true", '"1/0"', '""']
@@ -121,6 +128,13 @@ def test_damaged_cases_are_models_or_a_clear_error(path, data):
 def test_damaged_readings_are_finite_numbers_or_a_clear_error(path, data):
     readings = outcome(path, data, lambda name: read_readings(name, Conventions()))
     assert readings is None or np.isfinite([readings.times, readings.readings]).all()
+
+
+@fuzz
+@given(damaged(PARTS), st.sampled_from([None, 3]))
+def test_a_damaged_parts_list_has_finite_measures_or_is_a_clear_error(path, data, systems):
+    read = outcome(path, data, lambda name: read_parts(name, Conventions(), Advice(systems=systems)))
+    assert read is None or np.isfinite(read.parts.evaluate(1).backorders)
 
 
 @fuzz
