@@ -73,7 +73,7 @@ def _rounded(values: Any) -> Any:
     """To four digits, but never up to 1."""
     if values.dtype.kind != "f":
         return values
-    short = np.array([float(f"{value:.4g}") for value in values.tolist()])
+    short = np.fromiter((float(f"{value:.4g}") for value in values.tolist()), float)
     return np.where(short == 1, values, short)
 
 

@@ -59,7 +59,6 @@ _NAMES = {
     "duty": (r"duty(?:_cycle)?|utili[sz]ation|(?:operating|running|run|flight|flying)_hours(?:_per_\w+|_year)?", ""),
 }
 _NEEDED = ("demand_rate", "lead_time", "price")
-_PATTERNS = {name: [re.compile(pattern or "(?!)") for pattern in patterns] for name, patterns in _NAMES.items()}
 _OVER_A_SPAN = re.compile(r"(.+?)[ _(]+(?:(?:in|over) )?(?:the )?(?:last|past)[ _](\d*[ _]?[^\W\d]+)\)?", re.IGNORECASE)
 
 
@@ -74,8 +73,8 @@ def figure_named(name: str) -> str:
 
 def target_named(name: str, ranks: Container[int] = (0, 1)) -> Target | None:
     name = re.sub(r"^(?:mean|average|avg|expected)_", "", name)
-    for figure, patterns in _PATTERNS.items():
-        if any(pattern.fullmatch(name) for rank, pattern in enumerate(patterns) if rank in ranks):
+    for figure, patterns in _NAMES.items():
+        if any(name and re.fullmatch(pattern, name) for rank, pattern in enumerate(patterns) if rank in ranks):
             return Target(figure)
     return None
 

@@ -187,6 +187,7 @@ def test_totals_and_group_headings_are_no_parts(stock):
         ("Part,Demand/y,Price\nA,1,2", "", "--set 'lead_time=6 weeks'"),
         ("Part,Demand (EUR/year),LT (mo),Price\nA,1,2,3", "", "cannot be 'EUR'"),
         ("Part,Demand (per year per unit),LT (mo),Price\nA,1,2,3", "", "cannot be 'per unit'"),
+        ("Part,Demand/y,Lead time (m),Price\nA,1,2,3", "", "'m' is not a unit of time"),
         ("Part,Qty,MTBF (h),LT (mo),Price\nA,1,2,3,4", "", "--column installed=HEADING"),
         ("Part,QPA,MTBF (h),LT (mo),Price\nA,1,2,3,4", "", "depends on --systems"),
         ("Part,Installed,MTBF (h),LT (mo),Price\nA,1,0,3,4", "", "one over MTBF"),
