@@ -216,6 +216,14 @@ def test_a_boundless_budget_and_a_tiny_target_end(either):
     assert 1e-103 < PartsList(**THREE).best(backorders=1e-100, backend=either).backorders <= 1e-100
 
 
+@pytest.mark.parametrize("price", [1e-9, 1.0, 1e12])
+@pytest.mark.parametrize("stock", [40, 90, 115])
+def test_a_plan_far_out_in_the_tail_is_exact(price, stock, either):
+    parts = PartsList(demand_rate=1, lead_time=1, price=price)
+    assert parts.best(budget=(stock + 0.5) * price, backend=either).stock == [stock]
+    assert parts.best(backorders=2 * exact(1, 1, math.inf, stock)[0], backend=either).stock == [stock]
+
+
 def test_a_budget_that_leaves_no_system_whole_warns_and_lowers_backorders(either):
     parts = PartsList(demand_rate=[9, 1], lead_time=1, price=[10, 1], systems=2)
     with pytest.warns(UserWarning, match="availability stays 0 for any budget under 80"):

@@ -135,8 +135,7 @@ def _budget(text: str, read: NumberReader, clock: Clock) -> float:
 def _write(output: Output, data: PartsSheet, goal: dict[str, float], comparison: Comparison) -> None:
     results = _results(data, comparison.plan)
     if output.format == "table":
-        own = {heading: data.sheet.copied(heading) for heading in data.sheet.columns if heading not in data.history}
-        table = part_lines(data, renamed(own, {*results}), results, output.width)
+        table = part_lines(data, results, output.width)
         output.write_lines([*table, "", *summary(data, goal, comparison, output.width)])
         return
     columns = renamed(_own_columns(data), {*results}) | results

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from maint._cli.cases import renamed
 from maint._cli.layout import grid, legend, listing, spell
 from maint._files.parts import PartsSheet
 from maint.parts import PartsList, StockPlan
@@ -25,6 +26,7 @@ _TOTALS = {
     "fill_rate": "share of all demands that are met at once",
     "availability": "mean share of the systems that lack no part",
 }
+_MOST_ROWS = 100_000  # of the readable table, which is laid out in memory
 _FEWEST_BACKORDERS = 1e-9  # that are worth matching, for each part
 
 
@@ -54,8 +56,10 @@ def compare(parts: PartsList, plan: StockPlan, fill_rate: float, *, by_availabil
     return Comparison(plan, parts.evaluate(parts.owned), fill_rate, rule, measure, match)
 
 
-def part_lines(data: PartsSheet, own: dict[str, Any], results: dict[str, Any], width: int | None) -> Iterator[str]:
-    """A row for each part. Where the table is too wide for the screen, the name is repeated."""
+def part_lines(data: PartsSheet, results: dict[str, Any], width: int | None) -> Iterator[str]:
+    """A row for each part, without its history. Where the table is too wide for the screen, the name is repeated."""
+    own = {name: data.sheet.copied(name)[:_MOST_ROWS] for name in data.sheet.columns if name not in data.history}
+    own, results = renamed(own, {*results}), {name: values[:_MOST_ROWS] for name, values in results.items()}
     first = [heading for heading in own if heading == data.name]
     texts = {heading: own[heading] for heading in dict.fromkeys([*first, *own])}
     columns: dict[str, Any] = {}
@@ -66,6 +70,8 @@ def part_lines(data: PartsSheet, own: dict[str, Any], results: dict[str, Any], w
         else:
             columns[heading] = np.array(cells, object) if heading in texts else _rounded(cells)
     yield from grid(columns, len(first), width)
+    if len(data.parts) > _MOST_ROWS:
+        yield f"... and {len(data.parts) - _MOST_ROWS:,} more parts; --output plan.csv writes them all"
     yield from legend({name: _MEANINGS[name] for name in results}, width)
 
 

@@ -18,7 +18,7 @@ from maint._files.columns import MISSING
 from maint._files.figures import Clock, Slot
 from maint._files.headings import Column, holds_figures, unit_columns, unit_of
 from maint._files.numbers import CURRENCY, NumberReader, splits
-from maint._files.parts_columns import target_named
+from maint._files.parts_columns import column_of, target_named
 from maint._files.parts_history import in_periods, period_of, read_history
 from maint._files.sheet import Sheet
 from maint._files.text import key
@@ -107,6 +107,9 @@ class FigureReader:
             message = f"no unit of time is given for {' and '.join(plain)}, so they are taken to share one"
             warnings.warn(f"{sheet.name}: {message}; put it in the headings, or name it with --time-unit", stacklevel=1)
         unused = [own for own in sheet.columns if own not in (name, *self._used) and holds_figures(sheet, own)]
+        # Nobody expects a column to count that --set overrides, or one that is for availability where there is none.
+        idle = {*self._advice.settings, *(() if self._advice.systems else ["per_system"])}
+        unused = [own for own in unused if not ((column := column_of(own)) and column.target.name in idle)]
         if coming := [heading for heading in unused if _ON_ITS_WAY.search(key(heading))]:
             owned = [*(column.heading for column in self._columns.get("owned", ())), *coming]
             options = " ".join(f"--column 'owned={heading}'" for heading in owned)

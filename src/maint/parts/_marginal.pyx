@@ -117,9 +117,11 @@ cdef bint read_bracket(const Parts* parts, const Histogram* histogram, Bracket* 
 
 
 cdef double edge(const Histogram* histogram, int64_t place) noexcept nogil:
-    cdef int64_t pattern = bits(histogram.floor) + (place << histogram.shift)
+    """The least rate of a bin. Wide bins run past the range of doubles."""
+    cdef int64_t pattern = bits(histogram.floor)
     cdef double rate = INFINITY
-    if place < BINS and pattern < bits(INFINITY):
+    if place < BINS and place <= (bits(INFINITY) - pattern) >> histogram.shift:
+        pattern += place << histogram.shift
         memcpy(&rate, &pattern, sizeof(double))
     return rate
 

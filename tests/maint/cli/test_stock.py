@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from support import ROOT
 
 import maint
+from maint._cli import stock_report
 from maint.plot import _stock
 
 HEADER = "Part,Demand (1/year),Lead time (months),Price (EUR)"
@@ -232,6 +233,13 @@ def test_the_report_says_what_is_saved_only_where_the_plan_does_as_well(stock, b
     match = PARTS.best(backorders=PARTS.evaluate([6, 4, 2]).backorders).cost
     assert re.search(said, text)
     assert f"can be had for {match:,.0f} EUR, which saves {58_000 - match:,.0f} EUR" in text
+
+
+def test_a_table_that_is_cut_short_says_so_and_still_totals_all_parts(stock, monkeypatch):
+    monkeypatch.setattr(stock_report, "_MOST_ROWS", 1)
+    text = stock(THREE, "--budget 32000").out
+    assert text.splitlines()[2].startswith("... and 2 more parts")
+    assert re.search(r"cost +32,000", text)
 
 
 def test_csv_keeps_the_sheets_columns_and_can_be_read_again(stock):
