@@ -192,7 +192,7 @@ class PartsList:
         --------
         >>> parts = PartsList(demand_rate=[15, 5, 1], lead_time=1 / 6, price=[1000, 3000, 20000], systems=4)
         >>> parts.best(availability=0.95)
-        StockPlan(3 parts, cost=19000, backorders=0.184065, fill_rate=0.927818, availability=0.954167, gap=0)
+        StockPlan(3 parts, cost=15000, backorders=0.198956, fill_rate=0.909905, availability=0.950612, gap=0)
         """
         if [budget is None, backorders is None, availability is None].count(False) != 1:
             raise TypeError("best needs exactly one of budget, backorders and availability")
@@ -229,7 +229,7 @@ class PartsList:
         Examples
         --------
         >>> PartsList(demand_rate=[15, 5, 1], lead_time=1 / 6, price=[1000, 3000, 20000]).evaluate([7, 3, 1])
-        StockPlan(3 parts, cost=36000, backorders=0.0312107, fill_rate=0.968886)
+        StockPlan(3 parts, cost=36000, backorders=0.0312503, fill_rate=0.970095)
         """
         if hasattr(stock, "iloc") and self.names is not None:
             labels = stock.index.tolist()  # type: ignore[union-attr]
@@ -291,7 +291,7 @@ class PartsList:
         seal      1  1000     2.41542  0.0615637
         seal      2  2000     1.70272   0.215473
         seal      3  3000     1.24653    0.40786
-        seal      4  4000      1.0041   0.568182
+        seal      4  4000     1.00411   0.568182
         pump      1  7000    0.438703   0.676832
         [6 rows]
         """

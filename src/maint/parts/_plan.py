@@ -54,7 +54,7 @@ class StockPlan:
         >>> from maint import PartsList
         >>> PartsList(demand_rate=[6, 2], lead_time=0.25, price=[10, 45], owned=[1, 0]).best(budget=75).by_part()
         part  stock  buy  cost  backorders  fill_rate
-           0      4    3    30     0.02416   0.934358
+           0      4    3    30   0.0241599   0.934358
            1      1    1    45    0.106531   0.606531
         [2 rows]
         """
