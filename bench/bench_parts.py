@@ -74,7 +74,7 @@ def test_the_exact_optimum(interleaved, note):
     assert parts.best(budget=budget).gap == 0
     assert parts.evaluate(stocks["ours"]).backorders == pytest.approx(parts.evaluate(stocks["HiGHS"]).backorders)
     more = parts.evaluate(by_hand(budget, **columns)).backorders / parts.evaluate(stocks["ours"]).backorders - 1
-    note(f"parts list, 300 parts: marginal analysis alone leaves {more:.1%} more backorders than the optimum")
+    note(f"parts list, 300 parts: marginal analysis alone leaves {more:.2%} more backorders than the optimum")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux gives it")

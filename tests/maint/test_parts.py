@@ -190,6 +190,20 @@ def test_a_long_list_agrees_with_the_fallback(systems):
     assert_digits(plan.by_part()["backorders"], parts.evaluate(plan.stock).by_part()["backorders"])
 
 
+@needs_kernels
+@pytest.mark.parametrize("odd_price", [1e-4, 1e4])
+@pytest.mark.parametrize("goal", [{"budget": 9000.5}, {"backorders": 900.0}])
+def test_a_sample_that_is_unlike_the_list_does_not_change_the_plan(goal, odd_price):
+    """The kernel samples every fifth of 5,000 parts, so it sees only the odd ones in one order and none in the other."""
+    random = np.random.default_rng(0)
+    rate, price = random.uniform(1, 3, 5000), random.uniform(1, 2, 5000) * np.tile([odd_price, 1, 1, 1, 1], 1000)
+    orders = [np.arange(5000), np.roll(np.arange(5000), 1), random.permutation(5000)]
+    plans = [PartsList(demand_rate=rate[order], lead_time=1, price=price[order]).best(**goal) for order in orders]
+    minimised = [plan.backorders if "budget" in goal else plan.cost for plan in plans]
+    assert minimised == pytest.approx([minimised[-1]] * 3, rel=max(plan.gap for plan in plans) + 1e-12)
+    assert max(plan.gap for plan in plans) < 1e-4
+
+
 def test_like_parts_share_the_budget_evenly(either):
     plan = PartsList(demand_rate=[2] * 200, lead_time=1, price=0.1).best(budget=70.05, backend=either)
     assert (np.bincount(plan.stock).tolist(), plan.cost, plan.gap) == ([0, 0, 0, 100, 100], 70, 0)

@@ -3,14 +3,14 @@
 It buys units by falling rate, which is their gain over their price. Holding and sorting them all would take more time
 and memory than the rest of the work. So one pass over the parts adds up the units in bins by their rates, and only
 those in the bin where the limit is reached need ever be sorted. A few digits will do for that pass, and in a long list
-a sample of the parts says beforehand how far down the rates it has to go.
+a sample of the parts says beforehand between which rates it has to look.
 """
 
 from libc.math cimport INFINITY, ldexp
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from maint.parts._pipeline cimport Pipeline, tabulate
+from maint.parts._pipeline cimport Pipeline, tabulate, tail
 
 cdef enum:
     BINS = 1024
@@ -20,9 +20,10 @@ cdef double FIRST_GAIN = 1e-3, LAST_GAIN = 1e-250  # the dearest part's least ga
 cdef double EXACT = 1e-15, ROUGH = 1e-5  # accuracies of a law
 cdef double MARGIN = 1e-3  # on the rates and the sums of a rough pass
 
-# Bins of 2**shift consecutive doubles, from `floor` up. The last has no upper end.
+# Bins of 2**shift consecutive doubles, from `floor` up. The last has no upper end, and may also hold any unit whose rate
+# is above `ceiling`.
 cdef struct Histogram:
-    double floor
+    double floor, ceiling
     int shift
     double cost[BINS]
     double gain[BINS]
@@ -46,7 +47,16 @@ cdef inline int tabulate_part(
 
 cdef int64_t stock_at(const Parts* parts, Py_ssize_t part, int64_t stock, double rate) noexcept nogil:
     """The stock once all further units of at least this rate are bought."""
+    stock = surely_bought(parts, part, stock, rate)
     while parts.price[part] and gain(parts, part, stock) >= rate * parts.price[part]:
+        stock += 1
+    return stock
+
+
+cdef inline int64_t surely_bought(const Parts* parts, Py_ssize_t part, int64_t stock, double rate) noexcept nogil:
+    """Most of the way to `stock_at`, with no logarithm: a unit gains at least its tail over the number of systems."""
+    cdef double least_tail = rate * parts.price[part] * max(parts.systems, 1.0)
+    while least_tail > 0 and tail(&parts.law, stock) >= least_tail:
         stock += 1
     return stock
 
@@ -55,21 +65,27 @@ cdef int find_bracket(Parts* parts, Bracket* bracket) except -1 nogil:
     """If no unit that doubles can weigh reaches the limit, the bracket begins at the last of them."""
     cdef Histogram histogram
     cdef double dearest = 0
+    cdef bint is_reached
     cdef Py_ssize_t part
     for part in range(parts.size):
         dearest = max(dearest, parts.price[part])
     cdef double scale = (dearest or 1) * max(parts.systems, 1.0), last = LAST_GAIN / scale
     histogram.floor, histogram.shift = FIRST_GAIN / scale, 48  # 16 bins to an octave, and so 64 octaves
+    histogram.ceiling = INFINITY
     if parts.size > 4 * SAMPLE:
         fill(parts, &histogram, parts.size // SAMPLE)
         if read_bracket(parts, &histogram, bracket):
-            histogram.floor = max(bracket.low / 8, histogram.floor)
+            histogram.floor, histogram.ceiling = max(bracket.low / 8, histogram.floor), 8 * bracket.high
     while True:
         fill(parts, &histogram, 1)
-        if read_bracket(parts, &histogram, bracket) or histogram.floor == last:
+        is_reached = read_bracket(parts, &histogram, bracket)
+        if bracket.high > histogram.ceiling:  # The sample has misled.
+            histogram.ceiling = INFINITY
+        elif is_reached or histogram.floor == last:
             return 0
-        histogram.floor = max(ldexp(histogram.floor, -(16 << (histogram.shift - 48))), last)
-        histogram.shift += 1
+        else:
+            histogram.floor = max(ldexp(histogram.floor, -(16 << (histogram.shift - 48))), last)
+            histogram.shift += 1
 
 
 cdef int fill(Parts* parts, Histogram* histogram, Py_ssize_t stride) except -1 nogil:
@@ -83,6 +99,8 @@ cdef int fill(Parts* parts, Histogram* histogram, Py_ssize_t stride) except -1 n
     while part < parts.size:
         stock, price = parts.least[part], parts.price[part]
         tabulate_part(parts, part, stock, histogram.floor * price if price else 1, ROUGH)
+        stock = surely_bought(parts, part, stock, histogram.ceiling)
+        histogram.cost[BINS - 1] += stride * price * (stock - parts.least[part])
         while price:
             gained = gain(parts, part, stock)
             rate = gained / price
