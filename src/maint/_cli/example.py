@@ -11,7 +11,10 @@ from maint._cli.output import Output
 from maint._files.document import model_named
 from maint._models import MODELS
 
-TABLES = {"parts-list": "Spare parts with their prices, lead times and past demand, for `maint stock`."}
+TABLES = {
+    "parts-list": "Spare parts with their prices, lead times and past demand, for `maint stock`.",
+    "work-orders": "A year of failures and repairs among 24 trucks, for `maint rates`.",
+}
 
 
 def example(options: argparse.Namespace) -> None:

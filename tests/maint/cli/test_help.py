@@ -7,7 +7,7 @@ from support import ROOT
 
 from maint._models import MODELS
 
-COMMANDS = ["example", "solve", "optimize", "sweep", "simulate", "stock", "fit"]
+COMMANDS = ["example", "solve", "optimize", "sweep", "simulate", "stock", "fit", "rates"]
 
 
 def test_the_bare_command_shows_an_example_of_each(run):
@@ -27,6 +27,7 @@ def test_the_examples_in_the_help_and_the_manual_run(run, source):
         run("example parts-list --output parts.csv")
     Path("readings.csv").write_text("day,wear\n0,0\n1,1\n2,3\n")
     Path("log.csv").write_text("Pump,Date,Vibration\nA,01/02/2026,0\nA,01/03/2026,1\nA,01/04/2026,3\n")
+    Path("orders.csv").write_bytes((ROOT / "examples/work-orders.csv").read_bytes())
     for line in lines:
         if "--scheduler" not in line:  # Clusters and plots have tests of their own.
             run(shlex.join(shlex.split(re.sub(r"--plot \S+", "", line))))
@@ -35,6 +36,12 @@ def test_the_examples_in_the_help_and_the_manual_run(run, source):
 @pytest.mark.parametrize("name", MODELS)
 def test_each_model_has_an_example_that_is_printed_as_it_is(run, name):
     assert run(f"example {name}").out == (ROOT / f"examples/{name}.toml").read_text("utf-8")
+    assert name in run("example").out
+
+
+@pytest.mark.parametrize("name", ["parts-list", "work-orders"])
+def test_each_example_table_is_printed_as_it_is(run, name):
+    assert run(f"example {name}").out == (ROOT / f"examples/{name}.csv").read_text("utf-8")
     assert name in run("example").out
 
 
