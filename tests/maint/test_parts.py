@@ -194,7 +194,7 @@ def test_a_long_list_agrees_with_the_fallback(systems):
 @pytest.mark.parametrize("odd_price", [1e-4, 1e4])
 @pytest.mark.parametrize("goal", [{"budget": 9000.5}, {"backorders": 900.0}])
 def test_a_sample_that_is_unlike_the_list_does_not_change_the_plan(goal, odd_price):
-    """The kernel samples every fifth of 5,000 parts, so it sees only the odd ones in one order and none in the other."""
+    """The kernel samples every fifth part, so it sees only the odd ones in one order, and none in another."""
     random = np.random.default_rng(0)
     rate, price = random.uniform(1, 3, 5000), random.uniform(1, 2, 5000) * np.tile([odd_price, 1, 1, 1, 1], 1000)
     orders = [np.arange(5000), np.roll(np.arange(5000), 1), random.permutation(5000)]

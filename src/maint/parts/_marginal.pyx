@@ -20,8 +20,8 @@ cdef double FIRST_GAIN = 1e-3, LAST_GAIN = 1e-250  # the dearest part's least ga
 cdef double EXACT = 1e-15, ROUGH = 1e-5  # accuracies of a law
 cdef double MARGIN = 1e-3  # on the rates and the sums of a rough pass
 
-# Bins of 2**shift consecutive doubles, from `floor` up. The last has no upper end, and may also hold any unit whose rate
-# is above `ceiling`.
+# Bins of 2**shift consecutive doubles, from `floor` up. The last has no upper end, and may also hold any unit whose
+# rate is above `ceiling`.
 cdef struct Histogram:
     double floor, ceiling
     int shift
