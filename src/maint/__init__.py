@@ -20,6 +20,7 @@ from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
 from maint.monitored._wear import OverhaulWarning, UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
+from maint.parts import PartsList, StockPlan
 from maint.spares import SparesNetwork, UnstableError
 from maint.stand_in import StandInNetwork
 
@@ -36,6 +37,7 @@ __all__ = [
     "OnDemandFleet",
     "Optimum",
     "OverhaulWarning",
+    "PartsList",
     "Rate",
     "RatesFit",
     "Scenario",
@@ -43,6 +45,7 @@ __all__ = [
     "Solution",
     "SparesNetwork",
     "StandInNetwork",
+    "StockPlan",
     "Table",
     "UnequalWearWarning",
     "UnstableError",

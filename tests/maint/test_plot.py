@@ -23,6 +23,17 @@ def _close_figures():
     pyplot.close("all")
 
 
+def test_the_bars_of_a_rule_are_the_costs_of_its_channels():
+    rule = CHANNELS.best_rule([3, 2, 1])
+    ax = plot.rule(rule, time_unit="hour").axes[0]
+    widths = np.array([[bar.get_width() for bar in channel] for channel in ax.containers]).T
+    solutions = [rule.solution, rule.simple.solution, CHANNELS.best_routing([3, 2, 1]).solve(), CHANNELS.solve()]
+    assert_digits(widths, [solution.unserved * [3, 2, 1] for solution in solutions])
+    assert ax.get_xlabel() == "Cost (per hour)"
+    with pytest.raises(TypeError, match="what best_rule"):
+        plot.rule(CHANNELS)
+
+
 def star(figure):
     (line,) = [line for line in figure.axes[0].lines if line.get_marker() == "*"]
     return tuple(line.get_xydata()[0])

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 
 from maint._core.parameters import unknown
-from maint._files.columns import _find
+from maint._files.columns import find_column
 from maint._files.dates import is_date
 from maint._files.log_headings import DOWN, FAILED, UNIT, WORK
 from maint._files.sheet import Sheet
@@ -37,7 +37,7 @@ def selected(sheet: Sheet, only: Sequence[str], skip: Sequence[str]) -> tuple[Sh
         name, equals, listed = text.partition("=")
         if not equals:
             raise ValueError(f"{flag} takes COLUMN=VALUE, as in Type=Preventive, not {text!r}")
-        heading = _find(sheet, name)
+        heading = find_column(sheet, name)
         known = {folded(cell): cell for cell in dict.fromkeys(sheet.columns[heading])}
         for value in [listed] if folded(listed) in known else listed.split(","):
             if folded(value) not in known:

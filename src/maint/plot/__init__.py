@@ -28,12 +28,13 @@ from maint.plot._levels import draw_levels
 from maint.plot._profile import profile
 from maint.plot._rule import draw_rivals
 from maint.plot._shortage import chances_of_counts, draw_shortage
+from maint.plot._stock import stock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["action_limit", "cost", "distribution", "measure", "rule", "save", "shortage", "transient"]
+__all__ = ["action_limit", "cost", "distribution", "measure", "rule", "save", "shortage", "stock", "transient"]
 
 
 def distribution(
