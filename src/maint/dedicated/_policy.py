@@ -29,6 +29,7 @@ def best_rule(process: Process, rule: Integers) -> tuple[Integers, float]:
     everywhere, bias = np.arange(len(rule)), np.zeros(len(rule))
     can_sweep, run = choose(process.backend) == "compiled", process.long_run(rule)
     whole, size = len(process.up) <= 2 or not can_sweep, max(run.cost, _NO_COST)
+    recurrent = None  # the bias on the recurrent states, once it is known
     if can_sweep:
         from maint.dedicated._sweeps import sweep
     for _ in range(_ROUNDS):
@@ -37,33 +38,33 @@ def best_rule(process: Process, rule: Integers) -> tuple[Integers, float]:
         best, worse = _choose(process, rule, bias, size)
         rule = np.where(worse, best, rule)
         if worse[run.states].any():
-            run = process.long_run(rule)
+            run, recurrent = process.long_run(rule), None
         if run.cost < _NO_COST:
             return rule, run.cost
         if not whole:
-            size, rest = _solve_bias(process, rule, run, run.states, bias), np.delete(everywhere, run.states)
+            if recurrent is None:
+                recurrent, size = _solve_bias(process, rule, run, run.states)
+            bias -= bias[run.likeliest]  # What the other states had is a good guess for them.
+            bias[run.states], rest = recurrent, np.delete(everywhere, run.states)
             whole = not sweep(bias, process, run.cost, process.up[rule, everywhere][None], rest, _PATIENCE, size)
         if whole:
-            size = _solve_bias(process, rule, run, everywhere, bias)
+            bias, size = _solve_bias(process, rule, run, everywhere)
         best, worse = _choose(process, rule, bias, size)
         if not worse.any():
             return best, run.cost
     raise ConvergenceError(f"the best rule was not found in {_ROUNDS} rounds of policy iteration")
 
 
-def _solve_bias(process: Process, rule: Integers, run: LongRun, solved: Integers, bias: Floats) -> float:
-    """Set the bias on the `solved` states. Returns the mean size of the two sums that it is the difference of."""
-    rates = run.rates if len(solved) == len(run.states) else process.chain(rule, solved)
-    anchor = run.states[run.chances.argmax()]
-    gained, lost = gains_and_losses(rates, solved != anchor, process.costs[solved] - run.cost, process.backend)
-    bias -= bias[anchor]  # What the other states had is a good guess for them.
-    bias[solved] = gained - lost
-    return max(float((gained + lost)[np.searchsorted(solved, run.states)] @ run.chances), _NO_COST)
+def _solve_bias(process: Process, rule: Integers, run: LongRun, states: Integers) -> tuple[Floats, float]:
+    """The bias on these states, and the mean size of the two sums that it is the difference of."""
+    rates = run.rates if len(states) == len(run.states) else process.chain(rule, states)
+    gained, lost = gains_and_losses(rates, states != run.likeliest, process.costs[states] - run.cost, process.backend)
+    return gained - lost, max(float((gained + lost)[np.searchsorted(states, run.states)] @ run.chances), _NO_COST)
 
 
 def _choose(process: Process, rule: Integers, bias: Floats, size: float) -> tuple[Integers, Mask]:
     """In each state the lowest of the best channels, and whether the rule's own is clearly worse."""
-    options = bias.take(process.up)
-    least = np.min(options, axis=0)
+    options = bias[process.up]
+    least = options.min(axis=0)
     tie = _TIE * (np.abs(least) + size)
     return (options <= least + tie).argmax(axis=0), options[rule, np.arange(len(rule))] > least + 2 * tie

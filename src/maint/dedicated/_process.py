@@ -23,6 +23,10 @@ class LongRun(NamedTuple):
     chances: Floats
     cost: float
 
+    @property
+    def likeliest(self) -> int:
+        return int(self.states[self.chances.argmax()])
+
 
 class Process:
     """The states in lexicographic order, with arrays as [state] or [channel, state].
@@ -34,6 +38,7 @@ class Process:
     def __init__(self, fleet: Any, prices: Floats, backend: str | None) -> None:
         size = fleet._count_states()
         limits.check("states", size)
+        limits.check("transitions", (len(prices) + 1) * size)
         limits.check("memory", (80 * len(prices) + 100) * size)
         self.backend, self.price_unit = backend, float(prices.max()) or 1.0
         self.held: Integers = fleet._list_all_states()
@@ -62,7 +67,11 @@ class Process:
         return scipy.sparse.csr_array((rates[moves], targets[moves], starts), shape=(len(states),) * 2)
 
     def long_run(self, rule: Integers) -> LongRun:
-        reached, _ = kernel("graph", self.backend).reach(self.chain(rule, np.arange(len(rule))), 0, False)
+        # Only the pattern matters to the search, so the moves of rate 0 from a state to itself may stay in.
+        targets = np.vstack([self.down, self.up[rule, np.arange(len(rule))]]).ravel("F")
+        starts = np.arange(0, len(targets) + 1, len(self.up) + 1, dtype=np.int32)
+        pattern = scipy.sparse.csr_array((np.ones(len(targets)), targets, starts), shape=(len(rule),) * 2)
+        reached, _ = kernel("graph", self.backend).reach(pattern, 0, False)
         states = np.sort(reached)
         rates = self.chain(rule, states)
         method = "gth" if len(self.up) <= 2 else "auto"
