@@ -13,12 +13,14 @@ from maint._core.table import Table
 from maint._designs.optimize import EdgeWarning, InfeasibleError, Optimum, optimize
 from maint._designs.sweep import sweep, sweep_to_file
 from maint._files.public import Scenario, read_scenario
+from maint._rates import RatesFit, fit_rates
 from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
 from maint.monitored import MonitoredUnit
 from maint.monitored._wear import OverhaulWarning, UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
+from maint.parts import PartsList, StockPlan
 from maint.spares import SparesNetwork, UnstableError
 from maint.stand_in import StandInNetwork
 
@@ -35,19 +37,23 @@ __all__ = [
     "OnDemandFleet",
     "Optimum",
     "OverhaulWarning",
+    "PartsList",
     "PhaseType",
     "Rate",
+    "RatesFit",
     "Scenario",
     "Simulation",
     "Solution",
     "SparesNetwork",
     "StandInNetwork",
+    "StockPlan",
     "Table",
     "UnequalWearWarning",
     "UnstableError",
     "WearFit",
     "__version__",
     "entry_point",
+    "fit_rates",
     "fit_wear",
     "get_include",
     "optimize",
