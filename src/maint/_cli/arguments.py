@@ -6,7 +6,15 @@ from typing import Any, NoReturn
 
 from ctmc import __version__
 from maint._cli import designs, example, fit, rates, rule, simulate, solve, stock
-from maint._cli.options import add_conventions, add_dates, add_results, add_scenario, add_time_unit, whole
+from maint._cli.options import (
+    add_conventions,
+    add_dates,
+    add_durations,
+    add_results,
+    add_scenario,
+    add_time_unit,
+    whole,
+)
 from maint._core.parameters import unknown
 from maint._models import MODELS
 
@@ -16,6 +24,7 @@ _EXAMPLES = {
         "fleet.toml",
         "fleet.toml --set crews=3 --plot fleet.png",
         "fleet.toml --cases sites.csv --output results.csv",
+        "fleet.toml --durations",
         "fleet.toml --until 5 --measures pei3,broken",
     ],
     "optimize": ["fleet.toml --plot cost.png", "fleet.toml --set require.pei3.min=0.999"],
@@ -97,6 +106,7 @@ def _example(parser: Any) -> None:
 
 def _solve(parser: Any) -> None:
     add_scenario(parser)
+    add_durations(parser)
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument(
         "--cases", metavar="FILE", help="a CSV file or workbook whose rows each override the parameters"
@@ -111,11 +121,13 @@ def _solve(parser: Any) -> None:
 
 def _optimize(parser: Any) -> None:
     add_scenario(parser)
+    add_durations(parser)
     add_results(parser, plot="the cost of the designs, with the best marked")
 
 
 def _sweep(parser: Any) -> None:
     add_scenario(parser)
+    add_durations(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
     parser.add_argument(
         "--resume",

@@ -13,7 +13,7 @@ from maint._core.table_files import encode, flatten
 from maint._files.cases import Cases
 
 _Columns = dict[str, Any]
-_VERDICTS = ("overloaded", "feasible")
+_VERDICTS = ("relative_error", "overloaded", "feasible")
 _ROWS_AT_ONCE = 4096
 
 

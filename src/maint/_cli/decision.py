@@ -75,7 +75,7 @@ def _judged(report: Report, model: Any, axes: list[Axis]) -> _Choice:
     if study.overloaded(model):
         return _Choice(design, None, math.nan, ["it is overloaded"])
     try:
-        solution = model.solve()
+        solution = model.solve(**report.solving)
     except (ValueError, ConvergenceError) as error:
         return _Choice(design, None, math.nan, [str(error)])
     cost = study.pricing.of(solution)

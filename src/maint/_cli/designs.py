@@ -23,13 +23,13 @@ def optimize(options: argparse.Namespace) -> None:
     report = Report(options)
     scenario = report.scenario
     model = scenario.model(varied=True, single=True)
-    scenario.settle("vary", overridden=scenario.vary)
+    scenario.settle("vary", *report.choose_durations(options.durations), overridden=scenario.vary)
     if not Pricing(model, scenario.prices):
         raise ValueError(f"{scenario.name} has no cost to minimise; add a section [prices]")
     if not model._chosen:  # Otherwise solving itself has something to choose.
         _require_vary(report)
     try:
-        best = maint.optimize(model, scenario.vary, scenario.prices, scenario.require)
+        best = maint.optimize(model, scenario.vary, scenario.prices, scenario.require, **report.solving)
     except maint.InfeasibleError as error:
         times = scenario.mean_times["vary"]
         ends = {times[name]: end for name, end in error.widen.items() if name in times}
@@ -48,7 +48,7 @@ def sweep(options: argparse.Namespace) -> None:
     report = Report(options)
     scenario, output = report.scenario, report.output
     model = scenario.model(varied=True, single=True)
-    scenario.settle("vary", overridden=scenario.vary)
+    scenario.settle("vary", *report.choose_durations(options.durations), overridden=scenario.vary)
     _require_vary(report)
     for axis in read_axes(model, scenario.vary):
         if axis.continuous:
@@ -63,7 +63,7 @@ def sweep(options: argparse.Namespace) -> None:
             _draw(report, model, options.plot, *(report.wanted or ())[:1], errors="nan")
         # A bar would be drawn through the rows on the screen.
         common: dict[str, Any] = {"executor": executor, "progress": False if output.width else None}
-        common |= {"prices": scenario.prices, "require": scenario.require, "measures": report.wanted}
+        common |= {"prices": scenario.prices, "require": scenario.require, "measures": report.wanted, **report.solving}
         if report.wants_status:
             common["measures"] = [*(report.wanted or ()), "status"]
         if output.format == "table":
@@ -96,6 +96,7 @@ def _readable(report: Report, tables: Iterator[dict[str, Any]]) -> Iterator[str]
 def _draw(report: Report, model: Any, path: str, measure: str | None = None, **options: Any) -> None:
     """The cost, unless there is none or a measure is named."""
     scenario, options["time_unit"] = report.scenario, report.time_unit
+    options |= report.solving
     if Pricing(model, scenario.prices) and not measure:
         figure = plot.cost(model, scenario.vary, scenario.prices, scenario.require, **options)
     else:

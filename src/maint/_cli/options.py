@@ -23,6 +23,12 @@ def add_scenario(parser: Any) -> None:
     )
 
 
+def add_durations(parser: Any) -> None:
+    parser.add_argument(
+        "--durations", action="store_true", help="use the repair and replacement times under [durations]"
+    )
+
+
 def add_results(parser: Any, plot: str | None = None, measures: bool = True) -> None:
     group = parser.add_argument_group("results")
     group.add_argument("-f", "--format", choices=FORMATS, help="default: by the ending of --output, or else table")

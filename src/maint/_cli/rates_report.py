@@ -19,7 +19,7 @@ _DIGITS = 4
 _VERDICTS = {True: "fits", False: "does not fit", None: "cannot tell"}
 _ADVICE = {
     "repair_times": "With that spread, a truer 95% interval of mttr is about {}. To see what the spread does to a "
-    "design, run `maint simulate` with the [durations] below.",
+    "design, run `maint solve --durations` with the [durations] below.",
     "clustering": "The models assume failures at random, so the intervals and their figures for shortages may be off.",
     "trend": "The rate above is the mean of the window; for today's, fit its later part with --from.",
     "units_alike": "The rate above is the mean of the fleet; --by with the column of units shows each one's.",

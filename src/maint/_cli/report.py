@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from maint._cli.durations import as_written, options_of_solve
 from maint._cli.layout import listing, spell
 from maint._cli.output import Output
 from maint._core.parameters import unknown
@@ -24,8 +25,10 @@ _DERIVED = {
     "total_cost": "cost per unit of time with the scenario's prices",
     "overloaded": "whether units fail faster than they can be replaced, so that there is no long run",
     "feasible": "whether the scenario's requirements are met",
+    "relative_error": "how far the least certain measure may be off, as a share of itself",
     "status": "whether the design was solved, or why not",
 }
+_ROUGH = 0.01
 _POWERS = {"cost": -1, "total_cost": -1}  # of time
 
 
@@ -38,11 +41,17 @@ class Report:
         self._declared = self.scenario.kind._measures
         self.wanted: list[str] | None = None
         self.wants_status = False
+        self.solving: dict[str, Any] = {}  # what each call of `solve` is given
         if options.measures is not None:
             names = dict.fromkeys(map(key, options.measures.split(",")))
             if strangers := [name for name in names if name not in self._declared and name not in _DERIVED]:
                 raise ValueError(unknown("measure", strangers[0], self._declared))
             self.wanted, self.wants_status = [name for name in names if name in self._declared], "status" in names
+
+    def choose_durations(self, is_wanted: bool) -> tuple[str, ...]:
+        """Heed --durations. Returns the sections of the scenario that this puts in use."""
+        self.solving = options_of_solve(self.scenario, is_wanted)
+        return tuple(self.solving)
 
     @property
     def time_unit(self) -> str | None:
@@ -78,7 +87,7 @@ class Report:
         self.output.write_columns(Notes(self.time_unit, {}).added_to(columns))
 
     def study(self, model: Any) -> Study:
-        return Study(model, self.scenario.prices, self.scenario.require)
+        return Study(model, self.scenario.prices, self.scenario.require, options=self.solving)
 
     def measures(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The wanted measures among `values`."""
@@ -125,6 +134,7 @@ class Report:
         """The JSON form."""
         record = {"model": model._name, "parameters": self.parameters(model), "measures": self.measures(measures)}
         record |= dict(zip(["cost"], cost.values(), strict=False))
+        record |= {"durations": as_written(self.scenario)} if self.solving else {}
         return record | ({"time_unit": self.time_unit} if self.time_unit else {})
 
     def heading(self, model: Any) -> Iterator[str]:
@@ -136,17 +146,48 @@ class Report:
             meaning = self._in_our_unit(model._parameters[name].meaning) + self.as_given("parameters", name, value)
             rows.append((name, self.figure(name, value), meaning))
         yield from listing(rows, self.output.width)
+        if self.solving:
+            yield from ("", "These times take the place of their rates")
+            times = [(name, self._time(time)) for name, time in self.scenario.durations.items()]
+            yield from listing(times, None)
+
+    def _time(self, time: Any) -> str:
+        if isinstance(time, list):
+            return f"{len(time):,} observed times with a mean of {self.figure('time', np.mean(time))}"
+        return self.figure("time", time)
+
+    def _error(self, solution: Any) -> dict[str, float]:
+        """With durations, the relative error of the measures that are shown or priced."""
+        if not self.solving:
+            return {}
+        names = [*self.measures(solution.to_dict()), *self.scenario.prices, *self.scenario.require]
+        return {"relative_error": solution._error_among(name for name in names if name in solution._names())}
+
+    def _accuracy(self, solution: Any, names: Iterable[str]) -> Iterator[str]:
+        """With durations, how sure the measures are. A rough one is named, lest it hide how sure the others are."""
+        errors = {name: solution._error_among([name]) for name in names} if self.solving else {}
+        rough = {name: error for name, error in errors.items() if error > _ROUGH}
+        if sure := [error for name, error in errors.items() if name not in rough]:
+            words = "exact" if max(sure) < 1e-8 else f"right to about {100 * max(sure):.1g}%"
+            yield from ("", f"For these times the measures are {words}{', but for these:' if rough else '.'}")
+        elif rough:
+            yield from ("", "For these times the measures are rough:")
+        amounts = {name: f"{error:.0%}" if error < 1 else "more than its size" for name, error in rough.items()}
+        yield from (
+            listing([(name, f"may be off by {amount}") for name, amount in amounts.items()], None) if rough else ()
+        )
 
     def write(self, solution: Any, lead: Iterable[str] = ()) -> None:
         """Write one case's solution. A readable report opens with the lines of `lead`."""
         model, cost = solution.model, self.cost(solution)
         misses = self.misses(solution, Pricing(model, self.scenario.prices).of(solution))
         if self.output.format == "json":
-            self.output.write_json(self.record(model, solution.to_dict(), cost))
+            self.output.write_json(self.record(model, solution.to_dict(), cost) | self._error(solution))
         elif self.output.format == "table":
             self.output.write_lines([*lead, *self._readable(solution, cost, misses)])
         else:
             row = self.parameters(model, as_text=True) | self.measures(solution.to_dict()) | cost
+            row |= self._error(solution)
             self.write_columns({name: [value] for name, value in row.items()})
 
     def _readable(self, solution: Any, cost: dict[str, Any], misses: list[str]) -> Iterator[str]:
@@ -165,6 +206,7 @@ class Report:
             numbers = ("", *map(str, range(1, solution.model._channels + 1)), "")
             rows = [(name, *map(spell, value), words[name]) for name, value in by_channel.items()]
             yield from listing([numbers, *rows], width)
+        yield from self._accuracy(solution, values)
         for total in cost.values():
             yield from ("", self._in_our_unit(f"Cost per unit of time: {spell(total)}"))
             prices = Pricing(solution.model, self.scenario.prices).prices

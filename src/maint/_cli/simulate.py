@@ -10,6 +10,7 @@ import numpy as np
 
 import maint
 from ctmc import ConvergenceError
+from maint._cli.durations import warn_of_overridden
 from maint._cli.layout import listing, spell
 from maint._cli.report import Report
 from maint._core.table_files import flatten
@@ -32,7 +33,7 @@ def simulate(options: argparse.Namespace) -> None:
             scenario.clock.plain.pop(("simulate", name), None)
             settings[name] = report.length_of_time(f"--{name}", text, may_be_zero=name == "warmup")
     scenario.settle("simulate", "durations")
-    _warn_of_overridden(report)
+    warn_of_overridden(scenario)
     if "horizon" not in settings:
         raise ValueError("say how long to simulate: pass --horizon, or set horizon under [simulate] in the scenario")
     run = maint.simulate(model, durations={name: made(time) for name, time in scenario.durations.items()}, **settings)
@@ -58,19 +59,6 @@ def simulate(options: argparse.Namespace) -> None:
         rows = flatten(figures)
         columns = np.array(list(rows.values())).reshape(-1, len(_HEADINGS)).T
         report.write_columns({"measure": list(rows), **dict(zip(_HEADINGS, columns, strict=True))})
-
-
-def _warn_of_overridden(report: Report) -> None:
-    """A duration takes the place of the rate or the time that has its name."""
-    scenario = report.scenario
-    for name in scenario.settings:
-        stems = [own.rpartition("_")[0] for own in (name, scenario.kind._rivals.get(name, "")) if own.endswith("_rate")]
-        for stem in (stem for stem in stems if stem in scenario.durations):
-            warnings.warn(
-                f"the run takes its {stem} times from [durations], which overrides the {name} that --set gave; "
-                f"pass --set durations.{stem}= to use yours",
-                stacklevel=1,
-            )
 
 
 def _intervals(run: Any, subjects: dict[str, Any]) -> dict[str, Any]:

@@ -29,21 +29,24 @@ def solve(options: argparse.Namespace) -> None:
             raise ValueError(f"--{flag} has no use without --{needed}")
     if options.plot and options.cases is not None:
         raise ValueError("--plot draws a single case; to draw many, put their values under [vary] and run maint sweep")
+    if options.durations and options.until is not None:
+        raise ValueError("--durations is for the long run, so it has no use with --until")
     report = Report(options)
+    sections = report.choose_durations(options.durations)
     if options.cases is not None:
         conventions = Conventions(options.encoding, options.decimal, sheet=options.sheet, totals=options.totals)
-        cases.solve_rows(report, read_cases(options.cases, report.scenario, conventions))
+        cases.solve_rows(report, read_cases(options.cases, report.scenario, conventions, sections))
         return
 
     until = None if options.until is None else report.length_of_time("--until", options.until)
     model = report.scenario.model(single=bool(until or options.plot))
-    report.scenario.settle()
+    report.scenario.settle(*sections)
     if model.shape:
         cases.solve_batch(report, model)
     elif until:
         _over_time(report, model, until, options)
     else:
-        solution = model.solve()
+        solution = model.solve(**report.solving)
         if options.plot:
             draw(report, solution, options.plot)
         report.write(solution)
@@ -51,8 +54,8 @@ def solve(options: argparse.Namespace) -> None:
 
 def draw(report: Report, solution: Any, path: str) -> None:
     """The picture of a single case."""
-    picture = getattr(plot, solution.model._picture.of_one_case)
-    subject = solution if picture in (plot.distribution, plot.shortage) else solution.model
+    picture = getattr(plot, "durations" if report.solving else solution.model._picture.of_one_case)
+    subject = solution if picture in (plot.distribution, plot.shortage, plot.durations) else solution.model
     plot.save(picture(subject, time_unit=report.time_unit), path)
 
 

@@ -306,6 +306,10 @@ class Model(ModelBase, Generic[_Solution]):
         """The value of the `_load` parameter at which the long run ceases to exist."""
         raise NotImplementedError
 
+    def _capacity_with(self, times: dict[str, Duration], how: How) -> Any:
+        """The capacity if the `_jobs` take these times. Where it is well above the load, it may be a lower bound."""
+        raise NotImplementedError
+
     def _table(self) -> Floats | None:
         """Numbers beside the parameters that the kernel needs, and that all cases share."""
         return None

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from maint._core.cases import How
 from maint._core.model import Model
 from maint._core.status import WORDS
 from maint._core.table import Table
@@ -103,7 +102,8 @@ def optimize(
     progress : bool, optional
         As for `sweep`.
     backend, workers, **options
-        These go to the model's `solve`. With `errors="raise"`, a design that has no answer ends the search.
+        These go to the model's `solve`. With `errors="raise"`, a design that has no answer ends the search. With
+        `durations`, every design is solved, since the bounds hold for exponential times only.
 
     Returns
     -------
@@ -206,7 +206,7 @@ def _nothing_usable(study: Study, grid: Grid, tried: int) -> InfeasibleError:
         if study.overloaded(model):
             return InfeasibleError(
                 f"all of the {tried:,} designs are overloaded; the nearest miss is {describe(design)}, where "
-                f"{load} is {getattr(model, load):.6g} and the capacity is {model._capacity(How()):.6g}",
+                f"{load} is {getattr(model, load):.6g} and the capacity is {study.capacity(model):.6g}",
                 model,
             )._at(design)
     return InfeasibleError(f"none of the {tried:,} designs has a finite cost")

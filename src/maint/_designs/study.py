@@ -14,12 +14,15 @@ from ctmc._types import Floats, Integers, Mask
 from maint._core.cases import How, row_length
 from maint._core.model import Model
 from maint._core.parameters import unknown
+from maint._core.phases.solution import PhaseSolution
+from maint._core.phases.times import job_times
 from maint._core.solution import Solution
 from maint._core.status import OVERLOADED, SOLVED, WORDS
 from maint._designs.goals import Bound, Prices, Pricing, Require, explanation, read_bounds
 from maint._designs.grid import Grid, Settings, batch_of, describe, design_of
 
 _CHUNK_EFFORT = {"compiled": 5e8, "python": 2e6}  # in the nanoseconds of `Model._effort`
+_EFFORT_OF_PHASES = 1e8  # what given durations add to a design
 _CHUNK_CELLS = 2**20  # measures of all its designs
 _LONGEST_CHUNK = 2**16
 # Closer to its capacity than this, a model's backlog is in the tens of thousands and rounding eats its digits.
@@ -69,6 +72,10 @@ class Study:
         self.options = {"backend": backend, "workers": workers, **(options or {})}
         if self.options.get("errors") == "nan" and not _takes_errors(model):
             del self.options["errors"]
+        if self.options.get("durations", {}) is None:
+            del self.options["durations"]
+        # A subclass with a `solve` of its own may mean something else by that word, unless it has jobs.
+        self.times = job_times(model, self.options.get("durations")) if model._jobs else {}
         self.measures = None if measures is None else [measures] if isinstance(measures, str) else list(measures)
         self.unsolved: set[int] = set()  # the statuses, other than overloaded, that designs have had here
         for name, price in self.pricing.prices.items():
@@ -90,7 +97,7 @@ class Study:
         """How many designs make a fraction of a second's work. It does not depend on who does the work."""
         sample = grid.sample()
         try:
-            effort = batch_of(self.model, sample)._effort()
+            effort = self.effort(sample)
         except ValueError:
             self.judge(sample)  # This names the design.
             raise
@@ -98,7 +105,14 @@ class Study:
         by_time = _CHUNK_EFFORT[choose(self.options["backend"])] / effort
         return int(max(min(by_time, _CHUNK_CELLS // height, _LONGEST_CHUNK), 1))
 
+    def effort(self, settings: Settings) -> float:
+        """As `Model._effort`, for the largest of these designs."""
+        return batch_of(self.model, settings)._effort() + _EFFORT_OF_PHASES * bool(self.times)
+
     def judge(self, settings: Settings) -> Outcome:
+        for name in self.times:
+            if f"{name}_rate" in settings:
+                raise ValueError(f"{name}_rate cannot be varied, because the duration {name!r} takes its place")
         try:
             solution, statuses = self._solve(settings)
         except (ValueError, ConvergenceError) as error:
@@ -127,8 +141,12 @@ class Study:
                 columns[name] = np.array(WORDS)[outcome.statuses]
             elif name in known:
                 columns.setdefault(name, _with_gaps(known[name], outcome.statuses == SOLVED))
-            else:
+            elif name != "relative_error" or not self.times:
                 raise ValueError(unknown("measure", name, known))
+        if isinstance(outcome.solution, PhaseSolution):
+            used = [*columns, *self.pricing.prices, *(bound.name for bound in self.bounds)]
+            errors = outcome.solution._error_among(name for name in used if name in known)
+            columns["relative_error"] = _with_gaps(errors, outcome.statuses == SOLVED)
         if self.pricing:
             columns[self.pricing.name] = outcome.cost
         if self.model._load:
@@ -163,9 +181,12 @@ class Study:
         """The model's load as a share of its capacity; 0 for one that cannot have more than it can bear."""
         if not model._load or getattr(model, model._load) is None:
             return np.zeros(model.shape)
-        how = How(self.options["backend"], self.options["workers"], self.options.get("errors") == "nan")
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            return getattr(model, model._load) / np.asarray(model._capacity(how))
+            return getattr(model, model._load) / self.capacity(model)
+
+    def capacity(self, model: Model[Any]) -> Floats:
+        how = How(self.options["backend"], self.options["workers"], self.options.get("errors") == "nan")
+        return np.asarray(model._capacity_with(self.times, how) if self.times else model._capacity(how))
 
     def _bounded(self, bound: Bound, solution: Solution, cost: Any) -> tuple[Any, bool]:
         if bound.name == self.pricing.name and not self.pricing:

@@ -68,6 +68,7 @@ def sweep(
     Table
         The varied parameters and the measures; then the cost if there are prices, `overloaded` for a model that can be,
         `feasible` if there are requirements, and `status` if a design has no answer for another reason than overload.
+        With `durations`, `relative_error` follows the measures. It covers those that are given, priced or required.
 
     Warns
     -----

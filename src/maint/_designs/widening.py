@@ -77,7 +77,7 @@ def _best_at_each_reach(
             return
         settings = grid.settings(np.arange(grid.size))
         try:
-            if grid.size * batch_of(study.model, settings)._effort() > _MOST_EFFORT:
+            if grid.size * study.effort(settings) > _MOST_EFFORT:
                 return
             outcome = study.judge(settings)
         except Exception:  # A user's model or price function need not work outside the ranges that they gave.

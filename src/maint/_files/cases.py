@@ -82,7 +82,8 @@ class Cases:
         return ValueError(f"{self.sheet.place(rows[0])}: {own}") if own else error
 
 
-def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> Cases:
+def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions, sections: tuple[str, ...] = ()) -> Cases:
+    """`sections` are those of the scenario that are in use beside the usual ones."""
     kind = scenario.kind
     sheet = read_sheet(path, conventions, lambda heading: column_of(kind, heading))
     columns = [column for heading in sheet.columns if (column := column_of(kind, heading))]
@@ -126,7 +127,7 @@ def read_cases(path: str, scenario: ScenarioFile, conventions: Conventions) -> C
     for name in scenario.settings:
         if name in overridden or kind._rivals.get(name) in overridden:
             warnings.warn(f"--set {name} has no effect, because {sheet.name} overrides it in every row", stacklevel=1)
-    scenario.settle(overridden=overridden)
+    scenario.settle(*sections, overridden=overridden)
     check_remarks(sheet, scenario.clock)
     return Cases(scenario, sheet, labels, changes)
 

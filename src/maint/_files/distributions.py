@@ -7,14 +7,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from maint._core.durations import ExponentialMixture
+from maint._core.durations import ExponentialMixture, PhaseType
 from maint._core.parameters import unknown
 from maint._files.figures import Slot
 from maint._files.text import key
 from maint._files.values import named, number, numbers
 
-_MIXTURE = "exponential_mixture"
-_POWERS = {"shape": 0, "sigma": 0, "weights": 0, "rates": -1}  # of time; the other keys are times
+# The families that are no distributions of SciPy's, with their keys, each of which holds a list.
+_OWN = {
+    "exponential_mixture": (ExponentialMixture, ("rates", "weights")),
+    "phase_type": (PhaseType, ("initial", "rates")),
+}
+_POWERS = {"shape": 0, "sigma": 0, "weights": 0, "initial": 0, "rates": -1}  # of time; the other keys are times
 _Recipe = Callable[..., tuple[str, dict[str, float]]]
 
 # Each way to describe a family, by the keys that it takes, gives SciPy's name and arguments.
@@ -55,14 +59,15 @@ class Distribution:
         family = key(str(given.pop("distribution")))
         for field, value in given.items():
             own = replace(slot, name=f"{slot.name}.{field}", power=_POWERS.get(field, 1), entry=slot.entry or slot.name)
-            given[field] = (numbers if family == _MIXTURE else number)(own, value)
+            given[field] = (numbers if family in _OWN else number)(own, value)
         self.table = {"distribution": family.replace("_", "-"), **given}
         self.make: Callable[[], Any]
-        if family == _MIXTURE:
-            if set(given) != {"rates", "weights"}:
-                raise ValueError("the distribution 'exponential-mixture' takes rates and weights")
-            mixture = ExponentialMixture(**given)
-            self.make = lambda: mixture
+        if family in _OWN:
+            kind, fields = _OWN[family]
+            if set(given) != set(fields):
+                raise ValueError(f"the distribution {self.table['distribution']!r} takes {' and '.join(fields)}")
+            time = kind(**given)
+            self.make = lambda: time
         else:
             name, arguments = _in_scipy_terms(family, given)
             self.make = lambda: getattr(importlib.import_module("scipy.stats"), name)(**arguments)
@@ -93,7 +98,7 @@ def made(value: Any) -> Any:
 
 def _in_scipy_terms(family: str, given: dict[str, float]) -> tuple[str, dict[str, float]]:
     if family not in _FAMILIES:
-        raise ValueError(unknown("distribution", family, [*_FAMILIES, "exponential-mixture"]))
+        raise ValueError(unknown("distribution", family, [*_FAMILIES, "exponential-mixture", "phase-type"]))
     fields = next((fields for fields in _FAMILIES[family] if set(fields) == set(given)), None)
     if fields is None:
         ways = ", or ".join(" and ".join(fields) for fields in _FAMILIES[family])

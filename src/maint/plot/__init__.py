@@ -13,6 +13,7 @@ from maint._core.chain_model import ChainModel
 from maint._core.extras import need
 from maint._core.model import Model
 from maint._core.parameters import as_numbers, unknown
+from maint._core.phases.solution import PhaseSolution
 from maint._core.solution import Solution
 from maint._designs.goals import Bound, Prices, Require
 from maint._designs.grid import Axis, Vary, read_axes, values_of
@@ -27,14 +28,25 @@ from maint.plot._drawing import Canvas
 from maint.plot._levels import draw_levels
 from maint.plot._profile import profile
 from maint.plot._rule import draw_rivals
-from maint.plot._shortage import chances_of_counts, draw_shortage
+from maint.plot._shortage import chances_of_counts, draw_against_exponential, draw_shortage
 from maint.plot._stock import stock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["action_limit", "cost", "distribution", "measure", "rule", "save", "shortage", "stock", "transient"]
+__all__ = [
+    "action_limit",
+    "cost",
+    "distribution",
+    "durations",
+    "measure",
+    "rule",
+    "save",
+    "shortage",
+    "stock",
+    "transient",
+]
 
 
 def distribution(
@@ -95,6 +107,34 @@ def shortage(
     chances = chances_of_counts(solution, name)
     canvas = Canvas(solution.model, ax, labels, time_unit)
     draw_shortage(canvas, name, chances)
+    return canvas.figure
+
+
+def durations(
+    solution: Solution,
+    name: str | None = None,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+) -> "Figure":
+    """Draw the chance of each number of units being short, with given times and with exponential ones of their means.
+
+    Parameters
+    ----------
+    solution : Solution
+        What `solve(durations=...)` returned for a single case. Of a dedicated fleet, the shortest channel is drawn.
+    name, ax, labels, time_unit
+        As for `shortage`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(solution, PhaseSolution):
+        raise TypeError(f"solution must be what solve(durations=...) returns, not a {type(solution).__name__}")
+    canvas = Canvas(_long_run(solution).model, ax, labels, time_unit)
+    draw_against_exponential(canvas, solution, name or solution.model._picture.short)
     return canvas.figure
 
 

@@ -1,5 +1,6 @@
 """The picture of how often each number of units is short."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from ctmc._limits import limits
 from ctmc._types import Floats
 from maint._core.moves import read_amounts
 from maint._core.parameters import unknown
+from maint._core.phases.orders import at_the_means
 from maint.plot._drawing import SHARE, Canvas, likely
 
 _TAIL = 1e-2  # of the time with any shortage; the counts that are rarer than this together share the last bar
@@ -41,7 +43,8 @@ def chances_of_counts(solution: Any, name: str) -> Floats:
     return np.array([np.bincount(row.astype(int), own, length) for row, own in zip(counts[name], weights, strict=True)])
 
 
-def draw_shortage(canvas: Canvas, name: str, chances: Floats) -> None:
+def draw_shortage(canvas: Canvas, name: str, chances: Floats, rows: Sequence[str] = ()) -> None:
+    """`rows` names the rows of the chances, unless those are channels."""
     chances = np.pad(chances, [(0, 0), (0, max(2 - chances.shape[1], 0))])
     at_least = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]
     means = chances @ np.arange(chances.shape[1])
@@ -49,8 +52,9 @@ def draw_shortage(canvas: Canvas, name: str, chances: Floats) -> None:
         f"short {_per_cent(some)} of the time; the mean number short is {mean:.3g}"
         for some, mean in zip(at_least[:, 1], means, strict=True)
     ]
-    if len(chances) > 1:
-        names = [f"channel {channel}: {words}" for channel, words in enumerate(names, 1)]
+    if rows or len(chances) > 1:
+        rows = rows or [f"channel {channel}" for channel in range(1, len(chances) + 1)]
+        names = [f"{row}: {words}" for row, words in zip(rows, names, strict=True)]
 
     needed = (at_least > _TAIL * at_least[:, 1:2]).any(axis=0)
     last = min(int(np.flatnonzero(needed)[-1]) + 1, chances.shape[1] - 1)
@@ -62,6 +66,19 @@ def draw_shortage(canvas: Canvas, name: str, chances: Floats) -> None:
         has_more = bool(chances[:, last + 1 :].any())
         _bars(canvas, np.column_stack([chances[:, :last], at_least[:, last]]), names, has_more)
     canvas.finish("Chance of each number of units being short", canvas.label(name), SHARE)
+
+
+def draw_against_exponential(canvas: Canvas, solution: Any, name: str) -> None:
+    """Of a fleet with channels, the one that is short of the most units is drawn."""
+    given = chances_of_counts(solution, name)
+    channel = int((given @ np.arange(given.shape[1])).argmax())
+    rows = {"given times": given[channel]}
+    usual = at_the_means(solution.model, solution._durations).solve(solution._backend, errors="nan")
+    if usual.status == "solved":
+        rows["exponential times"] = chances_of_counts(usual, name)[channel]
+    length = max(map(len, rows.values()))
+    chances = np.array([np.pad(row, (0, length - len(row))) for row in rows.values()])
+    draw_shortage(canvas, f"{name}_{channel + 1}" if len(given) > 1 else name, chances, list(rows))
 
 
 def _bars(canvas: Canvas, chances: Floats, names: list[str], has_more: bool) -> None:

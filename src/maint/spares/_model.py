@@ -16,6 +16,7 @@ from ctmc._types import Floats, Integers, Mask
 from maint._core.cases import How, Routine, read_how, solve_cases
 from maint._core.chain_model import ChainModel
 from maint._core.chain_solution import ChainSolution, Course, as_grid
+from maint._core.durations import Duration
 from maint._core.front import shortcut
 from maint._core.gradient import differentiate
 from maint._core.model import Errors, Picture
@@ -30,6 +31,7 @@ from maint._core.status import NOT_CONVERGED, OUT_OF_RANGE, OVERLOADED, Unstable
 from maint.spares import _over_time
 from maint.spares._cuts import FULL, cut_chain
 from maint.spares._phases import CutExpansion
+from maint.spares._saturated import capacities
 from maint.spares._queues import least_means
 
 _METHODS = ("auto", "gauss-seidel")
@@ -233,6 +235,9 @@ class SparesNetwork(ChainModel[SparesSolution]):
         if index is not None:
             raise self._case(index)._out_of_range(index)
         return rows[0]
+
+    def _capacity_with(self, times: dict[str, Duration], how: How) -> Any:
+        return capacities(self, times, how)
 
     @shortcut
     def solve(

@@ -79,7 +79,9 @@ def expand(
         block = functools.reduce(functools.partial(sparse.kron, format="coo"), factors).tocoo()
         alike = (keys == key).all(axis=1)
         rows, columns = firsts[sources[alike], None] + block.row, firsts[targets[alike], None] + block.col
-        entries.append((np.outer(rates[alike], block.data)[rows != columns], *np.array([rows, columns])[:, rows != columns]))
+        entries.append(
+            (np.outer(rates[alike], block.data)[rows != columns], *np.array([rows, columns])[:, rows != columns])
+        )
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     matrix = sparse.csr_array((values, (rows, columns)), shape=(firsts[-1], firsts[-1]))
     matrix.eliminate_zeros()

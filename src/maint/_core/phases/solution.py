@@ -1,6 +1,6 @@
 """What `solve(durations=...)` adds to a model's solution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -24,9 +24,12 @@ class PhaseSolution(ChainSolution):
     @property
     def error(self) -> Any:
         """The estimated relative error of the least certain measure, however small that measure is."""
-        axes, shape = (-1,), self._model.shape
-        errors = [np.max(self.error_of(name), axis=axes * self._measures[name].per_channel) for name in self._judged]
-        return read_only(np.max(errors, axis=0)) if shape else float(np.max(errors))
+        return self._error_among(self._judged)
+
+    def _error_among(self, names: Iterable[str]) -> Any:
+        errors = [np.zeros(self._model.shape)]
+        errors += [np.max(self.error_of(name), axis=(-1,) * self._measures[name].per_channel) for name in names]
+        return read_only(np.max(errors, axis=0)) if self._model.shape else float(np.max(errors))
 
     def error_of(self, name: str) -> Any:
         """The estimated error of one measure, as a share of its true value.

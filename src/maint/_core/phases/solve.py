@@ -9,7 +9,7 @@ import numpy as np
 from ctmc._limits import is_past_a_limit, limits, past_a_limit
 from maint._core.cases import How, for_each_case, row_length
 from maint._core.durations import Duration
-from maint._core.parameters import first, in_case, read_only
+from maint._core.parameters import in_case, read_only
 from maint._core.phases.orders import LARGE, at_the_means, solve_case
 from maint._core.phases.times import is_phase_type
 from maint._core.status import OVERLOADED, UnstableError, status_of
@@ -43,7 +43,9 @@ def solve_with(model: Any, times: dict[str, Duration], how: How, options: dict[s
                 raise case._out_of_range(index) from None
             elif is_past_a_limit(error):
                 raise past_a_limit(
-                    ValueError(f"with these durations{in_case(index)}, {error}. Use maint.simulate, which has no states")
+                    ValueError(
+                        f"with these durations{in_case(index)}, {error}. Use maint.simulate, which has no states"
+                    )
                 ) from None
             else:
                 raise
@@ -65,15 +67,16 @@ def _packed(kind: Any, model: Any, rows: Any, statuses: Any, how: How) -> Any:
 def _warn_if_rough(solution: Any) -> None:
     if not np.greater(solution._errors._rows, _ROUGH).any():
         return
-    for name in solution._names():
-        errors = np.where(getattr(solution, name) > LARGE, solution.error_of(name), 0)
-        if (errors > _ROUGH).any():
-            index = first(errors > _ROUGH)
-            amount = f"{errors[index]:.0%}" if errors[index] < 1 else "more than its size"
-            warnings.warn(
-                f"with these durations {name}{in_case(index[: len(solution.model.shape)])} may be off by {amount}, and "
-                "a closer fit is out of reach; see the solution's error_of(), and check with maint.simulate",
-                RuntimeWarning,
-                stacklevel=5,
-            )
-            return
+    errors = {name: np.where(value > LARGE, solution.error_of(name), 0) for name, value in solution.to_dict().items()}
+    name = max(errors, key=lambda name: errors[name].max())
+    if (error := errors[name].max()) > _ROUGH:
+        # The words for a batch never change, so that the chunks of a sweep give one warning.
+        subject, amount = name, f"{error:.0%}" if error < 1 else "more than its size"
+        if solution.model.shape:
+            subject, amount = "a measure of some cases", f"more than {_ROUGH:.0%}"
+        warnings.warn(
+            f"with these durations {subject} may be off by {amount}, and a closer fit is out of reach; "
+            "heed the relative errors, or check with maint.simulate",
+            RuntimeWarning,
+            stacklevel=5,
+        )

@@ -47,7 +47,7 @@ def job_times(model: Any, durations: Any) -> dict[str, Duration]:
 
 
 def _not_a_job(model: Any, name: str) -> str:
-    kind = type(model).__name__
+    kind = model._declaration.__name__
     if model._jobs:
         return (
             f"solve cannot treat the duration {name!r} exactly: of a {kind} it takes only {' and '.join(model._jobs)}, "
