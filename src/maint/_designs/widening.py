@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from maint._core.model import Model
-from maint._designs.grid import Axis, Grid, batch_of, case_of, describe, design_of
+from maint._designs.grid import Axis, Grid, case_of, describe, design_of
 from maint._designs.study import Study
 
 Ends: TypeAlias = dict[str, Literal["low", "high"]]

@@ -14,7 +14,7 @@ from maint._files.text import key
 from maint._files.values import named, number, numbers
 
 # The families that are no distributions of SciPy's, with their keys, each of which holds a list.
-_OWN = {
+_OWN: dict[str, tuple[Any, tuple[str, str]]] = {
     "exponential_mixture": (ExponentialMixture, ("rates", "weights")),
     "phase_type": (PhaseType, ("initial", "rates")),
 }

@@ -83,7 +83,7 @@ class DedicatedPhaseSolution(PhaseSolution, DedicatedSolution):
     _exact_only = ("log_normalizer",)
 
     @property
-    def log_normalizer(self) -> Any:  # type: ignore[override]
+    def log_normalizer(self) -> Any:
         """Minus the logarithm of the chance that all units are broken."""
         if "log_normalizer" not in self._names():
             raise AttributeError("log_normalizer needs a phase-type repair time: no fit comes close to so rare a state")

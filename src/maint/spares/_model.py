@@ -31,8 +31,8 @@ from maint._core.status import NOT_CONVERGED, OUT_OF_RANGE, OVERLOADED, Unstable
 from maint.spares import _over_time
 from maint.spares._cuts import FULL, cut_chain
 from maint.spares._phases import CutExpansion
-from maint.spares._saturated import capacities
 from maint.spares._queues import least_means
+from maint.spares._saturated import capacities
 
 _METHODS = ("auto", "gauss-seidel")
 _CAPACITY = Routine(compiled="maint.spares._kernel:capacity_solver", python="maint.spares._fallback:capacity_of_case")
@@ -70,7 +70,7 @@ class SparesSolution(ChainSolution):
         return self._tabulate(lambda network: of_case(network, **options), as_grid, axes=2)
 
 
-class SparesPhaseSolution(PhaseSolution, SparesSolution):  # type: ignore[misc]
+class SparesPhaseSolution(PhaseSolution, SparesSolution):
     """The measures of a `SparesNetwork` whose repair or replacement times are given."""
 
 

@@ -18,7 +18,7 @@ _SHORT_LINE = 64  # A line of so few states is not worth cutting.
 
 
 class CutExpansion(Expansion):
-    """The cut bounds j, the broken units, and s, the serviceable spares. Each order of a fit starts from the last cut."""
+    """The cut bounds j, the broken units, and s, the serviceable spares. A new order starts from the last cut."""
 
     def __init__(self, network: Any, times: dict[str, Duration], backend: str | None, options: dict[str, Any]) -> None:
         for name, time in times.items():
@@ -49,7 +49,7 @@ class CutExpansion(Expansion):
         network, tol = self.case, self.options["tol"] if math.isinf(seconds) else _FITTED_CUT
         while True:
             last = np.minimum(self.queues + self.margins, self.ends).astype(int)
-            most_missing = min(int(last.sum()) - network.spares, network.active_units or math.inf)
+            most_missing = int(min(last.sum() - network.spares, network.active_units or math.inf))
             family = _cuts.cut_chain(network, most_missing, int(last[0]), int(last[1]), self.backend)
             amounts = _cuts.amounts(network, family)
             settled = settle(network, family, amounts, jobs, seconds, self.backend)

@@ -80,7 +80,8 @@ def _fit(time: Duration, order: int, band: _Band, keeps_variance: bool) -> Phase
 
 def _vector_fit(s: Any, target: Any, weights: Floats, order: int, residual_mean: float | None) -> tuple[Phases, Any]:
     """The phases whose H is nearest to the target at the points s, and that H. -H'(0) is the `residual_mean`."""
-    ones, poles = np.ones(order), -np.geomspace(0.2, 2 * order, order)
+    ones = np.ones(order)
+    poles: Any = -np.geomspace(0.2, 2 * order, order)
     for _ in range(_ROUNDS):
         # From each phase on: the transform of the survival function, the mean time, and half the mean square.
         rates = _in_series(poles)

@@ -57,7 +57,7 @@ def signed_long_run(
 
 
 def _iterate(rates: Rates, firsts: Integers, guess: Floats, steps: int) -> Floats:
-    """GMRES after symmetric Gauss–Seidel sweeps. These must solve each declared state's block whole, or they diverge."""
+    """GMRES after symmetric Gauss–Seidel sweeps. They diverge unless each declared state is solved as a block."""
     sparse, leaving, sizes = scipy.sparse, rates.sum(axis=1), np.diff(firsts)
     balance = (sparse.diags_array(leaving) - rates.T).tocoo()
     declared = np.repeat(np.arange(len(sizes)), sizes)
