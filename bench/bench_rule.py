@@ -107,14 +107,19 @@ def test_100000_states(interleaved, tmp_path):
     program = stormpy.parse_prism_program(str(tmp_path / "fleet.nm"))
     (question,) = stormpy.parse_properties("Rmin=? [ LRA ]", program)
     model = stormpy.build_model(program, [question])
-    runs = {
-        "ours": lambda: build("large").best_rule().cost,
+    others = {
         "Storm": lambda: stormpy.model_checking(model, question).get_value(0),
         "value iteration in Numba": peers(fleet)["value iteration in Numba"],
     }
-    exact = runs["ours"]()
-    answers = interleaved(title(fleet), runs, targets={"ours": 1}, error=lambda cost: abs(cost / exact - 1))
-    np.testing.assert_allclose(list(answers.values()), exact, 1e-5)
+    exact = fleet.best_rule().cost
+    for peer, run in others.items():
+        answers = interleaved(
+            f"{title(fleet)}, against {peer}",
+            {"ours": lambda: build("large").best_rule().cost, peer: run},
+            targets={"ours": 1} if peer == "Storm" else None,
+            error=lambda cost: abs(cost / exact - 1),
+        )
+        np.testing.assert_allclose(answers[peer], exact, 1e-5)
 
 
 def test_500000_states(note):

@@ -271,4 +271,4 @@ class DedicatedFleet(ChainModel[DedicatedSolution]):
 
     def _effort(self) -> float:
         units = float(np.max(self.units))
-        return 200 + units * (4 * self._channels + float(np.minimum(self.demand, units).sum(axis=-1).max()) / 2)
+        return 80 + units * (self._channels + float(np.minimum(self.demand, units).sum(axis=-1).max()) / 5)

@@ -177,4 +177,4 @@ class MonitoredUnit(Model[MonitoredSolution]):
 
     def _effort(self) -> float:
         lead = self._values["lead_time"]
-        return 200 if lead is None else 2e3 if type(getattr(lead, "time", None)) is Mixture else 2e5
+        return 50 if lead is None else 2e3 if type(getattr(lead, "time", None)) is Mixture else 2e5

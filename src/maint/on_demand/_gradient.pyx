@@ -16,10 +16,10 @@ from maint._core.solver cimport OUT_OF_RANGE, Case, Group, Layout, make_solver, 
 from maint.on_demand._band cimport Band, recover_slot
 from maint.on_demand._chain cimport Fleet, Measures, dissect_chain, rescaled
 from maint.on_demand._grid cimport (
-    FAILURE, ORDER, ORDER_END, PARAMETERS, REPAIR, Grid, Sweep, cases_at_once, censor_grid,
-    crews_at_work, fall, find_grid, index_of, load_cases, rise,
+    FAILURE, ORDER, ORDER_END, PARAMETERS, REPAIR, Grid, cases_at_once, crews_at_work, find_grid, index_of, load_cases,
 )
 from maint.on_demand._reward cimport Reward, find_surplus
+from maint.on_demand._sweep cimport Sweep, censor_grid, fall, rise
 
 
 cdef enum:
@@ -156,7 +156,7 @@ cdef inline void add_pair(Grid grid, const vec* busy, bint of_units, int index, 
 cdef inline int gradient_by_band(Work* work, Grid grid, const Case* cases, int count, const vec* given, bint across,
                                  Reward* rewards, vec* gradient) except -1 nogil:
     cdef Sweep sweep
-    censor_grid(work, grid, given, across, True, &sweep)
+    censor_grid(work, grid, given, across, &sweep)
     cdef int level, slot, slots = sweep.band.slots, vectors = sweep.band.vectors
     cdef Py_ssize_t length = <Py_ssize_t>sweep.levels * slots * (lanes(given) if across else 1)
     cdef double* mass = <double*>take(work, 2.0 * length, sizeof(double))

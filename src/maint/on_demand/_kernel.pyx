@@ -1,4 +1,4 @@
-"""The on-demand fleet's compiled solver: banded elimination for a narrow grid, nested dissection for a wide one."""
+"""The on-demand fleet's compiled solver: a checkerboard for a narrow grid, nested dissection for a wide one."""
 
 from libc.string cimport memcpy, memset
 

@@ -164,4 +164,4 @@ class OnDemandFleet(ChainModel[OnDemandSolution]):
 
     def _effort(self) -> float:
         rows, columns = float(np.max(self.regions)) + 1, float(np.max(self.units)) + 1
-        return rows * columns * (4 + min(rows, columns, 100) ** 2 / 12)
+        return rows * columns * (3 + min(rows, columns, 100) ** 2 / 25)
