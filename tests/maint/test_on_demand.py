@@ -65,7 +65,7 @@ def test_150_units_that_are_almost_never_or_almost_always_broken(regions, rates,
     assert_measures(model.replace(crews=[3] * 4).solve(compiled), expected)
 
 
-@pytest.mark.parametrize("shorter", range(1, 19))
+@pytest.mark.parametrize("shorter", [*range(1, 19), 29])
 def test_grids_of_every_narrow_width_in_both_directions(shorter, compiled):
     """Rows end at every place in a vector and in a panel, and either colour of the checkerboard comes first."""
     for units, regions in [(shorter, shorter), (shorter + 3, shorter), (shorter, shorter + 1), (shorter, shorter + 4)]:
@@ -74,7 +74,7 @@ def test_grids_of_every_narrow_width_in_both_directions(shorter, compiled):
         assert_measures(model.replace(crews=[model.crews] * 9).solve(compiled), python_solution(model))
 
 
-@pytest.mark.parametrize(("units", "regions"), [(70, 64), (112, 105), (103, 120)])
+@pytest.mark.parametrize(("units", "regions"), [(30, 33), (70, 64), (125, 121), (121, 130)])
 def test_the_measures_of_wide_grids_follow_from_their_probabilities(units, regions, compiled):
     solution = fleet(units, regions, 30, (0.3, 1.7, 0.6, 0.9)).solve(compiled)
     orders, serviceable = np.indices(solution.probabilities.shape)

@@ -17,10 +17,10 @@ import numpy as np
 
 cdef enum:
     # The shorter side of the grid, up to which the checkerboard is the faster method.
-    WIDEST_ALONG = 100
-    WIDEST_ACROSS = 20
+    WIDEST_ALONG = 120
+    WIDEST_ACROSS = 40
     # The shorter side from which one case gains by the widest vectors. On shorter rows they mostly wait for stores.
-    SHORTEST_FOR_AVX512 = 48
+    SHORTEST_FOR_AVX512 = 28
 
 
 cdef inline int sum_by_band(Work* work, Grid grid, const vec* given, bint across, vec* by_slot,
