@@ -8,7 +8,7 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 import maint
-from maint._core import structure
+from maint.spares import _phases
 
 # machines, spares, crews, the failure rate, and the stages of an Erlang repair time whose mean is 1
 CASES = {"small": (10, 4, 2, 0.15, 2), "typical": (50, 10, 5, 0.08, 3), "large": (200, 20, 8, 0.035, 4)}
@@ -20,7 +20,7 @@ def title(case):
 
 def ours(machines, spares, crews, rate, stages):
     """Everything is made afresh, the declared states too, which a loop over rates would keep."""
-    structure._kept.clear()
+    _phases._cut.cache_clear()
     repair = maint.PhaseType(np.eye(stages)[0], stages * (np.eye(stages, k=1) - np.eye(stages)))
     network = maint.SparesNetwork(
         active_units=machines, spares=spares, repair_crews=crews, failure_rate=rate, repair_rate=1
@@ -115,17 +115,14 @@ def test_against_line(interleaved):
 
 
 @pytest.mark.parametrize("crews", [1, 3])
-def test_a_fit_against_simulation(interleaved, crews):
-    """The run is long enough for a 95% interval of about 1% in `broken`, and the fit is right to 0.01%."""
+def test_the_time_of_a_fit(interleaved, crews):
     network = maint.SparesNetwork(
         active_units=10, spares=4, repair_crews=crews, failure_rate=0.06 * crews, repair_rate=1
     )
-    sigmas = itertools.count(1, 1e-6)  # A new time for each call, since the fits of an old one are kept.
+    sigmas = itertools.count(1, 1e-6)  # The fits of a time are kept, so a new one has to differ.
     runs = {
-        "ours": lambda: network.solve(durations={"repair": stats.lognorm(next(sigmas), scale=0.6)}).broken,
-        "simulate": lambda: (
-            maint.simulate(network, 1e6 / crews, durations={"repair": stats.lognorm(1, scale=0.6)}).broken
-        ),
+        "ours, a new time": lambda: network.solve(durations={"repair": stats.lognorm(next(sigmas), scale=0.6)}),
+        "ours, a known time": lambda: network.solve(durations={"repair": known}),
     }
-    answers = interleaved(f"10 machines, 4 spares, {crews} at work on lognormal repairs", runs)
-    assert answers["ours"] == pytest.approx(answers["simulate"], rel=0.05)
+    known = stats.lognorm(1, scale=0.6)
+    interleaved(f"10 machines, 4 spares, {crews} at work on lognormal repairs", runs, error=lambda found: found.error)

@@ -1,10 +1,12 @@
 """The spares network with jobs in phases, on a cut of its chain that grows until its outer part carries no weight."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
+from ctmc._family import Family
 from ctmc._types import Floats
 from maint._core.durations import Distribution, Duration
 from maint._core.phases.chain import Expansion, Settled, settle
@@ -13,7 +15,7 @@ from maint.spares import _cuts
 from maint.spares._saturated import refuse_overload
 
 _FITTED_CUT = 2e-5  # the error of the cut that is allowed beside that of a fit
-_LONE = 1e-30
+_LONE = 1e-30  # failures per repair time
 _SHORT_LINE = 64  # A line of so few states is not worth cutting.
 
 
@@ -32,6 +34,8 @@ class CutExpansion(Expansion):
         if self.never_fails:  # The downtime is then the limit for a lone failure.
             network = network.replace(total_failure_rate=_LONE * network.repair_rate)
         super().__init__(network, times, backend, options)
+        rates = {"total_failure_rate": 1, "repair_rate": 1, "spare_failure_rate": 1}
+        self.shape = network.replace(**rates, replacement_rate=math.inf if math.isinf(network.replacement_rate) else 1)
         replacements, repairs = _cuts.queues_begin(network)
         self.queues = np.array([max(network.spares + replacements, repairs), network.spares + replacements])
         self.ends = np.full(2, network.spares + (network.active_units or math.inf))
@@ -49,9 +53,7 @@ class CutExpansion(Expansion):
         network, tol = self.case, self.options["tol"] if math.isinf(seconds) else _FITTED_CUT
         while True:
             last = np.minimum(self.queues + self.margins, self.ends).astype(int)
-            most_missing = int(min(last.sum() - network.spares, network.active_units or math.inf))
-            family = _cuts.cut_chain(network, most_missing, int(last[0]), int(last[1]), self.backend)
-            amounts = _cuts.amounts(network, family)
+            family, amounts = _cut(self.shape, *last.tolist(), self.backend)
             settled = settle(network, family, amounts, jobs, seconds, self.backend)
             if (last == self.ends).all():
                 return settled
@@ -68,3 +70,11 @@ class CutExpansion(Expansion):
                 fifths = np.where(inner > outer, np.log(8 * outer / tol) / np.log(inner / outer), math.inf)
             growth = np.clip(1 + fifths / 4, 1.2, 4)
             self.margins = np.where(outer > tol / 4, np.ceil(self.margins * growth), self.margins)
+
+
+@functools.lru_cache(maxsize=4)
+def _cut(network: Any, last_j: int, last_s: int, backend: str | None) -> tuple[Family, dict[str, Floats]]:
+    """The declared chain and its amounts, which are kept for the next order of a fit and for other rates."""
+    last_i = min(last_j + last_s - network.spares, network.active_units or math.inf)
+    family = _cuts.cut_chain(network, int(last_i), last_j, last_s, backend)
+    return family, _cuts.amounts(network, family)

@@ -20,8 +20,8 @@ from maint._core.phases.times import exact_phases, is_phase_type
 from maint._core.status import UnstableError, status_of
 from maint.spares._cuts import FULL
 
-_ORDER = 4  # The fit of so many phases gives the capacity to well within
-_DOUBT = 0.01
+_ORDER = 4  # of the fit of a time that is not phase-type
+_NEAR = 0.99, 1.1  # Between these shares of a fit's capacity, it cannot tell whether a load is too much.
 
 
 class _Saturated(ChainModel[Any]):
@@ -74,10 +74,10 @@ def capacity(network: Any, times: dict[str, Duration], backend: str | None) -> f
             expansion.measures(expansion.settle(jobs, seconds))["in_replacement"][0]
         )
         # A wider cut only raises the rate, so one that is well above the load need not be known any better.
-        if rate > (1 + _DOUBT) * network._total_rate or rate - before < 1e-12 * rate:
+        if _NEAR[0] * rate > network._total_rate or rate - before < 1e-12 * rate:
             break
         most, before = 2 * most, rate
-    if seconds < math.inf and abs(network._total_rate / rate - 1) < _DOUBT and network._total_rate < _bound(network):
+    if seconds < math.inf and _NEAR[0] * rate < network._total_rate < min(_NEAR[1] * rate, _bound(network)):
         raise past_a_limit(ValueError(f"the load is too near the capacity of about {rate:.3g} for a fit to tell"))
     return rate
 
@@ -98,9 +98,10 @@ def capacities(networks: Any, times: dict[str, Duration], how: How) -> Floats:
 
 def refuse_overload(network: Any, times: dict[str, Duration], backend: str | None) -> None:
     if network._total_rate >= FULL * (most := capacity(network, times, backend)):
-        digits = 11 if most == _bound(network) or all(map(is_phase_type, times.values())) else 3
+        is_exact = most == _bound(network) or all(map(is_phase_type, times.values()))
+        amount = f"{most:.11g}" if is_exact else f"about {most:.3g}"
         raise UnstableError(
             f"the network is overloaded: total_failure_rate is {network._total_rate:.11g}, "
-            f"but must be below its capacity of {most:.{digits}g}",
+            f"but must be below its capacity of {amount}",
             most,
         )

@@ -15,7 +15,7 @@ from maint._core.phases.orders import at_the_means, solve_case
 class PhaseSolution(ChainSolution):
     """The measures for given durations, with the error of each."""
 
-    _exact_only: ClassVar[tuple[str, ...]] = ()  # measures that a fitted time goes without
+    _exact_only: ClassVar[tuple[str, ...]] = ()  # measures of the whole system that a fitted time goes without
     _errors: Any  # a solution that holds each measure's relative error in its place
     _durations: dict[str, Duration]
     _judged: list[str]

@@ -51,6 +51,8 @@ def solve_with(model: Any, times: dict[str, Duration], how: How, options: dict[s
                 raise
 
     for_each_case(model, solve_one, how)
+    for measure in map(model._measures.get, omitted):
+        rows[measure.overall_before + measure.per_channel_before * model._channels] = np.nan
     solution = _packed(kind, model, rows, statuses, how)
     solution._errors = _packed(model._solution, model, errors, statuses, how)
     solution._durations, solution._judged, solution._options = times, judged, options
