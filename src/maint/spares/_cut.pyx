@@ -1,6 +1,6 @@
 """The spares network cut down to the states that have mass. The cut grows until what lies beyond it is negligible."""
 
-from libc.math cimport INFINITY, ceil, fabs, isinf, log
+from libc.math cimport INFINITY, fabs, isinf, log2
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.elimination.dissection cimport Order, dissect
@@ -9,10 +9,8 @@ from ctmc._kernels.elimination.multifrontal cimport Factor, eliminate, stationar
 from ctmc._kernels.runtime.work cimport (
     Work, add_move, check_size, give_back, new_csr, open_row, release, take, take_zeros, tick,
 )
-from maint.spares._network cimport (
-    AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, SUMS, Moves, Network, hidden_error, largest_change, moves, tail_error,
-    tally,
-)
+from maint.spares._network cimport AXES, BY_BROKEN, BY_MISSING, BY_SERVICEABLE, SUMS, Moves, Network, moves, tally
+from maint.spares._reach cimport Verdict, count_states, extend, highest, judge_edge, largest_change
 
 cdef double ROUNDING = 1e-14
 
@@ -61,6 +59,16 @@ cdef int build_cut(Work* work, const Network* network, const double* last, Cut* 
             link(network, cut, i, j + 1, rates.spare_failure)
             link(network, cut, i + 1, j + 1, rates.failure)
             tick(work, 50)
+    return 0
+
+
+cdef int check_room(Work* work, const Network* network, const double* last) except -1 nogil:
+    """Refuse at once a cut that would pass a limit only after it had been built and ordered."""
+    cdef double states = count_states(network, last)
+    cdef double width = min(last[BY_MISSING], last[BY_BROKEN], last[BY_SERVICEABLE]) + 1
+    if not isinf(network.replacement_rate):
+        check_size(work, states, 0)
+        give_back(work, take(work, states, 150 if network.iterate else 150 + <size_t>(50 * log2(width))))
     return 0
 
 
@@ -135,9 +143,9 @@ cdef double solve_cut(Work* work, const Network* network, const Cut* smaller, Cu
     return error
 
 
-cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double slack, double* sums, double* errors,
-                   double* hidden, double* decays) except -1 nogil:
-    """The sums; and for each axis the error that its edge shows, that which it may hide, and its marginal's decay."""
+cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double slack, double* sums,
+                   Verdict* verdicts) except -1 nogil:
+    """The sums, and a verdict for each axis."""
     cdef double[<int>SUMS] edge
     cdef double* marginal
     cdef const int* values
@@ -146,8 +154,8 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
     cdef const int* broken = cut.coordinates + size
     sum_cut(network, cut, cut.mass, sums)
     for axis in range(AXES):
-        errors[axis] = hidden[axis] = decays[axis] = 0
-        if cut.last[axis] >= network.active_units + (0 if axis == BY_MISSING else network.spares):
+        verdicts[axis] = Verdict(error=0, hidden=0, decay=0)
+        if cut.last[axis] >= highest(network, axis):
             continue
         if axis == BY_SERVICEABLE and isinf(network.replacement_rate) and cut.last[axis] >= network.spares:
             continue
@@ -158,12 +166,12 @@ cdef int judge_cut(Work* work, const Network* network, const Cut* cut, double sl
             marginal[values[state]] += cut.mass[state]
             if values[state] == cut.last[axis]:
                 tally(network, missing[state], broken[state], cut.mass[state], edge)
-        errors[axis] = tail_error(sums, edge, marginal, cut.last[axis], slack, &decays[axis])
-        hidden[axis] = hidden_error(sums, edge, decays[axis])
+        verdicts[axis] = judge_edge(sums, edge, marginal, cut.last[axis], slack)
         give_back(work, marginal)
-    errors[BY_MISSING] *= 1 + network.spares  # The edge can block each of the failures that lead to a shortage.
+    # The edge can block each of the failures that lead to a shortage.
+    verdicts[<int>BY_MISSING].error *= 1 + network.spares
     # Capping s blocks repairs, and a long queue at the shop magnifies any loss of capacity.
-    errors[BY_SERVICEABLE] /= max(1 - decays[BY_BROKEN], min(slack, 0.05))
+    verdicts[<int>BY_SERVICEABLE].error /= max(1 - verdicts[<int>BY_BROKEN].decay, min(slack, 0.05))
     return 0
 
 
@@ -174,39 +182,35 @@ cdef double solve_growing(Work* work, const Network* network, double* last, doub
     An axis grows while its edge holds a share of some measure. Where an error could still be hidden from the edges, all
     axes grow, until that changes no measure.
     """
-    cdef double[<int>AXES] errors, hidden, decays
+    cdef Verdict[<int>AXES] verdicts
     cdef double[<int>SUMS] before
-    cdef double error, iteration_error, doubt, change, steps, allowed = 0.8 * network.tol
+    cdef double error, iteration_error, doubt, change, allowed = 0.8 * network.tol
     cdef Cut smaller
-    cdef bint first = True, settled, grown
+    cdef bint first = True, grown
     cdef int axis
     last[BY_BROKEN] = max(last[BY_BROKEN], network.spares - last[BY_SERVICEABLE] + 2)
     while True:
+        check_room(work, network, last)
         build_cut(work, network, last, cut)
         if first:
             iteration_error = solve_cut(work, network, NULL, cut)
         else:
             iteration_error = solve_cut(work, network, &smaller, cut)
             discard(work, &smaller)
-        judge_cut(work, network, cut, slack, sums, errors, hidden, decays)
-        error = iteration_error + errors[0] + errors[1] + errors[2]
+        judge_cut(work, network, cut, slack, sums, verdicts)
+        error = iteration_error + verdicts[0].error + verdicts[1].error + verdicts[2].error
         if not iteration_error <= network.tol / 2:
             return error
         change = INFINITY if first else largest_change(sums, before)
-        doubt = min(hidden[0] + hidden[1] + hidden[2], 4 * max(change - ROUNDING, 0) + allowed / 20)
+        doubt = verdicts[0].hidden + verdicts[1].hidden + verdicts[2].hidden
+        doubt = min(doubt, 4 * max(change - ROUNDING, 0) + allowed / 20)
         if error + doubt <= allowed:
             return error + doubt
 
-        settled, grown = error <= allowed, False
+        grown = False
         for axis in range(AXES):
-            steps = 0
-            if not settled and errors[axis] > allowed / 64:  # Extending one axis uncovers more of the others.
-                steps = min(1.1 * log(allowed / 200 / errors[axis]) / log(max(decays[axis], 1e-3)), 3 * last[axis]) + 1
-            if hidden[axis] > allowed / 64 or (settled and hidden[axis] > 0):
-                steps = max(steps, 2 + last[axis] * (0.3 if 1e-7 < change < INFINITY else 0.1))
-            last[axis] = min(last[axis] + ceil(steps),
-                             network.active_units + (0 if axis == BY_MISSING else network.spares))
-            grown |= steps > 0
+            last[axis] = extend(network, axis, last[axis], verdicts[axis], error <= allowed, change)
+            grown |= last[axis] > cut.last[axis]
         if not grown:
             return error + doubt
         memcpy(before, sums, sizeof(before))

@@ -8,8 +8,11 @@ from ctmc._kernels.runtime.work cimport Work, take, tick
 from maint._core.adjoint cimport KINDS, Adjoint, Move, factor_chain, find_gradient
 from maint.spares._cut cimport Cut, build_cut, index_after
 from maint.spares._line_gradient cimport likeliest
-from maint.spares._network cimport AXES, STOCKOUT, SUMS, TOTAL, Measures, Moves, Network, in_place, moves, tally
-from maint.spares._reward cimport FAILURE, REPAIR, REPLACEMENT, SPARE_FAILURE, Reward, at_unit_rates, earned, set_reward
+from maint.spares._network cimport (
+    AXES, FAILURE, REPAIR, REPLACEMENT, SPARE_FAILURE, STOCKOUT, SUMS, TOTAL, Measures, Moves, Network, in_place, moves,
+    tally,
+)
+from maint.spares._reward cimport Reward, at_unit_rates, earned, set_reward
 
 
 cdef inline Move move_to(const Network* network, const Cut* cut, int here, int i, int j, double count) noexcept nogil:

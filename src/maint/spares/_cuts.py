@@ -48,3 +48,16 @@ def coordinates(network: Any, states: Integers) -> Integers:
 
 def amounts(network: Any, family: Family) -> dict[str, Floats]:
     return read_amounts(network, family.variables, family.states)
+
+
+def by_missing(network: Any, mass: Floats) -> Floats:
+    """The chances [i, j], from masses [j, c] in which c counts the missing units that have a spare."""
+    most_missing = network.active_units or math.inf
+    mass = mass[: min(len(mass), network.spares + most_missing + 1)] / mass.sum()
+    shortages = np.maximum(np.arange(len(mass)) - network.spares, 0).tolist()
+    rows = min(shortages[-1] + mass.shape[1], most_missing + 1)
+    limits.check("memory", 8.0 * rows * len(mass))
+    grid = np.zeros((rows, len(mass)))
+    for broken, short in enumerate(shortages):
+        grid[short : short + mass.shape[1], broken] = mass[broken, : rows - short]
+    return grid

@@ -1,259 +1,255 @@
-"""The infinite spares network as a quasi-birth-death process, with no cut in the number of failed units.
+"""The spares network as a quasi-birth-death process: its levels are censored from the top down.
 
-The level is j and the phase is s, up to a cap; within a level, the state with phase s has index cap - s. The repeating
-levels are removed by cyclic reduction (Bini and Meini 1995): censoring every other level leaves a process of the same
-form, whose levels lie twice as far apart, until the chance of going up vanishes. The steps are GTH eliminations, so
-nothing is subtracted, and their number grows only with the logarithm of the queue's length.
+Levels that repeat need no cut. They are removed by cyclic reduction (Bini and Meini 1995): censoring every other level
+leaves a process of the same form, whose levels lie twice as far apart, until the chance of going up vanishes. So the
+number of stages grows only with the logarithm of the queue's length. Nothing is subtracted.
 """
 
-from libc.math cimport INFINITY, ceil, ldexp, log
+from libc.math cimport ceil, ldexp, pow, sqrt
 from libc.string cimport memcpy, memset
 
-from ctmc._kernels.elimination.dense cimport Front, censor, recover_mass, scratch_size
-from ctmc._kernels.runtime.work cimport Work, check_size, release, take, take_zeros
-from ctmc._kernels.runtime.simd cimport padded
-from maint.spares._network cimport (
-    SUMS, Moves, Network, hidden_error, largest_change, moves, scale_sums, tail_error, tally, tally_backlog,
+from ctmc._kernels.runtime.work cimport Work, check_size, take, take_zeros, tick
+from maint._core.adjoint cimport KINDS
+from maint.spares._blocks cimport (
+    Block, add, add_column_product, add_product, add_row_product, clear, copy, entry, inversion_scratch, invert_rates,
+    new_block,
 )
+from maint.spares._levels cimport Jump, Levels, list_jumps
+from maint.spares._network cimport Network, longest_burst
+
+cdef double RUN_BYTES = 5e7  # Levels that need more than this are worked out twice, and not all stored.
+cdef double LARGEST_MASS = 1e90  # Its product with an entry of N is still in range.
 
 
-cdef enum:
-    MAX_STAGES = 64
-
-cdef struct Tallies:
-    double[<int>SUMS] sums, edge
-    double* by_phase
+cdef int new_level(Process* process, bint banded, Level* level) except -1 nogil:
+    new_block(process.work, process.levels.phases, banded, &level.up)
+    new_block(process.work, process.levels.phases, banded, &level.down)
+    return new_block(process.work, process.levels.phases, False, &level.stay)
 
 
-cdef void add_moves(const Process* process, int level, int change, double* block, Py_ssize_t stride) noexcept nogil:
-    """Add the rates from a level to the one `change` above it."""
-    cdef int index
-    cdef Moves rates
-    for index in range(phases_at(process, level)):
-        rates = moves(process.network, process.cap - index + level - process.network.spares, level)
-        if change > 0:
-            block[index * stride + index] += rates.failure
-        if change >= 0 and index + 1 < phases_at(process, level + change):
-            block[index * stride + index + 1] += rates.spare_failure if change else rates.replacement
-        if change < 0 and index > 0:
-            block[index * stride + index - 1] += rates.repair
+cdef void add_moves(const Process* process, int level, Block down, Block within, Block up) noexcept nogil:
+    cdef Jump[<int>KINDS] jumps
+    cdef Jump jump
+    cdef int phase, kind
+    for phase in range(process.levels.phases):
+        list_jumps(process.network, &process.levels, level, phase, jumps)
+        for kind in range(KINDS):
+            jump = jumps[kind]
+            if jump.rate > 0:
+                entry(up if jump.levels > 0 else down if jump.levels else within,
+                      phase, phase + jump.phases)[0] += jump.rate
 
 
-cdef inline void add_block(double* target, Py_ssize_t target_stride, const double* source, Py_ssize_t source_stride,
-                           int size) noexcept nogil:
-    cdef int i, j
-    for i in range(size):
-        for j in range(size):
-            target[i * target_stride + j] += source[i * source_stride + j]
+cdef inline double* vector(const Process* process, int number) noexcept nogil:
+    """One of two vectors of scratch, set to 0."""
+    cdef int n = process.levels.phases
+    return <double*>memset(process.ones + (1 + number) * n, 0, n * sizeof(double))
 
 
-cdef inline void copy_block(double* target, Py_ssize_t target_stride, const double* source, Py_ssize_t source_stride,
-                            int rows, int columns) noexcept nogil:
-    cdef int i
-    for i in range(rows):
-        memcpy(target + i * target_stride, source + i * source_stride, columns * sizeof(double))
+cdef int invert(Process* process, Block rates, const double* leaving) except -1 nogil:
+    return invert_rates(process.work, rates, leaving, process.scratch)
 
 
-cdef void clear_front(Process* process, int size, int count) noexcept nogil:
-    process.front = Front(process.front.rates, padded(size), size, count)
-    memset(process.front.rates, 0, size * padded(size) * sizeof(double))
+cdef int set_product(Process* process, Block target, Block left, Block right) except -1 nogil:
+    clear(target)
+    return add_product(process.work, target, left, right)
 
 
-cdef int censor_and_keep(Process* process, Front* kept) except -1 nogil:
-    """Returns whether it worked."""
-    cdef Front* front = &process.front
-    if censor(process.work, front, process.scratch) >= 0:
-        return False
-    cdef int stride = front.size if process.keep_rows else front.count
-    kept[0] = Front(<double*>take(process.work, <double>front.size * stride, sizeof(double)),
-                    stride, front.size, front.count)
-    if process.keep_rows:
-        copy_block(kept.rates, stride, front.rates, front.stride, front.count, front.size)
-    copy_block(kept.rates, kept.stride, front.rates, front.stride, front.size, front.count)
-    return True
-
-
-cdef double chance_of_rising(const double* up, const double* down, int size) noexcept nogil:
-    cdef int i, j
-    cdef double rising, falling, worst = 0
-    for i in range(size):
-        rising = falling = 0
-        for j in range(size):
-            rising += up[<Py_ssize_t>i * size + j]
-            falling += down[<Py_ssize_t>i * size + j]
-        worst = max(worst, rising / (rising + falling))
-    return worst
+cdef double remainder_after(const Process* process, const double* rising, const double* falling) noexcept nogil:
+    """What it may cost to make this stage the last, whose odd level then has no level above it."""
+    cdef double odds = 0, height = ldexp(2, process.stage_count)
+    cdef int phase
+    for phase in range(process.levels.phases):
+        odds = max(odds, rising[phase] / falling[phase])
+    if odds < 1e-145:
+        return 0
+    # The square of the odds is the chance to pass that height. A rare event may have brought part of the climb with it.
+    return 100 * pow(min(odds, 1), 2 * max(1 - longest_burst(process.network, process.levels.axis) / height, 0))
 
 
 cdef int reduce_tail(Process* process) except -1 nogil:
-    """Censor all levels above the top. Each front holds an odd level, the level below it and the level above it."""
-    cdef int n = process.phases
-    cdef Py_ssize_t area = <Py_ssize_t>n * n, stride = padded(3 * n)
-    cdef double* within = <double*>take_zeros(process.work, 3.0 * area, sizeof(double))
-    cdef double* up = within + area
-    cdef double* down = up + area
-    cdef double* odd = process.front.rates
-    cdef double* below = odd + n * stride
-    cdef double* above = below + n * stride
-    add_moves(process, process.top, 0, process.lowest, n)
-    add_moves(process, process.top + 1, 0, within, n)
-    add_moves(process, process.top + 1, 1, up, n)
-    add_moves(process, process.top + 1, -1, down, n)
-    while process.stages < MAX_STAGES:
-        clear_front(process, 3 * n, n)
-        copy_block(odd, stride, within, n, n, n)
-        copy_block(odd + n, stride, down, n, n, n)
-        copy_block(odd + 2 * n, stride, up, n, n, n)
-        copy_block(below, stride, up, n, n, n)
-        copy_block(above, stride, down, n, n, n)
-        if not censor_and_keep(process, &process.censored[process.top - process.bottom + 1 + process.stages]):
+    """Censor all levels above the top, which leaves their `returns`. Returns whether it worked."""
+    cdef Block climbs, within  # the rates within a level, other than by returns from above
+    cdef Level* odd = process.stages
+    cdef double* rising
+    cdef double* leaving
+    cdef int phase, n = process.levels.phases
+    new_block(process.work, n, False, &climbs)
+    new_block(process.work, n, False, &within)
+    new_level(process, True, odd)
+    add_moves(process, process.levels.top + 1, odd.down, within, odd.up)
+    while process.stage_count < MAX_STAGES - 1:
+        rising, leaving = vector(process, 0), vector(process, 1)
+        add_column_product(rising, odd.up, process.ones)
+        add_column_product(leaving, odd.down, process.ones)
+        process.remainder = remainder_after(process, rising, leaving)
+        process.stage_count += 1
+        if process.remainder > process.network.tol / 20:
+            for phase in range(n):
+                leaving[phase] += rising[phase]
+        copy(odd.stay, within)
+        add(odd.stay, process.returns, 1)
+        if not invert(process, odd.stay, leaving):
             return False
-        process.stages += 1
-        add_block(process.lowest, n, below + n, stride, n)
-        add_block(within, n, below + n, stride, n)
-        add_block(within, n, above + 2 * n, stride, n)
-        copy_block(up, n, below + 2 * n, stride, n, n)
-        copy_block(down, n, above + n, stride, n, n)
-        process.remainder = 100 * chance_of_rising(up, down, n)
-        if process.remainder < process.network.tol / 4:
+        # returns += up N down
+        set_product(process, process.sinks, odd.stay, odd.down)
+        add_product(process.work, process.returns, odd.up, process.sinks)
+        if process.remainder <= process.network.tol / 20:
             return True
+        # within += down N up; and at the next stage, up is up N up and down is down N down
+        set_product(process, climbs, odd.stay, odd.up)
+        add_product(process.work, within, odd.down, climbs)
+        new_level(process, False, odd + 1)
+        add_product(process.work, odd[1].up, odd.up, climbs)
+        add_product(process.work, odd[1].down, odd.down, process.sinks)
+        odd += 1
     return False
 
 
-cdef int reduce_boundary(Process* process) except -1 nogil:
-    """Censor the levels from the top down, and all but one state of the last."""
-    cdef int level, here, lower, n = process.phases
-    cdef double* rates = process.front.rates
-    cdef Py_ssize_t stride
-    for level in range(process.top, process.bottom - 1, -1):
-        here = phases_at(process, level)
-        lower = phases_at(process, level - 1) if level > process.bottom else 0
-        clear_front(process, here + lower, here if lower else here - 1)
-        stride = process.front.stride
-        copy_block(rates, stride, process.lowest, n, here, here)
-        if lower:
-            add_moves(process, level, -1, rates + here, stride)
-            add_moves(process, level - 1, 1, rates + here * stride, stride)
-            add_moves(process, level - 1, 0, rates + here * stride + here, stride)
-        if not censor_and_keep(process, &process.censored[level - process.bottom]):
-            return False
-        copy_block(process.lowest, n, rates + here * stride + here, stride, lower, lower)
-    return True
+cdef inline Level* slot(const Process* process, int level) noexcept nogil:
+    return process.stored + (level % process.run - 1 if level % process.run else process.run - 1 + level // process.run)
 
 
-cdef void tally_level(const Process* process, int level, const double* mass, Tallies* tallies) noexcept nogil:
-    cdef int index
-    cdef double missing = process.cap + level - process.network.spares
-    tally(process.network, missing, level, mass[0], tallies.edge)
-    for index in range(phases_at(process, level)):
-        tally(process.network, missing - index, level, mass[index], tallies.sums)
-        tallies.by_phase[process.cap - index] += mass[index]
-
-
-cdef void recover_boundary(const Process* process, double* mass, Tallies* tallies) noexcept nogil:
-    """Tally the levels from the bottom up. The top one's mass is left at the start of `mass`, at most 1 in all."""
-    cdef int level, index, count
-    cdef double total, factor
-    cdef const Front* front
-    for level in range(process.bottom, process.top + 1):
-        front = &process.censored[level - process.bottom]
-        if level == process.bottom:
-            mass[front.count] = 1
-        else:
-            memcpy(mass + front.count, mass, (front.size - front.count) * sizeof(double))
-        factor = ldexp(1, -recover_mass(front, mass))
-        count, total = phases_at(process, level), 0
-        for index in range(count):
-            total += mass[index]
-        if total > 1:
-            factor /= total
-            for index in range(count):
-                mass[index] /= total
-        scale_sums(tallies.sums, factor)
-        scale_sums(tallies.edge, factor)
-        for index in range(process.phases):
-            tallies.by_phase[index] *= factor
-        tally_level(process, level, mass, tallies)
-
-
-cdef bint recover_tail(const Process* process, const double* top, double* memory, Tallies* tallies) noexcept nogil:
-    """Tally all levels above the top at once.
-
-    At a stage whose levels above the top have the masses p_1, p_2, ..., `total` is Σ p_k and `excess` is
-    Σ (k - 1) p_k. An odd level's mass is linear in its two neighbours', so one recovery gives a sum over all of them.
-    """
-    cdef int i, stage, n = process.phases
-    cdef double* total = memory
-    cdef double* excess = total + n
-    cdef double* odd = excess + n
-    cdef double* odd_excess = odd + 3 * n
-    cdef const Front* front
-    memset(total, 0, 2 * n * sizeof(double))
-    for stage in range(process.stages - 1, -1, -1):
-        front = &process.censored[process.top - process.bottom + 1 + stage]
-        for i in range(n):
-            odd[n + i] = top[i] + total[i]
-            odd[2 * n + i] = total[i]
-            odd_excess[n + i] = 2 * (excess[i] + total[i])
-            odd_excess[2 * n + i] = 2 * excess[i]
-        if recover_mass(front, odd) or recover_mass(front, odd_excess):
-            return False
-        for i in range(n):
-            excess[i] = 2 * excess[i] + total[i] + odd_excess[i]
-            total[i] += odd[i]
-    tally_level(process, process.top + 1, total, tallies)
-    tally_backlog(excess[0], tallies.edge)
-    for i in range(n):
-        tally_backlog(excess[i], tallies.sums)
-    return True
-
-
-cdef double solve_capped(Work* work, const Network* network, int cap, Process* process,
-                         Tallies* tallies) except -1 nogil:
-    """Returns the error from ending the reduction, or infinity if some state is out of a double's range."""
-    cdef int n = cap + 1
-    process.work, process.network, process.cap, process.phases, process.stages = work, network, cap, n, 0
-    process.bottom, process.top = <int>max(network.spares - cap, 0), <int>top_level(network)
-    process.front.rates = <double*>take(work, 3.0 * n * padded(3 * n), sizeof(double))
-    process.scratch = <double*>take(work, scratch_size(3 * n), sizeof(double))
-    process.lowest = <double*>take_zeros(work, <double>n * n, sizeof(double))
-    process.censored = <Front*>take(work, process.top - process.bottom + 1.0 + MAX_STAGES, sizeof(Front))
-    cdef double* mass = <double*>take(work, 10.0 * n, sizeof(double))
-    memset(tallies, 0, sizeof(Tallies))
-    tallies.by_phase = <double*>take_zeros(work, n, sizeof(double))
-    if not (reduce_tail(process) and reduce_boundary(process)):
-        return INFINITY
-    recover_boundary(process, mass, tallies)
-    return process.remainder if recover_tail(process, mass, mass + 2 * n, tallies) else INFINITY
-
-
-cdef double solve_geometric(Work* work, const Network* network, double cap, double slack, Process* process,
-                            double* sums) except -1 nogil:
-    """Raise the cap until it does no harm. Returns the estimated error, or infinity to leave the case to a cut.
-
-    The censored fronts are left in `process`, whose `keep_rows` the caller sets.
-    """
-    cdef size_t before = work.serial
-    cdef double error, remainder, decay, doubt, change = INFINITY, allowed = 0.6 * network.tol
-    cdef Tallies tallies
-    cdef int turn
-    for turn in range(12):
-        check_size(work, top_level(network) + 3 * cap, 0)
-        remainder = solve_capped(work, network, <int>cap, process, &tallies)
-        if remainder == INFINITY:
-            release(work, before)
+cdef int likely_phase(Block rates) noexcept nogil:
+    """The first phase from which the chain does not drift upward."""
+    cdef int a, b
+    cdef double drift
+    for a in range(rates.size):
+        drift = 0
+        for b in range(rates.size):
+            drift += (b - a) * entry(rates, a, b)[0]
+        if drift <= 0:
             break
-        # Capping s blocks repairs, and near capacity any loss of capacity is magnified.
-        error = tail_error(tallies.sums, tallies.edge, tallies.by_phase, <int>cap, slack, &decay) / slack
-        if turn:
-            change = largest_change(tallies.sums, sums)
-        doubt = min(hidden_error(tallies.sums, tallies.edge, decay), 4 * max(change - 1e-14 / slack, 0) + allowed / 20)
-        memcpy(sums, tallies.sums, sizeof(tallies.sums))
-        if error + doubt <= allowed:
-            return error + doubt + remainder
-        release(work, before)
-        if error > allowed:
-            cap += ceil(min(1.1 * log(allowed / 4 / error) / log(max(decay, 1e-3)), cap)) + 1
+    return a
+
+
+cdef int censor_level(Process* process, int level) except -1 nogil:
+    """Find its N, given that of the next level. The lowest level has no way down, and is left from a likely phase."""
+    cdef Level* here = slot(process, level)
+    cdef const Level* above
+    cdef double* leaving = vector(process, 0)
+    clear(here.up)
+    clear(here.down)
+    if level == process.levels.top:
+        copy(here.stay, process.returns)
+    else:
+        clear(here.stay)
+    add_moves(process, level, here.down, here.stay, here.up)
+    if level < process.levels.top:  # within += up N down, with the N and the down of the next level
+        above = slot(process, level + 1)
+        set_product(process, process.sinks, above.stay, above.down)
+        add_product(process.work, here.stay, here.up, process.sinks)
+    add_column_product(leaving, here.down, process.ones)
+    if level == 0:
+        process.likely = likely_phase(here.stay)
+        leaving[process.likely] = 1
+    return invert(process, here.stay, leaving)
+
+
+cdef const Level* level_at(Process* process, int level) except NULL nogil:
+    """A censored level. It stays valid until one of another run is asked for, other than the first of that run."""
+    cdef int other, first = level - level % process.run
+    if level > first and process.held_run != first:
+        for other in range(min(first + process.run - 1, process.levels.top), first, -1):
+            censor_level(process, other)
+        process.held_run = first
+    return slot(process, level)
+
+
+cdef int mass_above(Process* process, const Level* below, const Level* level, const double* mass,
+                    double* above) except -1 nogil:
+    """above += mass up N: the mass of a level, from that of the one below it."""
+    cdef double* inflow = vector(process, 0)
+    add_row_product(inflow, mass, below.up)
+    tick(process.work, <double>process.levels.phases * process.levels.phases)
+    return add_row_product(above, inflow, level.stay)
+
+
+cdef int recover_levels(Process* process) except -1 nogil:
+    """The mass of the levels up to the top, on a scale on which the largest is from 1 to LARGEST_MASS."""
+    cdef int level, phase, n = process.levels.phases, top = process.levels.top
+    cdef double* divisors = <double*>take(process.work, top + 1.0, sizeof(double))
+    cdef double* mass = process.mass
+    cdef double largest, divisor = 1
+    for level in range(top + 1):
+        mass, largest = mass_at(process, level), 0
+        if level == 0:  # Up to the exit from the likely phase, the mean times are in proportion to the mass.
+            memcpy(mass, entry(level_at(process, 0).stay, process.likely, 0), n * sizeof(double))
         else:
-            cap += ceil(2 + cap * (0.3 if 1e-7 < change < INFINITY else 0.1))
-    return INFINITY
+            mass_above(process, level_at(process, level - 1), level_at(process, level), mass - n, mass)
+        for phase in range(n):
+            largest = max(largest, mass[phase])
+        divisors[level] = largest if largest > LARGEST_MASS else 1
+        if largest > LARGEST_MASS:
+            for phase in range(n):
+                mass[phase] /= largest
+    for level in range(top - 1, -1, -1):
+        mass, divisor = mass_at(process, level), divisor * divisors[level + 1]
+        if divisor > 1:
+            for phase in range(n):
+                mass[phase] /= divisor
+    return 0
+
+
+cdef void moment_below(const Process* process, const double* moments, int power, double* below) noexcept nogil:
+    """below = Σ k^power p_(k - 1), where the top level counts as -1."""
+    cdef int phase, n = process.levels.phases
+    cdef const double* rest = moments + power * n if power else mass_at(process, process.levels.top)
+    for phase in range(n):
+        below[phase] = moments[phase] + rest[phase] + (2 * moments[n + phase] if power == 2 else 0)
+
+
+cdef int recover_stage(Process* process, int stage, int count, double* moments) except -1 nogil:
+    """Turn the first `count` moments[power, phase] of the next stage's mass into those of this stage's.
+
+    With the masses p_0, p_1, ... of the levels above the top, a moment is Σ k^power p_k. Odd level k lies between the
+    next stage's k - 1 and k, and its mass is linear in theirs. So one product gives a moment over all odd levels.
+    """
+    cdef int power, phase, n = process.levels.phases
+    cdef const Level* odd = process.stages + stage
+    cdef double* below
+    cdef double* inflow
+    cdef double* moment
+    for power in range(count - 1, -1, -1):
+        below, inflow, moment = vector(process, 0), vector(process, 1), moments + power * n
+        moment_below(process, moments, power, below)
+        add_row_product(inflow, below, odd.up)
+        add_row_product(inflow, moment, odd.down)
+        add_row_product(moment, inflow, odd.stay)
+        if power:  # The two kinds of level interleave, with the numbers 2 k and 2 k + 1.
+            for phase in range(n):
+                moment[phase] = moments[phase] + (2 * moment[phase] if power == 1
+                                                  else 4 * (moment[phase] + moments[n + phase]))
+    return 0
+
+
+cdef int solve_levels(Work* work, const Network* network, Levels levels, Process* process) except -1 nogil:
+    """Fill in the process, up to its mass. Returns whether that was possible within the range of a double."""
+    cdef int level, stage, n = levels.phases
+    cdef double count = levels.top + 1.0
+    check_size(work, count * n, 0)
+    process.work, process.network, process.levels = work, network, levels
+    process.stage_count = process.held_run = 0
+    process.remainder = 0
+    process.run = <int>min(count, max(ceil(sqrt(count)), RUN_BYTES / 8 / n / (n + 16)))
+    new_block(work, n, False, &process.returns)
+    new_block(work, n, False, &process.sinks)
+    process.scratch = <double*>take(work, inversion_scratch(process.sinks), sizeof(double))
+    process.mass = <double*>take_zeros(work, (count + 2) * n, sizeof(double))
+    process.ones = <double*>take(work, 3.0 * n, sizeof(double))
+    for level in range(n):
+        process.ones[level] = 1
+    cdef int stored = process.run + levels.top // process.run
+    process.stored = <Level*>take(work, stored, sizeof(Level))
+    for level in range(stored):
+        new_level(process, True, process.stored + level)
+
+    if levels.repeats and not reduce_tail(process):
+        return False
+    for level in range(levels.top, -1, -1):
+        if not censor_level(process, level):
+            return False
+    recover_levels(process)
+    for stage in range(process.stage_count - 1, -1, -1):
+        recover_stage(process, stage, 2, mass_at(process, levels.top + 1))
+    return True

@@ -6,9 +6,11 @@ from libc.math cimport floor, isinf
 from libc.string cimport memset
 
 from ctmc._kernels.runtime.work cimport Work
-from maint.spares._geometric cimport top_level
-from maint.spares._network cimport SUMS, TOTAL, Measures, Network, count_step, in_place, tally, tally_backlog
-from maint.spares._reward cimport FAILURE, REPAIR, SPARE_FAILURE, Reward, backlog_price, earned, set_reward
+from maint.spares._line cimport tally_backlog, top_level
+from maint.spares._network cimport (
+    FAILURE, REPAIR, SPARE_FAILURE, SUMS, TOTAL, Measures, Network, count_step, in_place, tally,
+)
+from maint.spares._reward cimport Reward, backlog_price, earned, set_reward
 
 
 cdef struct Step:  # from j to j + 1

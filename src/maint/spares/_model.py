@@ -30,7 +30,9 @@ from maint.spares._queues import least_means
 
 _METHODS = ("auto", "gauss-seidel")
 _CAPACITY = Routine(compiled="maint.spares._kernel:capacity_solver", python="maint.spares._fallback:capacity_of_case")
-_PROBABILITIES = Routine(compiled="maint.spares._kernel:probabilities", python="maint.spares._fallback:probabilities")
+_PROBABILITIES = Routine(
+    compiled="maint.spares._distribution:probabilities", python="maint.spares._fallback:probabilities"
+)
 _ONLY_CAPACITY = {"capacity": Measure("")}
 
 

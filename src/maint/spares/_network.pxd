@@ -1,5 +1,8 @@
 from ctmc._kernels.runtime.work cimport Work, check_size, tick
 
+cdef extern from *:
+    const double UNLIMITED "1e150"  # crews
+
 
 # The parameters and the options. After prepare() the total_failure_rate is set, an infinite source has infinite
 # active_units, and infinitely many crews are a number that no state comes near.
@@ -21,18 +24,14 @@ cdef enum:  # Sums over the states, each weighted by its mass.
     MISSING, BROKEN, IN_REPLACEMENT, IN_REPAIR, AWAITING_REPAIR, IN_STOCK, AWAITING_SPARE, AWAITING_CREW
     ALL_ACTIVE, STOCKOUT, IN_PLACE, TOTAL, SUMS
 
-cdef enum:  # The coordinates i, j and s. No move changes one by more than 1.
-    BY_MISSING, BY_BROKEN, BY_SERVICEABLE, AXES
+cdef enum:  # The rates, and their kinds of move.
+    FAILURE, REPLACEMENT, REPAIR, SPARE_FAILURE
+
+cdef enum:  # The coordinates i, j, s and c = min(i, s). No move changes one by more than 1. A cut has the first three.
+    BY_MISSING, BY_BROKEN, BY_SERVICEABLE, AXES, BY_SUPPLIED = AXES, COORDINATES
 
 cdef double prepare(Network* network) noexcept nogil
 cdef double capacity(Work* work, const Network* network) except -1 nogil
-cdef double guess_reach(Work* work, const Network* network, int axis, double capacity) except -1 nogil
-cdef double tail_error(const double* sums, const double* edge, const double* marginal, int last, double slack,
-                       double* decay) noexcept nogil
-cdef double hidden_error(const double* sums, const double* edge, double decay) noexcept nogil
-cdef double rarest_mean(const double* sums) noexcept nogil
-cdef double largest_change(const double* sums, const double* before) noexcept nogil
-cdef void scale_sums(double* sums, double factor) noexcept nogil
 
 
 cdef inline int count_step(Work* work, double step) except -1 nogil:
@@ -46,6 +45,12 @@ cdef inline int count_step(Work* work, double step) except -1 nogil:
 cdef inline double in_place(const Network* network, double i) noexcept nogil:
     """The share of the active units that are not missing."""
     return (network.active_units - i) / network.active_units if network.active_units < 1e300 else 1
+
+
+cdef inline double longest_burst(const Network* network, int axis) noexcept nogil:
+    """How many failures in a row it takes to start the queue that is not along this axis."""
+    cdef double crews = network.replacement_crews if axis == BY_BROKEN else network.repair_crews
+    return 1 + max(crews if crews < UNLIMITED else 0, 0 if axis == BY_BROKEN else network.spares)
 
 
 cdef inline Moves moves(const Network* network, double i, double j) noexcept nogil:
@@ -74,11 +79,3 @@ cdef inline void tally(const Network* network, double i, double j, double mass, 
     sums[STOCKOUT] += mass if serviceable == installing else 0
     sums[IN_PLACE] += mass * in_place(network, i)
     sums[TOTAL] += mass
-
-
-cdef inline void tally_backlog(double extra, double* sums) noexcept nogil:
-    """Once stock and shop are both exhausted, one more failure adds 1 to these sums and nothing to the others."""
-    sums[MISSING] += extra
-    sums[BROKEN] += extra
-    sums[AWAITING_REPAIR] += extra
-    sums[AWAITING_SPARE] += extra

@@ -2,9 +2,6 @@ from maint._core.adjoint cimport KINDS
 from maint.spares._network cimport IN_PLACE, Measures, Network
 
 
-cdef enum:  # The rates, and their kinds of move.
-    FAILURE, REPLACEMENT, REPAIR, SPARE_FAILURE
-
 cdef struct Reward:
     double[<int>IN_PLACE] prices  # the largest is 1
     double[<int>IN_PLACE] origins  # whole numbers near the means: an amount that is nearly constant keeps its digits

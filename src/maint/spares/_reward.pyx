@@ -4,8 +4,8 @@ from libc.math cimport fabs, isinf, rint
 from libc.string cimport memset
 
 from maint.spares._network cimport (
-    ALL_ACTIVE, AWAITING_CREW, AWAITING_REPAIR, AWAITING_SPARE, BROKEN, IN_PLACE, IN_REPAIR, IN_REPLACEMENT, IN_STOCK,
-    MISSING, STOCKOUT, SUMS, TOTAL, Measures, Network, tally,
+    ALL_ACTIVE, AWAITING_CREW, AWAITING_REPAIR, AWAITING_SPARE, BROKEN, FAILURE, IN_PLACE, IN_REPAIR, IN_REPLACEMENT,
+    IN_STOCK, MISSING, REPLACEMENT, STOCKOUT, SUMS, TOTAL, Measures, Network, tally,
 )
 
 
