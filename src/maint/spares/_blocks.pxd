@@ -24,8 +24,3 @@ cdef int invert_rates(Work* work, Block rates, const double* leaving, double* sc
 
 cdef inline double* entry(Block block, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
     return block.at + ((column - row + 1) * block.stride + row if block.banded else row * block.stride + column)
-
-
-cdef inline double inversion_scratch(Block block) noexcept nogil:
-    """How many doubles invert_rates() needs as scratch."""
-    return 2.0 * PANEL * block.stride

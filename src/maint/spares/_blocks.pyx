@@ -178,35 +178,58 @@ cdef inline void invert_panel(Block block, int first, double* inverse, vec4* kin
                                               else inverse[a * PANEL + b] + rate * inverse[p * PANEL + b])
 
 
-cdef inline int invert_block(Work* work, Block block, const double* leaving, double* scratch,
+cdef inline void finish_panel(Block block, int first, const double* inverse, vec* kind) noexcept nogil:
+    """A[K, :] = inverse A[K, :], where A[K, K] starts from the identity."""
+    cdef double* rows = block.at + first * block.stride
+    cdef vec[PANEL] old
+    cdef int a, b
+    for b in range(block.size // lanes(kind) + 1):
+        for a in range(PANEL):
+            old[a] = (<vec*>(rows + a * block.stride))[b]
+        for a in range(PANEL):
+            (<vec*>(rows + a * block.stride))[b] = (
+                (inverse[a * PANEL] * old[0] + inverse[a * PANEL + 1] * old[1])
+                + (inverse[a * PANEL + 2] * old[2] + inverse[a * PANEL + 3] * old[3]))
+    for a in range(PANEL):
+        for b in range(PANEL // lanes(<vec4*>NULL)):
+            (<vec4*>(rows + a * block.stride + first))[b] = (<vec4*>(inverse + a * PANEL))[b]
+
+
+cdef inline void take_columns(Block block, int first, double* columns, vec4* kind) noexcept nogil:
+    """columns = A[:, K], and A[:, K] = 0."""
+    cdef vec4* row
+    cdef int a, b
+    for a in range(block.size):
+        row = <vec4*>(block.at + a * block.stride + first)
+        for b in range(PANEL // lanes(kind)):
+            (<vec4*>(columns + a * PANEL))[b] = row[b]
+            broadcast(row + b, 0)
+
+
+cdef inline void update_rows(Block block, int first, double* columns, int start, int end, vec* kind) noexcept nogil:
+    """A[a, :] += columns[a] A[K, :], for the rows from `start` up to `end`."""
+    cdef Matrix whole = Matrix(block.at, block.stride)
+    multiply(moved(whole, start, 0), Matrix(columns + start * PANEL, PANEL), moved(whole, first, 0),
+             (end - start) // PANEL * PANEL, block.size + 1, PANEL, kind)
+
+
+cdef inline int invert_block(Work* work, Block block, const double* leaving, double* columns,
                              vec* kind) except -1 nogil:
     """Gauss-Jordan steps in place, a panel K at a time. The rates of leaving ride along as one more column."""
     cdef double[PANEL * PANEL] inverse
-    cdef Matrix whole = Matrix(block.at, block.stride), rows = Matrix(scratch, block.stride)
-    cdef Matrix columns = Matrix(scratch + PANEL * block.stride, PANEL)
-    cdef int a, b, first, n = block.size
-    cdef double* row
+    cdef int a, panel, first, following, n = block.size
     for a in range(n):
         block.at[a * block.stride + n] = leaving[a]
-    for first in range(0, n, 4):
-        invert_panel(block, first, inverse, <vec4*>NULL)
-        # columns = A[:, K], and A[:, K] = 0
-        for a in range(n):
-            row = block.at + a * block.stride + first
-            memcpy(columns.at + a * PANEL, row, PANEL * sizeof(double))
-            memset(row, 0, PANEL * sizeof(double))
-        # rows = inverse A[K, :], with the inverse itself in the columns K
-        memset(rows.at, 0, PANEL * block.stride * sizeof(double))
-        multiply(rows, Matrix(&inverse[0], PANEL), moved(whole, first, 0), PANEL, n + 1, PANEL, kind)
-        for a in range(PANEL):
-            for b in range(PANEL):
-                rows.at[a * rows.stride + first + b] = inverse[a * PANEL + b]
-        # A += columns rows, except that A[K, :] = rows
-        multiply(whole, columns, rows, first, n + 1, PANEL, kind)
-        multiply(moved(whole, first + PANEL, 0), moved(columns, first + PANEL, 0), rows, n - first - PANEL, n + 1,
-                 PANEL, kind)
-        memcpy(block.at + first * block.stride, rows.at, PANEL * block.stride * sizeof(double))
-        tick(work, 0.5 * n * n)
+    invert_panel(block, 0, inverse, <vec4*>NULL)
+    for panel in range(n // PANEL):
+        first, following = panel * PANEL, (panel + 1) * PANEL
+        take_columns(block, first, columns, <vec4*>NULL)
+        finish_panel(block, first, inverse, kind)
+        if following < n:  # The next panel goes first, so that the other rows are updated while its divisions wait.
+            update_rows(block, first, columns, following, n, kind)
+            invert_panel(block, following, inverse, <vec4*>NULL)
+        update_rows(block, first, columns, 0, first, kind)
+        tick(work, 0.2 * n * n)
     for a in range(n):
         block.at[a * block.stride + n] = 0
     for a in range(n):  # No entry of a column is above that on the diagonal.
@@ -266,7 +289,8 @@ cdef int invert_rates(Work* work, Block rates, const double* leaving, double* sc
     """Turn the rates among the phases into N: N[a, b] is the mean time in b, from a, until the level is left.
 
     The diagonal is ignored. Each pivot is the sum of the rates that remain in its row (Grassmann, Taksar and Heyman
-    1985), so small entries keep all their digits. Returns whether N is within the range of a double.
+    1985), so small entries keep all their digits. Returns whether N is within the range of a double. The
+    scratch holds PANEL doubles for each phase.
     """
     cdef Job job
     job.operation, job.work, job.target, job.given, job.found = INVERSE, work, rates, leaving, scratch

@@ -13,6 +13,8 @@ cdef struct Cut:
     Csr chain
     double* mass
 
+cdef double time_of_cut(const Network* network, const double* last) noexcept nogil
+cdef int check_room(Work* work, const Network* network, const double* last) except -1 nogil
 cdef int build_cut(Work* work, const Network* network, const double* last, Cut* cut) except -1 nogil
 cdef double solve_growing(Work* work, const Network* network, double* last, double slack, Cut* cut,
                           double* sums) except -1 nogil

@@ -62,10 +62,18 @@ cdef int build_cut(Work* work, const Network* network, const double* last, Cut* 
     return 0
 
 
+cdef inline double width_of(const double* last) noexcept nogil:
+    return min(last[BY_MISSING], last[BY_BROKEN], last[BY_SERVICEABLE]) + 1
+
+
+cdef double time_of_cut(const Network* network, const double* last) noexcept nogil:
+    """The rough time of its elimination in nanoseconds, fitted to measurements."""
+    return count_states(network, last) * (500 + width_of(last))
+
+
 cdef int check_room(Work* work, const Network* network, const double* last) except -1 nogil:
     """Refuse at once a cut that would pass a limit only after it had been built and ordered."""
-    cdef double states = count_states(network, last)
-    cdef double width = min(last[BY_MISSING], last[BY_BROKEN], last[BY_SERVICEABLE]) + 1
+    cdef double states = count_states(network, last), width = width_of(last)
     if not isinf(network.replacement_rate):
         check_size(work, states, 0)
         give_back(work, take(work, states, 150 if network.iterate else 150 + <size_t>(50 * log2(width))))
@@ -209,7 +217,7 @@ cdef double solve_growing(Work* work, const Network* network, double* last, doub
 
         grown = False
         for axis in range(AXES):
-            last[axis] = extend(network, axis, last[axis], verdicts[axis], error <= allowed, change)
+            last[axis] = extend(network, axis, last[axis], verdicts[axis], error <= allowed, change, 200)
             grown |= last[axis] > cut.last[axis]
         if not grown:
             return error + doubt

@@ -65,7 +65,7 @@ def probabilities(model, **options):
         # A long queue at the shop is as many missing units, so the array can be far larger than the chain.
         missing = min(solved.last[BY_MISSING], solved.last[BY_SUPPLIED] + solved.last[BY_BROKEN])
         limits.check("memory", 8 * missing * min(solved.last[BY_BROKEN], network.spares + missing))
-        solved.by_cut = False
+        solved.by_cut = solved.only_sums = False
         with nogil:
             sum_states(&work, &network, limit, &solved, sums)
         if solved.by_cut:

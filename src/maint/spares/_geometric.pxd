@@ -23,7 +23,7 @@ cdef struct Process:
     Block returns  # the rates from the top level back to itself, by way of those above it
     Block sinks  # scratch
     double* scratch
-    double* ones
+    double* ones  # and after them two vectors of scratch
     double remainder  # what ending the reduction may have cost
     double* mass  # [level, phase], and then that of all levels above the top together, and its first moment
     int likely  # a phase of the lowest level that has much of its mass

@@ -5,14 +5,13 @@ leaves a process of the same form, whose levels lie twice as far apart, until th
 number of stages grows only with the logarithm of the queue's length. Nothing is subtracted.
 """
 
-from libc.math cimport ceil, ldexp, pow, sqrt
+from libc.math cimport ceil, exp, ldexp, log, sqrt
 from libc.string cimport memcpy, memset
 
 from ctmc._kernels.runtime.work cimport Work, check_size, take, take_zeros, tick
 from maint._core.adjoint cimport KINDS
 from maint.spares._blocks cimport (
-    Block, add, add_column_product, add_product, add_row_product, clear, copy, entry, inversion_scratch, invert_rates,
-    new_block,
+    PANEL, Block, add, add_column_product, add_product, add_row_product, clear, copy, entry, invert_rates, new_block,
 )
 from maint.spares._levels cimport Jump, Levels, list_jumps
 from maint.spares._network cimport Network, longest_burst
@@ -46,10 +45,6 @@ cdef inline double* vector(const Process* process, int number) noexcept nogil:
     return <double*>memset(process.ones + (1 + number) * n, 0, n * sizeof(double))
 
 
-cdef int invert(Process* process, Block rates, const double* leaving) except -1 nogil:
-    return invert_rates(process.work, rates, leaving, process.scratch)
-
-
 cdef int set_product(Process* process, Block target, Block left, Block right) except -1 nogil:
     clear(target)
     return add_product(process.work, target, left, right)
@@ -64,7 +59,9 @@ cdef double remainder_after(const Process* process, const double* rising, const 
     if odds < 1e-145:
         return 0
     # The square of the odds is the chance to pass that height. A rare event may have brought part of the climb with it.
-    return 100 * pow(min(odds, 1), 2 * max(1 - longest_burst(process.network, process.levels.axis) / height, 0))
+    cdef double own_share = max(1 - longest_burst(process.network, process.levels.axis) / height, 0)
+    cdef double rarity = -2 * own_share * log(min(odds, 1))
+    return (50 + 2 * rarity * rarity) * exp(-rarity)  # Such climbs are long as well as high.
 
 
 cdef int reduce_tail(Process* process) except -1 nogil:
@@ -84,17 +81,17 @@ cdef int reduce_tail(Process* process) except -1 nogil:
         add_column_product(leaving, odd.down, process.ones)
         process.remainder = remainder_after(process, rising, leaving)
         process.stage_count += 1
-        if process.remainder > process.network.tol / 20:
+        if process.remainder > process.network.tol / 10:
             for phase in range(n):
                 leaving[phase] += rising[phase]
         copy(odd.stay, within)
         add(odd.stay, process.returns, 1)
-        if not invert(process, odd.stay, leaving):
+        if not invert_rates(process.work, odd.stay, leaving, process.scratch):
             return False
         # returns += up N down
         set_product(process, process.sinks, odd.stay, odd.down)
         add_product(process.work, process.returns, odd.up, process.sinks)
-        if process.remainder <= process.network.tol / 20:
+        if process.remainder <= process.network.tol / 10:
             return True
         # within += down N up; and at the next stage, up is up N up and down is down N down
         set_product(process, climbs, odd.stay, odd.up)
@@ -114,13 +111,13 @@ cdef int likely_phase(Block rates) noexcept nogil:
     """The first phase from which the chain does not drift upward."""
     cdef int a, b
     cdef double drift
-    for a in range(rates.size):
+    for a in range(rates.size - 1):
         drift = 0
         for b in range(rates.size):
             drift += (b - a) * entry(rates, a, b)[0]
         if drift <= 0:
-            break
-    return a
+            return a
+    return rates.size - 1
 
 
 cdef int censor_level(Process* process, int level) except -1 nogil:
@@ -143,7 +140,7 @@ cdef int censor_level(Process* process, int level) except -1 nogil:
     if level == 0:
         process.likely = likely_phase(here.stay)
         leaving[process.likely] = 1
-    return invert(process, here.stay, leaving)
+    return invert_rates(process.work, here.stay, leaving, process.scratch)
 
 
 cdef const Level* level_at(Process* process, int level) except NULL nogil:
@@ -234,7 +231,7 @@ cdef int solve_levels(Work* work, const Network* network, Levels levels, Process
     process.run = <int>min(count, max(ceil(sqrt(count)), RUN_BYTES / 8 / n / (n + 16)))
     new_block(work, n, False, &process.returns)
     new_block(work, n, False, &process.sinks)
-    process.scratch = <double*>take(work, inversion_scratch(process.sinks), sizeof(double))
+    process.scratch = <double*>take(work, <double>PANEL * n, sizeof(double))
     process.mass = <double*>take_zeros(work, (count + 2) * n, sizeof(double))
     process.ones = <double*>take(work, 3.0 * n, sizeof(double))
     for level in range(n):

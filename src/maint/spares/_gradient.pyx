@@ -39,6 +39,7 @@ cdef int solve_case(void* data) except -1 nogil:
     else:
         # Spares that fail very fast cost the gains digits, and only a cut can win those back by refinement.
         solved.by_cut = network.spare_failure_rate > 1e6 * min(network.replacement_rate, network.repair_rate)
+        solved.only_sums = False
         sum_states(work, &network, limit, &solved, sums)
         set_reward(&network, &prices, sums, &reward)
         if solved.by_cut:

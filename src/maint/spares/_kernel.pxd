@@ -10,6 +10,7 @@ from maint.spares._network cimport COORDINATES, Network
 # What the method that was picked leaves in the scratch.
 cdef struct Solved:
     bint by_cut  # on entry, whether to insist on one
+    bint only_sums  # on entry, whether nothing but the sums will be read
     double[<int>COORDINATES] last  # how far each coordinate reached
     Cut cut
     Process process

@@ -29,7 +29,7 @@ cdef double sum_states(Work* work, const Network* network, double limit, Solved*
     cdef double slack = 1 - network.total_failure_rate / limit, error = INFINITY
     guess_reaches(work, network, limit, solved.last)
     if not (solved.by_cut or needs_cut(network)):
-        error = solve_capped(work, network, solved.last, slack, &solved.process, sums)
+        error = solve_capped(work, network, solved.last, slack, solved.only_sums, &solved.process, sums)
     solved.by_cut = isinf(error)
     if solved.by_cut:
         error = solve_growing(work, network, solved.last, slack, &solved.cut, sums)
@@ -46,7 +46,7 @@ cdef double sum_quickest_way(Work* work, const Network* network, double limit, d
     if not (network.iterate or network.spares or network.spare_failure_rate) and isinf(network.active_units):
         sum_tandem(work, network, sums)
         return 4 * ROUNDING / slack
-    solved.by_cut = False
+    solved.by_cut, solved.only_sums = False, True
     return sum_states(work, network, limit, &solved, sums)
 
 

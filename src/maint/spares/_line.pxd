@@ -4,6 +4,8 @@ from maint.spares._network cimport AWAITING_REPAIR, AWAITING_SPARE, BROKEN, MISS
 
 cdef int sum_along_line(Work* work, const Network* network, double* sums) except -1 nogil
 cdef int sum_tandem(Work* work, const Network* network, double* sums) except -1 nogil
+cdef void tally_long_shop(const Network* network, const double* edge, double* sums) noexcept nogil
+cdef double distance_from_tandem(Work* work, const Network* network, const double* edge) except -1 nogil
 
 
 cdef inline double top_level(const Network* network) noexcept nogil:

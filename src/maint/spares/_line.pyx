@@ -1,6 +1,6 @@
 """The networks that come down to birth-death chains."""
 
-from libc.math cimport INFINITY, isinf
+from libc.math cimport INFINITY, fabs, isinf
 from libc.string cimport memset
 
 from ctmc._kernels.runtime.work cimport Work
@@ -39,25 +39,58 @@ cdef int sum_along_line(Work* work, const Network* network, double* sums) except
     return 0
 
 
+cdef int sum_crews(Work* work, const Network* network, double* means) except -1 nogil:
+    """The means of the replacement crews by themselves, as an M/M/k queue: the shop of a network without crews."""
+    cdef double[<int>SUMS] sums
+    cdef Network queue = network[0]
+    queue.repair_rate, queue.repair_crews = network.replacement_rate, network.replacement_crews
+    queue.spares, queue.replacement_rate, queue.replacement_crews = 0, INFINITY, UNLIMITED
+    sum_along_line(work, &queue, sums)
+    means[MISSING], means[ALL_ACTIVE] = sums[MISSING] / sums[TOTAL], sums[ALL_ACTIVE] / sums[TOTAL]
+    means[IN_REPLACEMENT], means[AWAITING_CREW] = sums[IN_REPAIR] / sums[TOTAL], sums[AWAITING_REPAIR] / sums[TOTAL]
+    # The stock is empty while at most k spares are out of the shop. With k spares, that queue would miss no unit.
+    queue.spares = network.replacement_crews
+    sum_along_line(work, &queue, sums)
+    means[STOCKOUT] = sums[ALL_ACTIVE] / sums[TOTAL]
+    return 0
+
+
 cdef int sum_tandem(Work* work, const Network* network, double* sums) except -1 nogil:
     """With no spares, none that fail and an infinite source, one M/M/c queue feeds another.
 
-    They are independent in the long run (Jackson 1957), and each is the shop of a network with instant replacement.
+    They are independent in the long run (Jackson 1957).
     """
     cdef double[<int>SUMS] crews
-    cdef Network queue = network[0]
-    queue.replacement_rate, queue.replacement_crews = INFINITY, UNLIMITED
-    sum_along_line(work, &queue, sums)
-    queue.repair_rate, queue.repair_crews = network.replacement_rate, network.replacement_crews
-    sum_along_line(work, &queue, crews)
+    cdef Network shop = network[0]
+    shop.replacement_rate, shop.replacement_crews = INFINITY, UNLIMITED
+    sum_along_line(work, &shop, sums)
     scale_sums(sums, 1 / sums[TOTAL])
-    scale_sums(crews, 1 / crews[TOTAL])
+    sum_crews(work, network, crews)
     sums[MISSING] += crews[MISSING]
-    sums[IN_REPLACEMENT] = crews[IN_REPAIR]
-    sums[IN_STOCK] = sums[AWAITING_CREW] = crews[AWAITING_REPAIR]
+    sums[IN_REPLACEMENT], sums[STOCKOUT] = crews[IN_REPLACEMENT], crews[STOCKOUT]
+    sums[IN_STOCK] = sums[AWAITING_CREW] = crews[AWAITING_CREW]
     sums[ALL_ACTIVE] *= crews[ALL_ACTIVE]
-    # The stock is empty while at most k spares are out of the shop. With k spares, that queue would miss no unit.
-    queue.spares = network.replacement_crews
-    sum_along_line(work, &queue, crews)
-    sums[STOCKOUT] = crews[ALL_ACTIVE] / crews[TOTAL]
     return 0
+
+
+cdef void tally_long_shop(const Network* network, const double* edge, double* sums) noexcept nogil:
+    """Add the values of j beyond the `edge`. Each is like the one before it, but rarer by the shop's load ρ."""
+    cdef double failures = network.total_failure_rate
+    cdef double beyond = failures / (network.repair_crews * network.repair_rate - failures)  # Σ ρ^k, from k = 1
+    cdef int k
+    for k in range(SUMS):
+        sums[k] += beyond * edge[k]
+    tally_backlog(beyond * (1 + beyond) * edge[TOTAL], sums)  # Σ k ρ^k
+
+
+cdef double distance_from_tandem(Work* work, const Network* network, const double* edge) except -1 nogil:
+    """The largest relative difference between the crews' means at one value of j and their means in tandem."""
+    cdef double[<int>SUMS] crews
+    cdef double found, distance = 0
+    cdef int k
+    sum_crews(work, network, crews)
+    for k in range(SUMS):
+        if edge[TOTAL] > 0 and (k == IN_REPLACEMENT or k == AWAITING_CREW or k == STOCKOUT):
+            found = edge[k] / edge[TOTAL]
+            distance = max(distance, fabs(found - crews[k]) / max(found, crews[k], 1e-270))
+    return distance

@@ -13,7 +13,7 @@ cdef double count_states(const Network* network, const double* last) noexcept no
 cdef Verdict judge_edge(const double* sums, const double* edge, const double* marginal, int last,
                         double slack) noexcept nogil
 cdef double extend(const Network* network, int axis, double last, Verdict verdict, bint settled,
-                   double change) noexcept nogil
+                   double change, double margin) noexcept nogil
 cdef double rarest_mean(const double* sums) noexcept nogil
 cdef double largest_change(const double* sums, const double* before) noexcept nogil
 

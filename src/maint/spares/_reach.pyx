@@ -54,7 +54,9 @@ cdef double guess_reach(Work* work, const Network* network, int axis, double cap
     elif network.spare_failure_rate * repair_crews > network.total_failure_rate:
         queues += repair_crews
     cdef double top = highest(network, axis)
-    cdef double value = 0, weight = 1, mark = 0, ratio = 1, before, wanted = network.tol / 300
+    cdef double value = 0, weight = 1, mark = 0, ratio = 1, before
+    cdef double wanted = network.tol / (50 if axis == BY_SUPPLIED else 300)
+    cdef bint steady = isinf(top) and (axis == BY_MISSING or axis == BY_BROKEN or network.spare_failure_rate == 0)
     if axis == BY_MISSING:  # as in judge_cut()
         wanted /= 1 + network.spares
     if network.total_failure_rate < capacity:  # Near capacity a cut's error is magnified, and a second try is dear.
@@ -67,7 +69,7 @@ cdef double guess_reach(Work* work, const Network* network, int axis, double cap
             mark = max(mark, weight)
         if value > 2 and ratio < 1 and weight <= max(mark * wanted * (1 - ratio), NEGLIGIBLE):
             break
-        if ratio == before < 1 and isinf(top) and value > queues + network.spares + 1:  # The rest is geometric.
+        if steady and ratio == before < 1 and value > queues + network.spares + 1:  # The rest is geometric.
             return value + ceil(log(max(mark * wanted * (1 - ratio), NEGLIGIBLE) / weight) / log(ratio))
         if value > 1e6:  # Far enough to tell that a cut is a poor method. If it is the only one, it will grow.
             break
@@ -146,14 +148,16 @@ cdef Verdict judge_edge(const double* sums, const double* edge, const double* ma
 
 
 cdef double extend(const Network* network, int axis, double last, Verdict verdict, bint settled,
-                   double change) noexcept nogil:
+                   double change, double margin) noexcept nogil:
     """The next reach of a coordinate. It is `settled` if the edges together show no error that matters.
 
-    `change` is the largest that the last extension made to a measure, and infinite if there was none yet.
+    `change` is the largest that the last extension made to a measure, and infinite if there was none yet. The
+    aim is an error that is `margin` times smaller than is allowed.
     """
     cdef double steps = 0, allowed = 0.8 * network.tol
     if not settled and verdict.error > allowed / 64:  # Extending one axis uncovers more of the others.
-        steps = min(1.1 * log(allowed / 200 / verdict.error) / log(max(verdict.decay, 1e-3)), 3 * last) + 1
+        steps = 1.1 * log(allowed / margin / verdict.error) / log(max(verdict.decay, 1e-3))
+        steps = min(max(steps, 0), 3 * last) + 1
     if verdict.hidden > allowed / 64 or (settled and verdict.hidden > 0):
         steps = max(steps, 2 + last * (0.3 if 1e-7 < change < INFINITY else 0.1))
     return min(last + ceil(steps), highest(network, axis))
