@@ -1,6 +1,7 @@
 """The spares network's declared chain, cut down to finitely many states.
 
-A cut bounds three coordinates: i, the missing units; j, the broken ones; and s, the serviceable spares.
+A cut bounds three coordinates: i, the missing units; j, the broken ones; and s, the serviceable spares. It may
+also bound c = min(i, s), the missing units that have a spare.
 """
 
 import math
@@ -16,12 +17,15 @@ from maint._core.moves import find_family, read_amounts
 FULL = 1 - 1e-12  # Rounding blurs the capacity, and a load closer to it than this leaves no digits to give.
 
 
-def cut_chain(network: Any, last_i: int, last_j: int, last_s: int, backend: str | None) -> Family:
+def cut_chain(
+    network: Any, last_i: int, last_j: int, last_s: int, backend: str | None, last_c: int | None = None
+) -> Family:
     """The moves among the states up to these coordinates. Moves that would leave them are blocked."""
     limits.check("states", max(last_i, last_j, last_s, network.spares) + 1)
     i = np.arange(last_i + 1)
-    # With instant replacement, no spare is in stock while one is needed.
-    most_serviceable = np.where(i > 0, 0, last_s) if math.isinf(network.replacement_rate) else last_s
+    if math.isinf(network.replacement_rate):  # No spare is in stock while one is needed.
+        last_c = 0
+    most_serviceable = last_s if last_c is None else np.where(i > last_c, min(last_c, last_s), last_s)
     lowest = np.maximum(network.spares + i - most_serviceable, 0)
     widths = np.maximum(np.minimum(network.spares + i, last_j) - lowest + 1, 0)
     limits.check("states", widths.sum())

@@ -20,18 +20,22 @@ _NEGLIGIBLE = 1e-280
 
 def follow(network: Any, times: Floats, start: Start, how: How) -> Course:
     """The edges of the cut keep whatever reaches them, so their mass tells the error."""
-    ends = (network.active_units or math.inf) + np.array([0, network.spares, network.spares])
+    ends = (network.active_units or math.inf) + np.array([0, network.spares, 0])
     last = _first_cut(network, start)
-    gaps = last[0] - max(last[1] - network.spares, 0) + 16
-    last += np.maximum(_backlog(network, network._capacity(how), times.max(initial=0)) - 16, 0)
+    gaps, latest = last[0] - max(last[1] - network.spares, 0) + 16, times.max(initial=0)
+    if network.active_units:
+        last = np.maximum(last - 8, _finite_backlog(network, latest))
+    else:
+        last += np.maximum(_backlog(network, network._capacity(how), latest) - 16, 0)
     before = None
     while True:
         last[0] = max(last[0], last[1] - network.spares + gaps)  # A long queue at the shop is as many gaps.
         last = np.minimum(last, ends)
         limits.check("states", last.max())
-        family = cut_chain(network, int(last[0]), int(last[1]), int(last[2]), how.backend)
+        last_i, last_j, last_c = map(int, last)
+        family = cut_chain(network, last_i, last_j, network.spares + last_i, how.backend, last_c)
         rates, states = family.matrix(network._rates_of(family)), family.states
-        edges = (coordinates(network, states) == last) & (last < ends)
+        edges = (_coordinates(network, states) == last) & (last < ends)
         rates.data[np.repeat(edges.any(axis=1), np.diff(rates.indptr))] = 0
         chances = Chain(rates).transient(times, start.among(states), backend=how.backend, workers=how.workers)
 
@@ -83,18 +87,25 @@ def list_states(network: Any, count: int, backend: str | None) -> Integers:
     return states[states[:, 0] <= max(states[np.clip(count, 1, len(states)) - 1, 0], 1)]
 
 
+def _coordinates(network: Any, states: Integers) -> Integers:
+    """[state, axis] for the axes i, j and c. A cut on c is narrow even where the spares are many."""
+    values = coordinates(network, states)
+    values[:, 2] = np.minimum(values[:, 0], values[:, 2])
+    return values
+
+
 def _first_cut(network: Any, start: Start) -> Floats:
     """Past the start, and past the places where queues begin."""
     crews = queues_begin(network)
-    queues = crews[0], max(network.spares, crews[1]), network.spares + crews[0]
-    return np.maximum(coordinates(network, start.states).max(axis=0), queues) + 16.0
+    queues = crews[0], max(network.spares, crews[1]), crews[0]
+    return np.maximum(_coordinates(network, start.states).max(axis=0), queues) + 16.0
 
 
 def _backlog(network: Any, capacity: float, time: float) -> Floats:
-    """How far each of i, j and s may get by then, if it is a random walk: its drift, and 8.5 standard deviations."""
+    """How far each of i, j and c may get by then, if it is a random walk: its drift, and 8.5 standard deviations."""
     rate, installs = network._total_rate, network.replacement_crews * network.replacement_rate
     repairs = network.repair_crews * network.repair_rate
-    if rate == 0 or network.active_units:
+    if rate == 0:
         return np.zeros(3)
     drifts = np.array([rate - capacity, rate - repairs, min(rate, repairs) - installs]) / rate
     if network.spare_failure_rate:  # Spares that wait for a crew fail, and join the queue at the shop.
@@ -106,3 +117,24 @@ def _backlog(network: Any, capacity: float, time: float) -> Floats:
         stock = repairs / network.spare_failure_rate
         reach[2] = min(stock + 7 * math.sqrt(stock), reach[0])
     return np.ceil(reach)
+
+
+def _finite_backlog(network: Any, time: float) -> Floats:
+    """How far each of i, j and c may get by then, if each queue is a birth-death chain that the source alone feeds."""
+    rate, units = network._total_rate, network.active_units
+    failures = min(rate * float(time), 1e12)
+    if failures == 0:
+        return np.zeros(3)
+    lengths = np.arange(min(failures + 12 * math.sqrt(failures), units + network.spares, 1e5))
+
+    def log_weights(missing: Floats, crews: float, service_rate: float) -> Floats:
+        arrivals = rate * np.maximum(1 - missing / units, 1e-30)
+        weights = np.cumsum(np.log(arrivals) - np.log(np.minimum(lengths + 1, crews)) - math.log(min(service_rate, 1e300)))
+        return np.asarray(weights - weights.max(initial=0))
+
+    shop = log_weights(np.maximum(lengths - network.spares, 0), network.repair_crews, network.repair_rate)
+    crews = log_weights(lengths, network.replacement_crews, network.replacement_rate)
+    # Each failure is a chance to reach an edge, and the mass there should be negligible beside a measure of 1e-7.
+    least = math.log(1e-7 * _TOLERANCE / (1 + failures))
+    broken, supplied = (np.flatnonzero(weights > least).max(initial=0) + 2.0 for weights in (shop, crews))
+    return np.array([supplied, broken, supplied])

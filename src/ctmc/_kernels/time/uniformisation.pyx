@@ -154,7 +154,8 @@ cdef int solve(Work* work, Series* series, const Csr* flow, const double* exit_r
     # The rate q is at least 1e-3 over the last time, because the occupancy would underflow if q t were tiny.
     arrange(work, flow, exit_rate, seeds, fmax(fmin(1e-3 / times[count - 1], 1e300), 1e-307), step)
     series.kept = 2 if count <= 2 else 8 if count <= 32 else 32
-    series.terms = <double*>take_zeros(work, <double>series.kept * step.length, sizeof(double))
+    series.terms = <double*>take_zeros(work, <double>series.kept * step.length + 2 * SLICE, sizeof(double))
+    series.terms += <int>SLICE  # the margin that advance() needs
     series.weights = <double*>take_zeros(work, <double>count * series.kept, sizeof(double))
     series.sums = <double*>take_zeros(work, <double>count * step.length, sizeof(double))
     series.poissons = <Poisson*>take(work, count, sizeof(Poisson))
