@@ -16,6 +16,7 @@ cdef enum:
     WINDOW = 4  # cycles over which the rate of convergence is measured
     MAX_CYCLES = 3000
     MAX_SWEEPS = 16  # between two lumpings
+    STREAMS = 4  # sums that run side by side, so that none waits for its last addition
 
 cdef double MOMENTUM = 0.3
 
@@ -45,17 +46,31 @@ cdef int lay_axis(Work* work, const Csr* chain, const int* level, Axis* axis) ex
     return 0
 
 
+cdef inline void add_flows(Axis axis, int state, const double* mass) noexcept nogil:
+    cdef double x = mass[state]
+    cdef Flows rates = axis.rates[state], flow = axis.flows[axis.level[state]]
+    axis.flows[axis.level[state]] = Flows(flow.up + x * rates.up, flow.down + x * rates.down)
+
+
+cdef void sum_flows(Axis axis, int size, const double* mass) noexcept nogil:
+    """Neighbours tend to share a level, so states that are far apart take turns."""
+    cdef int state, stream, length = size // STREAMS
+    memset(axis.flows, 0, axis.count * sizeof(Flows))
+    for state in range(length):
+        for stream in range(STREAMS):
+            add_flows(axis, stream * length + state, mass)
+    for state in range(STREAMS * length, size):
+        add_flows(axis, state, mass)
+
+
 cdef void rebalance(const Axis* axis, int size, double* mass) noexcept nogil:
     """Rescale the levels to balance, keeping the total flow between them."""
     cdef int state, k, earlier, live = 0
-    cdef double x, total = 0, total_before = 0, factor = 1
-    cdef Flows flow, rates
+    cdef double first, second, total = 0, total_before = 0, factor = 1
+    cdef const int* level = axis.level
     cdef Flows* flows = axis.flows
     cdef double* factors = axis.factors
-    memset(flows, 0, axis.count * sizeof(Flows))
-    for state in range(size):
-        x, rates, flow = mass[state], axis.rates[state], flows[axis.level[state]]
-        flows[axis.level[state]] = Flows(flow.up + x * rates.up, flow.down + x * rates.down)
+    sum_flows(axis[0], size, mass)
     # factor[k] = factor[k - 1] up[k - 1] / down[k]
     for k in range(axis.count):
         if k and flows[k - 1].up > 1e-290 and flows[k].down > 1e-290:  # Flows that underflow say nothing.
@@ -70,20 +85,36 @@ cdef void rebalance(const Axis* axis, int size, double* mass) noexcept nogil:
         total += factor * (flows[k].up + flows[k].down)
         total_before += flows[k].up + flows[k].down
     if total > 1e-290:
-        x = total_before / total
-        for state in range(size):
-            mass[state] *= factors[axis.level[state]] * x
+        for k in range(axis.count):
+            factors[k] *= total_before / total
+        for state in range(0, size - 1, 2):  # A pair at a time lets the compiler use vectors.
+            first, second = mass[state] * factors[level[state]], mass[state + 1] * factors[level[state + 1]]
+            mass[state], mass[state + 1] = first, second
+        if size % 2:
+            mass[size - 1] *= factors[level[size - 1]]
+
+
+cdef inline double sum_of(const double* values, int size) noexcept nogil:
+    cdef double[STREAMS] totals
+    cdef double total = 0
+    cdef int k, stream
+    memset(totals, 0, sizeof(totals))
+    for k in range(size // STREAMS):
+        for stream in range(STREAMS):
+            totals[stream] += values[k * STREAMS + stream]
+    for k in range(size - size % STREAMS, size):
+        total += values[k]
+    for stream in range(STREAMS):
+        total += totals[stream]
+    return total
 
 
 cdef double normalise(double* mass, double* before, int size, double momentum) noexcept nogil:
     """Scale `mass` to 1, copy it to `before` and carry it on past that. Returns the 1-norm of the change."""
     cdef int state
-    cdef double now, step, total = 0, change = 0
+    cdef double now, step, scale = 1 / sum_of(mass, size), change = 0
     for state in range(size):
-        total += mass[state]
-    total = 1 / total
-    for state in range(size):
-        now = mass[state] * total
+        now = mass[state] * scale
         step = now - before[state]
         change += fabs(step)
         before[state] = now
