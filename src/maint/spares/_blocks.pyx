@@ -111,13 +111,14 @@ cdef inline int multiply_blocks(Work* work, Block target, Block left, Block righ
 
 cdef inline void row_times(double* target, const double* row, Block block, vec4* kind) noexcept nogil:
     cdef vec4 total
-    cdef int a, b, k
+    cdef int panel, a, b, k
     if block.banded:
         for a in range(block.size):
             for b in range(max(a - 1, 0), min(a + 2, block.size)):
                 target[b] += row[a] * entry(block, a, b)[0]
         return
-    for a in range(0, block.size, 4):
+    for panel in range(block.size // PANEL):
+        a = panel * PANEL
         for b in range(block.size // lanes(kind)):
             broadcast(&total, 0)
             for k in range(PANEL):
@@ -127,13 +128,14 @@ cdef inline void row_times(double* target, const double* row, Block block, vec4*
 
 cdef inline void times_column(double* target, Block block, const double* column, vec4* kind) noexcept nogil:
     cdef vec4[PANEL] totals
-    cdef int a, b, k
+    cdef int panel, a, b, k
     if block.banded:
         for a in range(block.size):
             for b in range(max(a - 1, 0), min(a + 2, block.size)):
                 target[a] += entry(block, a, b)[0] * column[b]
         return
-    for a in range(0, block.size, 4):
+    for panel in range(block.size // PANEL):
+        a = panel * PANEL
         for k in range(PANEL):
             broadcast(&totals[k], 0)
         for b in range(block.size // lanes(kind)):
@@ -182,14 +184,16 @@ cdef inline void finish_panel(Block block, int first, const double* inverse, vec
     """A[K, :] = inverse A[K, :], where A[K, K] starts from the identity."""
     cdef double* rows = block.at + first * block.stride
     cdef vec[PANEL] old
-    cdef int a, b
+    cdef vec total
+    cdef int a, b, k
     for b in range(block.size // lanes(kind) + 1):
         for a in range(PANEL):
             old[a] = (<vec*>(rows + a * block.stride))[b]
         for a in range(PANEL):
-            (<vec*>(rows + a * block.stride))[b] = (
-                (inverse[a * PANEL] * old[0] + inverse[a * PANEL + 1] * old[1])
-                + (inverse[a * PANEL + 2] * old[2] + inverse[a * PANEL + 3] * old[3]))
+            total = inverse[a * PANEL] * old[0]
+            for k in range(1, PANEL):
+                total += inverse[a * PANEL + k] * old[k]
+            (<vec*>(rows + a * block.stride))[b] = total
     for a in range(PANEL):
         for b in range(PANEL // lanes(<vec4*>NULL)):
             (<vec4*>(rows + a * block.stride + first))[b] = (<vec4*>(inverse + a * PANEL))[b]
@@ -225,7 +229,7 @@ cdef inline int invert_block(Work* work, Block block, const double* leaving, dou
         first, following = panel * PANEL, (panel + 1) * PANEL
         take_columns(block, first, columns, <vec4*>NULL)
         finish_panel(block, first, inverse, kind)
-        if following < n:  # The next panel goes first, so that the other rows are updated while its divisions wait.
+        if following < n:  # The later rows go first, so that the earlier ones fill the wait for the next divisions.
             update_rows(block, first, columns, following, n, kind)
             invert_panel(block, following, inverse, <vec4*>NULL)
         update_rows(block, first, columns, 0, first, kind)

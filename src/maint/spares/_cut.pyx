@@ -68,7 +68,8 @@ cdef inline double width_of(const double* last) noexcept nogil:
 
 cdef double time_of_cut(const Network* network, const double* last) noexcept nogil:
     """The rough time of its elimination in nanoseconds, fitted to measurements."""
-    return count_states(network, last) * (500 + width_of(last))
+    cdef double states = count_states(network, last)
+    return states * (500 + width_of(last) + min(states / 200, 1500))  # A large cut waits for fresh memory.
 
 
 cdef int check_room(Work* work, const Network* network, const double* last) except -1 nogil:

@@ -41,6 +41,16 @@ def in_range(network: Any) -> bool:
     return min(services) >= 1e-100 * max(filter(math.isfinite, rates))
 
 
+def check_queues(network: Any, tol: float) -> None:
+    """Refuse at once a network whose two queues alone would take its cut past a limit."""
+    if network.active_units or network.spare_failure_rate or network._total_rate == 0:
+        return
+    services = network.replacement_crews * network.replacement_rate, network.repair_crews * network.repair_rate
+    states = math.prod(math.log(tol) / math.log(network._total_rate / service or 1e-300) for service in services) / 2
+    limits.check("states", states)
+    limits.check("memory", 250 * states)
+
+
 def solve_cut(network: Any, iterate: bool, tol: float) -> tuple[Family, Floats, float]:
     """The final cut, the probabilities of its states and the estimated error."""
     spares, most_missing = network.spares, network.active_units or math.inf
@@ -48,6 +58,7 @@ def solve_cut(network: Any, iterate: bool, tol: float) -> tuple[Family, Floats, 
     crews = _cuts.queues_begin(network)
     last = np.array([sum(crews), spares + sum(crews), spares + sum(crews)]) + 12
     before = None
+    check_queues(network, tol)
     slack = 1 - network._total_rate / capacity(network)
     while True:
         last = np.minimum(last, ends).astype(int)

@@ -23,7 +23,7 @@ def follow(network: Any, times: Floats, start: Start, how: How) -> Course:
     ends = (network.active_units or math.inf) + np.array([0, network.spares, 0])
     last = _first_cut(network, start)
     gaps, latest = last[0] - max(last[1] - network.spares, 0) + 16, times.max(initial=0)
-    if network.active_units:
+    if network.active_units:  # This guess is the sharper one, and needs less room to spare.
         last = np.maximum(last - 8, _finite_backlog(network, latest))
     else:
         last += np.maximum(_backlog(network, network._capacity(how), latest) - 16, 0)
@@ -122,14 +122,14 @@ def _backlog(network: Any, capacity: float, time: float) -> Floats:
 def _finite_backlog(network: Any, time: float) -> Floats:
     """How far each of i, j and c may get by then, if each queue is a birth-death chain that the source alone feeds."""
     rate, units = network._total_rate, network.active_units
-    failures = min(rate * float(time), 1e12)
+    failures = min(float(rate) * float(time), 1e12)
     if failures == 0:
         return np.zeros(3)
     lengths = np.arange(min(failures + 12 * math.sqrt(failures), units + network.spares, 1e5))
 
     def log_weights(missing: Floats, crews: float, service_rate: float) -> Floats:
-        arrivals = rate * np.maximum(1 - missing / units, 1e-30)
-        weights = np.cumsum(np.log(arrivals) - np.log(np.minimum(lengths + 1, crews)) - math.log(min(service_rate, 1e300)))
+        arrivals = np.maximum(rate * (1 - missing / units), _NEGLIGIBLE)
+        weights = np.cumsum(np.log(arrivals / np.minimum(lengths + 1, crews)) - math.log(min(service_rate, 1e300)))
         return np.asarray(weights - weights.max(initial=0))
 
     shop = log_weights(np.maximum(lengths - network.spares, 0), network.repair_crews, network.repair_rate)
