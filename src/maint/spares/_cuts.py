@@ -18,14 +18,17 @@ FULL = 1 - 1e-12  # Rounding blurs the capacity, and a load closer to it than th
 
 
 def cut_chain(
-    network: Any, last_i: int, last_j: int, last_s: int, backend: str | None, last_c: int | None = None
+    network: Any, last_i: int, last_j: int, last_s: int, backend: str | None, last_c: int | Integers | None = None
 ) -> Family:
-    """The moves among the states up to these coordinates. Moves that would leave them are blocked."""
+    """The moves among the states up to these coordinates. Moves that would leave them are blocked.
+
+    `last_c` may be given for each i.
+    """
     limits.check("states", max(last_i, last_j, last_s, network.spares) + 1)
     i = np.arange(last_i + 1)
     if math.isinf(network.replacement_rate):  # No spare is in stock while one is needed.
         last_c = 0
-    most_serviceable = last_s if last_c is None else np.where(i > last_c, min(last_c, last_s), last_s)
+    most_serviceable = last_s if last_c is None else np.where(i > last_c, np.minimum(last_c, last_s), last_s)
     lowest = np.maximum(network.spares + i - most_serviceable, 0)
     widths = np.maximum(np.minimum(network.spares + i, last_j) - lowest + 1, 0)
     limits.check("states", widths.sum())

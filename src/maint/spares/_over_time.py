@@ -12,6 +12,7 @@ from maint._core.cases import How
 from maint._core.chain_model import mean_hitting_time
 from maint._core.chain_solution import Course
 from maint._core.start import Start
+from maint.spares._backlog import backlog, finite_backlog
 from maint.spares._cuts import amounts, coordinates, cut_chain, largest_change, queues_begin
 
 _TOLERANCE = 1e-11
@@ -23,19 +24,25 @@ def follow(network: Any, times: Floats, start: Start, how: How) -> Course:
     ends = (network.active_units or math.inf) + np.array([0, network.spares, 0])
     last = _first_cut(network, start)
     gaps, latest = last[0] - max(last[1] - network.spares, 0) + 16, times.max(initial=0)
-    if network.active_units:  # This guess is the sharper one, and needs less room to spare.
-        last = np.maximum(last - 8, _finite_backlog(network, latest))
+    narrowing, least_c = np.zeros(1, int), int(_coordinates(network, start.states)[:, 2].max()) + 2
+    if network.active_units:  # This guess is the sharper one. It is for measures down to 1e-7.
+        reach, narrowing = finite_backlog(network, latest, 1e-7 * _TOLERANCE)
+        last = np.maximum(last - 8, reach)
     else:
-        last += np.maximum(_backlog(network, network._capacity(how), latest) - 16, 0)
+        last += np.maximum(backlog(network, network._capacity(how), latest) - 16, 0)
     before = None
     while True:
         last[0] = max(last[0], last[1] - network.spares + gaps)  # A long queue at the shop is as many gaps.
         last = np.minimum(last, ends)
         limits.check("states", last.max())
         last_i, last_j, last_c = map(int, last)
-        family = cut_chain(network, last_i, last_j, network.spares + last_i, how.backend, last_c)
+        stairs = np.full(last_i + 2, last_c)  # the last c for each i
+        if before is None and last_c < ends[2]:
+            stairs = np.maximum(stairs - narrowing.take(np.arange(last_i + 2) - last_c, mode="clip"), least_c)
+        family = cut_chain(network, last_i, last_j, network.spares + last_i, how.backend, stairs[:-1])
         rates, states = family.matrix(network._rates_of(family)), family.states
-        edges = (_coordinates(network, states) == last) & (last < ends)
+        bounds = np.column_stack(np.broadcast_arrays(last_i, last_j, stairs[states[:, 0] + 1]))
+        edges = (_coordinates(network, states) >= bounds) & (last < ends)
         rates.data[np.repeat(edges.any(axis=1), np.diff(rates.indptr))] = 0
         chances = Chain(rates).transient(times, start.among(states), backend=how.backend, workers=how.workers)
 
@@ -99,42 +106,3 @@ def _first_cut(network: Any, start: Start) -> Floats:
     crews = queues_begin(network)
     queues = crews[0], max(network.spares, crews[1]), crews[0]
     return np.maximum(_coordinates(network, start.states).max(axis=0), queues) + 16.0
-
-
-def _backlog(network: Any, capacity: float, time: float) -> Floats:
-    """How far each of i, j and c may get by then, if it is a random walk: its drift, and 8.5 standard deviations."""
-    rate, installs = network._total_rate, network.replacement_crews * network.replacement_rate
-    repairs = network.repair_crews * network.repair_rate
-    if rate == 0:
-        return np.zeros(3)
-    drifts = np.array([rate - capacity, rate - repairs, min(rate, repairs) - installs]) / rate
-    if network.spare_failure_rate:  # Spares that wait for a crew fail, and join the queue at the shop.
-        drifts[1:] = drifts[0] if capacity < max(rate, 0.999 * installs) else drifts[1], -math.inf
-    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        failures = np.minimum(rate * time, np.where(drifts < 0, 36 / drifts**2, math.inf))  # until it is furthest
-        reach = np.where(failures > 0, drifts * failures + 12 * np.sqrt(failures), 0)
-    if 100 * network.spare_failure_rate > repairs:  # Then s is at most Poisson, with so small a mean.
-        stock = repairs / network.spare_failure_rate
-        reach[2] = min(stock + 7 * math.sqrt(stock), reach[0])
-    return np.ceil(reach)
-
-
-def _finite_backlog(network: Any, time: float) -> Floats:
-    """How far each of i, j and c may get by then, if each queue is a birth-death chain that the source alone feeds."""
-    rate, units = network._total_rate, network.active_units
-    failures = min(float(rate) * float(time), 1e12)
-    if failures == 0:
-        return np.zeros(3)
-    lengths = np.arange(min(failures + 12 * math.sqrt(failures), units + network.spares, 1e5))
-
-    def log_weights(missing: Floats, crews: float, service_rate: float) -> Floats:
-        arrivals = np.maximum(rate * (1 - missing / units), _NEGLIGIBLE)
-        weights = np.cumsum(np.log(arrivals / np.minimum(lengths + 1, crews)) - math.log(min(service_rate, 1e300)))
-        return np.asarray(weights - weights.max(initial=0))
-
-    shop = log_weights(np.maximum(lengths - network.spares, 0), network.repair_crews, network.repair_rate)
-    crews = log_weights(lengths, network.replacement_crews, network.replacement_rate)
-    # Each failure is a chance to reach an edge, and the mass there should be negligible beside a measure of 1e-7.
-    least = math.log(1e-7 * _TOLERANCE / (1 + failures))
-    broken, supplied = (np.flatnonzero(weights > least).max(initial=0) + 2.0 for weights in (shop, crews))
-    return np.array([supplied, broken, supplied])
