@@ -1,10 +1,13 @@
 """SparesNetwork, built, solved and read, against sparse LU and a matrix-geometric solution, each cut just right."""
 
 import functools
+import sys
 
 import numpy as np
 import pytest
 from by_hand import matrix_geometric
+from scipy import sparse
+from scipy.integrate import solve_ivp
 from systems import balance_equations, sparse_lu
 
 import maint
@@ -80,3 +83,38 @@ def test_the_cost_near_capacity(race, load):
     light = build(*CASES["light"][0])
     network = light.replace(total_failure_rate=load * light.capacity)
     race("spares, as the load nears capacity", f"ours at {load:.1%}", lambda: network.solve().missing)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's memory counters")
+@pytest.mark.parametrize(("crews", "shop"), [(0.999, 0.5), (0.99, 0.9)])
+def test_busy_replacement_crews(interleaved, note, crews, shop):
+    from bench_scale import memory
+
+    values = 20, 1, 10, 0.1 / crews, 10, 0.1 / shop, 0
+    title = f"spares, replacement crews {crews:.1%} and shop {shop:.0%} busy"
+    interleaved(title, {"ours, auto": ours(values, "auto")})
+    note(f"{title}: the process peaks at {memory(build(*values))[1]:.0f} MB (target 200)")
+
+
+def test_ten_years_in_hours(interleaved):
+    """The peer is handed the finished generator of a narrow cut, and is asked for ten digits of one measure."""
+    values, hours = (20, 0.05, 3, 0.5, 5, 0.0125, 1e-5), 87_600
+    network = build(*values).replace(active_units=500)
+    exact, chain = network.solve(tol=1e-13).missing, network.chain(100)
+    missing, broken = np.asarray(chain.states).T
+    kept = np.minimum(missing, network.spares + missing - broken) <= 8
+    rates = chain.generator.tocsr()[kept][:, kept]
+    slopes, start = (rates - sparse.diags_array(rates.sum(axis=1))).T.tocsc(), 1.0 * (np.arange(kept.sum()) == 0)
+
+    def integrate():
+        course = solve_ivp(lambda _, p: slopes @ p, (0, hours), start, "BDF", jac=slopes, rtol=1e-8, atol=1e-14)
+        return course.y[:, -1] @ missing[kept]
+
+    def follow():
+        return build(*values).replace(active_units=500).transient(hours, workers=1).missing
+
+    def error(found):
+        return abs(found / exact - 1)
+
+    answers = interleaved("500 machines over ten years", {"ours": follow, "solve_ivp, BDF": integrate}, error=error)
+    assert max(map(error, answers.values())) < 1e-9

@@ -167,6 +167,21 @@ def test_states_that_do_not_matter_are_left_out_of_a_stiff_problem(backend):
     assert_digits(within(chain, 2, 1e9, backend=backend)[:4], [*within(Chain(stiff), 2, 1e9), 0])
 
 
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_grid_is_right_in_its_own_order_and_in_any_other(shuffled, compiled):
+    """Only its own order lets the kernel load whole vectors. The machines in the slow group are never repaired."""
+    slow = sparse.diags_array([0.02 * np.arange(12.0, 0, -1)], offsets=[1], shape=(13, 13))
+    grid = sparse.kronsum(machines(36, 0.3, 1).generator, slow, format="csr")
+    grid.setdiag(0)
+    order = np.random.default_rng(1).permutation(13 * 37) if shuffled else np.arange(13 * 37)
+    chain, times, start = Chain(grid[order][:, order]), np.array([0.01, 3]), int(np.argsort(order)[2 * 37])
+    slow_down = stats.binom.pmf(np.arange(13) - 2, 10, -np.expm1(-0.02 * times[:, None]))  # Two are down at the start.
+    expected = (slow_down[:, :, None] * machines_down(36, 0.3, 1, times)[:, None]).reshape(2, -1)
+    assert_digits(chain.transient(times, start, backend=compiled), expected[:, order])
+    assert_digits(within(chain, order >= 12 * 37, times, backend=compiled)[:, start], slow_down[:, 12])
+    assert_digits(chain.occupancy(times, start, backend=compiled), chain.occupancy(times, start, backend="python"))
+
+
 @needs_kernels
 @pytest.mark.parametrize("times", [[20.0], np.linspace(0, 20, 9)])
 def test_uniformisation_is_right_on_a_wide_chain(times):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.linalg import expm
-from support import assert_digits, assert_measures
+from support import assert_digits, assert_measures, needs_kernels
 
 import maint
 
@@ -117,6 +117,24 @@ def test_an_overloaded_backlog_grows_at_the_excess_over_capacity(change):
     network = NETWORK.replace(total_failure_rate=5, **change)
     missing = network.transient([45, 46]).missing
     assert missing[1] - missing[0] == pytest.approx(5 - network.capacity, rel=0.03)
+
+
+@needs_kernels
+def test_five_hundred_machines_reach_the_long_run_within_ten_years():
+    network = NETWORK.replace(spares=20, active_units=500, total_failure_rate=0.05, spare_failure_rate=1e-5)
+    network = network.replace(replacement_crews=3, replacement_rate=0.5, repair_crews=5, repair_rate=0.0125)
+    assert_measures(network.transient(87_600), network.solve().to_dict())
+
+
+@pytest.mark.parametrize("start", [(0, 0), (40, 22), (45, 46)])
+@pytest.mark.parametrize("spare_failure_rate", [0, 0.5])
+def test_a_cut_that_narrows_agrees_with_the_whole_chain(start, spare_failure_rate):
+    network = NETWORK.replace(spares=3, active_units=60, total_failure_rate=1, spare_failure_rate=spare_failure_rate)
+    network = network.replace(replacement_crews=2, replacement_rate=4, repair_crews=2, repair_rate=1.5)
+    chain, times = network.chain(), [0.1, 5, 60]
+    p, (i, j) = chain.transient(times, list(chain.states).index(start)), np.asarray(chain.states).T.astype(int)
+    expected = {name: p @ amount for name, amount in network.measures(i, j).items()}
+    assert_measures(network.transient(times, start), expected)
 
 
 def test_the_growing_cut_agrees_with_a_deep_one():

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from networks import assert_honest, erlang_queue, network, whole_chain
 from support import REFERENCE, assert_digits, assert_measures
 
 import ctmc
@@ -10,20 +11,7 @@ import maint
 METHODS = ["auto", "gauss-seidel"]
 
 
-def network(*values, **more):
-    """From (n, α, k, λ, l, μ, β)."""
-    return maint.SparesNetwork(**dict(zip(maint.SparesNetwork._parameters, values, strict=False)), **more)
-
-
 LIGHT = network(5, 0.8, 2, 1, 2, 1, 0.2)
-
-
-def erlang_queue(load, servers):
-    """The mean number in an M/M/c queue."""
-    waiting = load**servers / math.factorial(servers) / (1 - load / servers)
-    return load + waiting / (waiting + sum(load**n / math.factorial(n) for n in range(servers))) * load / (
-        servers - load
-    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -221,19 +209,6 @@ def test_an_error_above_tol_is_raised_with_the_result(compiled):
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         LIGHT.solve(**options)
-
-
-def whole_chain(model):
-    """The measures by elimination of every state, with no cut."""
-    chain = model.chain()
-    p, (i, j) = chain.stationary("gth").probabilities, np.asarray(chain.states).T.astype(int)
-    return {name: p @ (amount + 0 * p) for name, amount in model.measures(i, j).items()}
-
-
-def assert_honest(solution, expected):
-    """The reference has rounding of its own, of up to 1e-13."""
-    assert solution.error <= 1e-10
-    assert_measures(solution, expected, max(solution.error, 1e-13))
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -59,7 +59,7 @@ def amounts(network: Any, family: Family) -> dict[str, Floats]:
 
 def by_missing(network: Any, mass: Floats) -> Floats:
     """The chances [i, j], from masses [j, c] in which c counts the missing units that have a spare."""
-    most_missing = network.active_units or math.inf
+    most_missing = network.active_units or sum(mass.shape)
     mass = mass[: min(len(mass), network.spares + most_missing + 1)] / mass.sum()
     shortages = np.maximum(np.arange(len(mass)) - network.spares, 0).tolist()
     rows = min(shortages[-1] + mass.shape[1], most_missing + 1)

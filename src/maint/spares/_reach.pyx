@@ -11,18 +11,18 @@ from maint.spares._network cimport (
 cdef double NEGLIGIBLE = 1e-290
 
 
-cdef double growth(const Network* network, int axis, double value, double capacity) noexcept nogil:
-    """Roughly the chance of `value + 1` over that of `value`."""
+cdef double growth(const Network* network, int axis, double value, double limit) noexcept nogil:
+    """Roughly the chance of `value + 1` over that of `value`, given the network's capacity as `limit`."""
     cdef double spares = network.spares, crews = network.replacement_crews
     cdef double supply = network.repair_crews * network.repair_rate, installs = crews * network.replacement_rate
     cdef double failures, losses
     if axis == BY_MISSING:
         failures = network.total_failure_rate * in_place(network, value)
-        return failures / min((value + 1) * network.replacement_rate, capacity)
+        return failures / min((value + 1) * network.replacement_rate, limit)
     if axis == BY_BROKEN:
         failures = network.total_failure_rate * in_place(network, max(value - spares, 0))
-        if value >= spares and capacity < 0.999 * installs:
-            supply = capacity  # Spares that fail in stock lengthen the queue at the shop.
+        if value >= spares and limit < 0.999 * installs:
+            supply = limit  # Spares that fail in stock lengthen the queue at the shop.
         losses = network.spare_failure_rate * max(spares - value, 0)
         return (failures + losses) / min((value + 1) * network.repair_rate, supply)
     losses = network.spare_failure_rate * max(value + 1 - crews, 0)
@@ -32,13 +32,13 @@ cdef double growth(const Network* network, int axis, double value, double capaci
         return max(supply / (min(network.total_failure_rate, installs) + losses), 1 if losses == 0 else 0)
     failures = network.total_failure_rate * in_place(network, value - spares)
     if network.repair_crews < UNLIMITED:  # Each repair shortens the shop's queue, and a longer one is this much rarer.
-        supply *= min(failures / capacity, 1)
+        supply *= min(failures / limit, 1)
     cdef double ratio = min(supply, failures + losses)
     ratio /= min(value + 1 - spares, crews) * network.replacement_rate + losses
-    return min(ratio, growth(network, BY_MISSING, value, capacity)) if axis == BY_SUPPLIED else ratio
+    return min(ratio, growth(network, BY_MISSING, value, limit)) if axis == BY_SUPPLIED else ratio
 
 
-cdef double guess_reach(Work* work, const Network* network, int axis, double capacity) except -1 nogil:
+cdef double guess_reach(Work* work, const Network* network, int axis, double limit) except -1 nogil:
     """Where to cut a coordinate: far enough past the place where queues begin that even rare ones keep their digits.
 
     A rare queue can follow a burst that has since moved on: failures that have left the shop for the crews, or spares
@@ -59,10 +59,10 @@ cdef double guess_reach(Work* work, const Network* network, int axis, double cap
     cdef bint steady = isinf(top) and (axis == BY_MISSING or axis == BY_BROKEN or network.spare_failure_rate == 0)
     if axis == BY_MISSING:  # as in judge_cut()
         wanted /= 1 + network.spares
-    if network.total_failure_rate < capacity:  # Near capacity a cut's error is magnified, and a second try is dear.
-        wanted *= min(10 * (1 - network.total_failure_rate / capacity), 1) ** 2
+    if network.total_failure_rate < limit:  # Near capacity a cut's error is magnified, and a second try is dear.
+        wanted *= min(10 * (1 - network.total_failure_rate / limit), 1) ** 2
     while value < top:
-        before, ratio = ratio, growth(network, axis, value, capacity)
+        before, ratio = ratio, growth(network, axis, value, limit)
         weight = min(weight * ratio, 1)
         value += 1
         if value > queues:
