@@ -84,10 +84,20 @@ def test_the_error_of_a_cap_is_not_below_the_true_one(values, depth):
     assert_measures(loose, expected, 2 * loose.error + 1e-13)
 
 
-@pytest.mark.parametrize("values", [(2, 1, 1, 0.4, 3, 9, 0.01, 60), (30, 1, 3, 9, 1, 0.7, 0.01, 60)])
-def test_a_finite_source_by_either_queue(values, compiled):
+@pytest.mark.parametrize(
+    "values",
+    [
+        pytest.param((2, 1, 1, 0.4, 3, 9, 0.01, 60), id="busy crews"),
+        pytest.param((30, 1, 3, 9, 1, 0.7, 0.01, 60), id="a busy shop"),
+    ],
+)
+def test_a_finite_source_matches_the_whole_chain(values, compiled):
     model = network(*values)
     assert_honest(model.solve(compiled), whole_chain(model))
+
+
+def test_a_stockout_of_1e_minus_252_keeps_its_digits_at_rates_that_are_far_apart(compiled):
+    assert_digits(network(22, 3e-26, 7, 1e51, 3, 3e-15, 0, 5).solve(compiled).stockout, 1e-242 / 6 / 3**19)
 
 
 @needs_kernels

@@ -1,5 +1,3 @@
-from libc.math cimport isinf
-
 from ctmc._kernels.runtime.work cimport Work
 from maint._core.solver cimport Case
 from maint.spares._cut cimport Cut
@@ -17,8 +15,3 @@ cdef struct Solved:
 
 cdef int open_case(Work* work, Case* case, Network* network, double* time_unit, double* limit) except -1 nogil
 cdef double sum_states(Work* work, const Network* network, double limit, Solved* solved, double* sums) except -1 nogil
-
-
-cdef inline bint needs_cut(const Network* network) noexcept nogil:
-    """Levels are for a direct solve of a network in which both queues can form."""
-    return network.iterate or isinf(network.replacement_rate) or network.total_failure_rate == 0

@@ -24,6 +24,17 @@ cdef struct Capacity:
     double capacity
 
 
+cdef bint needs_cut(const Network* network) noexcept nogil:
+    """Levels are for a direct solve of a network in which both queues can form.
+
+    They multiply masses by rates. If those are very far apart, a cut of a finite network is safer from underflow.
+    """
+    if network.iterate or isinf(network.replacement_rate) or network.total_failure_rate == 0:
+        return True
+    cdef double slowest = min(network.total_failure_rate, network.replacement_rate, network.repair_rate)
+    return slowest < 1e-25 and not isinf(network.active_units)
+
+
 cdef double sum_states(Work* work, const Network* network, double limit, Solved* solved, double* sums) except -1 nogil:
     """Solve by levels or on a cut, and return the estimated error."""
     cdef double slack = 1 - network.total_failure_rate / limit, error = INFINITY
