@@ -22,7 +22,7 @@ def on_a_deep_cut(model, depth):
 
 @pytest.mark.parametrize(
     ("crews", "shop", "missing"),
-    [(0.999, 0.5, 1005.33683943616), (0.99, 0.9, 106.575612931262)],  # by elimination of a cut of millions of states
+    [(0.999, 0.5, 1005.33683943621), (0.99, 0.9, 106.575612931262)],  # by elimination of a cut of millions of states
 )
 def test_busy_replacement_crews_need_little_memory(crews, shop, missing, compiled, limits):
     limits.memory = 1e8

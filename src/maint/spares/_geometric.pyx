@@ -50,12 +50,12 @@ cdef int set_product(Process* process, Block target, Block left, Block right) ex
     return add_product(process.work, target, left, right)
 
 
-cdef double remainder_after(const Process* process, const double* rising, const double* falling) noexcept nogil:
-    """What it may cost to make this stage the last, whose odd level then has no level above it."""
+cdef double remainder_after(const Process* process, const double* rises) noexcept nogil:
+    """What it may cost to make this stage the last, given each phase's chance to leave the odd level upward."""
     cdef double odds = 0, height = ldexp(2, process.stage_count)
     cdef int phase
     for phase in range(process.levels.phases):
-        odds = max(odds, rising[phase] / falling[phase])
+        odds = max(odds, rises[phase] / max(1 - rises[phase], 0.5))
     if odds < 1e-145:
         return 0
     # The square of the odds is the chance to pass that height. A rare event may have brought part of the climb with it.
@@ -69,6 +69,7 @@ cdef int reduce_tail(Process* process) except -1 nogil:
     cdef Block climbs, within  # the rates within a level, other than by returns from above
     cdef Level* odd = process.stages
     cdef double* rising
+    cdef double* rises
     cdef double* leaving
     cdef int phase, n = process.levels.phases
     new_block(process.work, n, False, &climbs)
@@ -79,19 +80,20 @@ cdef int reduce_tail(Process* process) except -1 nogil:
         rising, leaving = vector(process, 0), vector(process, 1)
         add_column_product(rising, odd.up, process.ones)
         add_column_product(leaving, odd.down, process.ones)
-        process.remainder = remainder_after(process, rising, leaving)
-        process.stage_count += 1
-        if process.remainder > process.network.tol / 10:
-            for phase in range(n):
-                leaving[phase] += rising[phase]
+        for phase in range(n):
+            leaving[phase] += rising[phase]
         copy(odd.stay, within)
         add(odd.stay, process.returns, 1)
         if not invert_rates(process.work, odd.stay, leaving, process.scratch):
             return False
+        rises = vector(process, 1)
+        add_column_product(rises, odd.stay, rising)
+        process.remainder = remainder_after(process, rises)
+        process.stage_count += 1
         # returns += up N down
         set_product(process, process.sinks, odd.stay, odd.down)
         add_product(process.work, process.returns, odd.up, process.sinks)
-        if process.remainder <= process.network.tol / 10:
+        if process.remainder <= process.network.tol / 10:  # The rare climb beyond it counts as a stay at the top.
             return True
         # within += down N up; and at the next stage, up is up N up and down is down N down
         set_product(process, climbs, odd.stay, odd.up)
