@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 
-from maint._files.columns import MISSING, _find, holds_measures
+from maint._files.columns import MISSING, find_column, holds_measures
 from maint._files.dates import is_date, is_time_of_day, unpacked
 from maint._files.log_headings import (
     BEGAN,
@@ -72,7 +72,7 @@ def choose_columns(sheet: Sheet, named: Mapping[str, Sequence[str]], ignored: Se
 
     A moment may have two: a date and a time of day.
     """
-    chosen = {role: [_find(sheet, name) for name in named.get(role, ())] for role in FLAGS}
+    chosen = {role: [find_column(sheet, name) for name in named.get(role, ())] for role in FLAGS}
     own = [headings[-1] for headings in chosen.values() if headings]
     if len(set(own)) < len(own):
         raise ValueError(f"{', '.join(FLAGS[role] for role in FLAGS if chosen[role])} must name different columns")

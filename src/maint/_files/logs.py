@@ -10,7 +10,7 @@ import numpy as np
 
 from ctmc._types import Floats, Integers
 from maint._files import log_columns, log_headings
-from maint._files.columns import _find
+from maint._files.columns import find_column
 from maint._files.log_headings import BEGAN, DOWN, FAILED, FLAGS, MEANINGS, REPAIRED, UNIT, WORK
 from maint._files.log_rows import folded, refuse_planned_work, selected, without_other_rows
 from maint._files.log_times import LogTimes
@@ -50,8 +50,8 @@ class LogFile:
 def read_log(path: str, conventions: Conventions, choices: Choices) -> LogFile:
     keys = {key(heading) for headings in choices.columns.values() for heading in headings}
     sheet = read_sheet(path, conventions, lambda heading: key(heading) in keys or log_headings.is_expected(heading), 2)
-    by = None if choices.by is None else _find(sheet, choices.by)
-    ignored = [_find(sheet, name) for name in choices.ignore]
+    by = None if choices.by is None else find_column(sheet, choices.by)
+    ignored = [find_column(sheet, name) for name in choices.ignore]
     sheet, filters = selected(sheet, choices.only, choices.skip)
     headings = log_columns.choose_columns(sheet, choices.columns, ignored)
     sheet = without_other_rows(sheet, headings)
