@@ -26,9 +26,7 @@ LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 OF_CTMC = """
     _arguments _backend _command _family _limits _output _search _hitting _threads _types _fallback.lumping
     _kernels.runtime.elementary _kernels.runtime.work _kernels.runtime.simd _kernels.iteration.lumping
-    _kernels.elimination.dense
     _kernels.elimination.dissection _kernels.elimination.multifrontal _kernels.elimination.product
-    _kernels.elimination.uncensor
 """
 SOURCES = sorted(path for path in (ROOT / "src").rglob("*") if path.suffix in (".py", ".pyi", ".pyx", ".pxd", ".pxi"))
 
