@@ -133,3 +133,9 @@ def test_the_chain_has_the_moves_of_the_model(backend):
 def test_rates_beyond_the_range_of_a_double_are_refused(backend):
     with pytest.raises(ValueError, match=r"case \[1\] differ by too many orders"):
         fleet(rates=(1e200, [1e200, 1e-200], 1e200, 1e200)).solve(backend)
+
+
+def test_a_printed_solution_explains_the_names_that_are_only_symbols():
+    lines = str(fleet().solve()).splitlines()
+    assert "  pei3             0.91418   share of ordered time that is served" in lines
+    assert "  operating        2.28545" in lines

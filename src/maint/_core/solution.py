@@ -44,6 +44,11 @@ class Measure(MeasureBase):
         rows = solution._rows[place : place + model._channels]
         return np.array(rows) if type(rows) is list else np.moveaxis(rows, 0, -1)
 
+    @property
+    def explanation(self) -> str:
+        """The meaning, if the name is a numbered symbol and so says nothing. Otherwise it is empty."""
+        return self.meaning if self.name[-1].isdigit() else ""
+
     def applies(self, model: Any) -> bool:
         """Whether this is among the model's measures, to be listed and priced."""
         return self.listed and (self.needs is None or getattr(model, self.needs) is not None)
@@ -179,7 +184,10 @@ class Solution(SolutionBase):
 
     def __repr__(self) -> str:
         width = max(map(len, self._names()))
-        lines = [f"  {name:<{width}}  {brief(value)}" for name, value in self.to_dict().items()]
+        lines = [
+            f"  {name:<{width}}  {brief(value):<8}  {self._measures[name].explanation}".rstrip()
+            for name, value in self.to_dict().items()
+        ]
         return "\n".join([self._title(), *lines])
 
     def _repr_html_(self) -> str:

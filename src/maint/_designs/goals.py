@@ -109,7 +109,7 @@ class Bound:
 
 def explanation(model: Model[Any], name: str) -> str:
     """What a measure means, if its name is a numbered symbol and so says nothing. Otherwise it is empty."""
-    return model._measures[name].meaning if name in model._measures and name[-1].isdigit() else ""
+    return model._measures[name].explanation if name in model._measures else ""
 
 
 def read_bounds(require: Require) -> list[Bound]:
