@@ -87,6 +87,8 @@ def unit_of(sheet: Sheet, column: Column, slot: Slot) -> Unit | None:
             warnings.warn(f"{place}: the numbers are taken as they stand, and not scaled by {text!r}", stacklevel=1)
         if slot.power and not _PER_ITEM.fullmatch(text) and not (slot.money and (is_other or is_measure(text))):
             doubt = f"{text!r} is not a unit of time that is known, such as h, days or 1/year"
+            if any(map(SCALING.search, text.split(", "))):
+                doubt += ", or with a scale, 1000 h or thousand/year"
             if slot.clock and (slot.clock.declared or not slot.clock.has_scenario) and not _REMARK.fullmatch(text):
                 source = "the scenario's time_unit" if slot.clock.has_scenario else "that of --time-unit"
                 raise ValueError(f"{place}: {doubt}; write such a unit, or none for {source}")

@@ -9,6 +9,7 @@ from maint._core.parameters import unknown
 from maint._files.columns import find_column
 from maint._files.headings import Column
 from maint._files.names import Target
+from maint._files.numbers import CURRENCY
 from maint._files.sheet import Sheet
 from maint._files.text import key
 from maint._files.units import base_named, heading_splits, read_unit
@@ -16,6 +17,7 @@ from maint._files.units import base_named, heading_splits, read_unit
 # The columns that a plan adds to the sheet, in their order. The second is there only if it was estimated.
 RESULTS = ("pipeline", "variance_ratio", "stock", "buy", "cost", "backorders", "fill_rate")
 
+_MEAN = r"(?:mean|average|avg|expected)"
 _QUANTITY = r"(?:qty|quantity|number|no|units|count)"
 _SYSTEM = r"(?:system|aircraft|vehicle|truck|machine|train|ship|turbine|asset|end_item|assembly|application)"
 _PART = r"(?:spare_part|part|item|material|article|artikel|teile?|product|spare|component|stock(?=_))"
@@ -59,6 +61,17 @@ _NAMES = {
     "duty": (r"duty(?:_cycle)?|utili[sz]ation|(?:operating|running|run|flight|flying)_hours(?:_per_\w+|_year)?", ""),
 }
 _NEEDED = ("demand_rate", "lead_time", "price")
+MONEY = re.compile(rf"%|(?<![^\W\d])k?(?:{CURRENCY.pattern})(?![^\W\d])")  # or a share; neither is a count
+# Words with which a heading names another figure than the one that it starts with, as "Stock (min)" does.
+_WORTH = r"value|cost|spend|worth|wert"
+_OTHER_FIGURES = {
+    figure: re.compile(rf"(?<![^\W_])(?:{words})(?![^\W_])", re.IGNORECASE)
+    for figure, words in {
+        "demand_rate": _WORTH,
+        "installed": rf"{_WORTH}|per",
+        "owned": rf"{_WORTH}|min(?:imum)?|max(?:imum)?|safety|target|reorder|required|recommended|proposed|on.order",
+    }.items()
+}
 _OVER_A_SPAN = re.compile(r"(.+?)[ _(]+(?:(?:in|over) )?(?:the )?(?:last|past)[ _](\d*[ _]?[^\W\d]+)\)?", re.IGNORECASE)
 
 
@@ -72,7 +85,7 @@ def figure_named(name: str) -> str:
 
 
 def target_named(name: str, ranks: Container[int] = (0, 1)) -> Target | None:
-    name = re.sub(r"^(?:mean|average|avg|expected)_", "", name)
+    name = re.sub(rf"^{_MEAN}_", "", name)
     for figure, patterns in _NAMES.items():
         if any(name and re.fullmatch(pattern, name) for rank, pattern in enumerate(patterns) if rank in ranks):
             return Target(figure)
@@ -82,12 +95,21 @@ def target_named(name: str, ranks: Container[int] = (0, 1)) -> Target | None:
 def column_of(heading: str, ranks: Container[int] = (0, 1)) -> Column | None:
     for name, unit in _splits(heading):
         if target := target_named(key(name), ranks):
+            if _is_another_figure(target.name, heading):
+                return None
             return Column(heading, target, "" if target_named(key(unit)) == target else unit)
     return None
 
 
+def _is_another_figure(figure: str, heading: str) -> bool:
+    """Whether the words around the name of a count make it something else, as in "Stock (EUR)"."""
+    is_money = figure in ("owned", "installed") and MONEY.search(heading)
+    return bool(is_money or (figure in _OTHER_FIGURES and _OTHER_FIGURES[figure].search(heading)))
+
+
 def _splits(heading: str) -> Iterator[tuple[str, str]]:
-    """As `heading_splits`, and also "Usage last 12 months" and "Demand units/year"."""
+    """As `heading_splits`, and also "Usage last 12 months", "Avg monthly usage" and "Demand units/year"."""
+    heading = re.sub(rf"(?i)^{_MEAN}\.?[ _]+(?=(?:\w+ly|annual)[ _])", "", heading)
     if span := _OVER_A_SPAN.fullmatch(heading[:200]):
         yield span[1], span[2]
     yield from heading_splits(heading)

@@ -17,8 +17,8 @@ from maint._files.cells import Cells, check_remarks
 from maint._files.columns import MISSING
 from maint._files.figures import Clock, Slot
 from maint._files.headings import Column, holds_figures, unit_columns, unit_of
-from maint._files.numbers import CURRENCY, NumberReader, splits
-from maint._files.parts_columns import column_of, target_named
+from maint._files.numbers import NumberReader, splits
+from maint._files.parts_columns import MONEY, column_of, target_named
 from maint._files.parts_history import in_periods, period_of, read_history
 from maint._files.sheet import Sheet
 from maint._files.text import key
@@ -161,6 +161,8 @@ class FigureReader:
             return self._duty(column, reader, cells)
         if figure == "price":
             self._check_price(column)
+        if figure in ("owned", "installed") and (money := MONEY.search(f"{heading} {sheet.units.get(heading, '')}")):
+            raise ValueError(f"{sheet.name}, column {heading!r}: {figure} is a number of units, not of {money[0]!r}")
         unit = (
             self._unit_of_demand(column, reader.slot)
             if figure == "demand_rate"
@@ -178,7 +180,7 @@ class FigureReader:
         """Demand is in units for the whole fleet. Under "Usage (12 months)" it is per that time."""
         sheet, texts = self._sheet, [column.unit, self._sheet.units.get(column.heading, "")]
         said = " ".join([column.heading, *texts])
-        if found := _FOR_ONE.search(said) or re.search(rf"%|(?<![^\W\d])k?(?:{CURRENCY.pattern})(?![^\W\d])", said):
+        if found := _FOR_ONE.search(said) or MONEY.search(said):
             raise ValueError(
                 f"{sheet.name}, column {column.heading!r}: demand is a number of units for the whole fleet, so it "
                 f"cannot be {found[0]!r}; a rate for one installed unit is a 'Failure rate'"

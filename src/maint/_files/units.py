@@ -175,8 +175,10 @@ def heading_splits(heading: str) -> Iterator[tuple[str, str]]:
         remarks.append((match[2] or match[3] or "").strip())
         is_scaled = any(SCALING.search(remark) and not read_unit(remark) for remark in remarks)
         yield name, ", ".join(reversed(remarks)) if is_scaled else next(filter(read_unit, remarks), remarks[0])
+    # A scale stays with the unit, so that "Annual demand (thousands)" cannot pass for so many a year.
+    scale = "".join(f", {remark}" for remark in remarks if SCALING.search(remark) and not read_unit(remark))
     if often := re.fullmatch(r"(hourly|daily|weekly|monthly|quarterly|yearly|annual)[ _](.+)", name, re.IGNORECASE):
-        yield often[2], next(filter(read_unit, remarks), "% " * ("%" in remarks) + often[1])
+        yield often[2], next(filter(read_unit, remarks), "% " * ("%" in remarks) + often[1]) + scale
     cuts = re.finditer(r"[\s_,:;]+-? ?|(?<=[^\W\d])-|(?=/)|(?<=[a-z])(?=[A-Z])", name if len(name) <= _LONGEST else "")
     for cut in reversed(list(cuts)):
         rest = name[cut.end() :]
@@ -184,7 +186,7 @@ def heading_splits(heading: str) -> Iterator[tuple[str, str]]:
         # "Repair time 2 h" is not in units of two hours, and "MTBF A" is not in years.
         known = read_unit(unit) if unit.lower() != "a" else None
         if known and (known.multiple == 1 or known.power < 0) and _is_bare(known) and cut.start():
-            yield name[: cut.start()], unit
+            yield name[: cut.start()], unit + scale
         elif CURRENCY.fullmatch(rest.removeprefix("in ")):
             yield name[: cut.start()], rest.removeprefix("in ")
 

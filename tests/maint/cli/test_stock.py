@@ -55,6 +55,9 @@ def test_json_of_a_long_list_is_whole(stock):
     [
         ("sku,demand_rate,lead_time,price\nA,15,1/6,1000\nB,5,1/6,3000", ""),
         ("Item,Annual usage,Lead time in days,Unit cost\nA,15,60.875,$1000\nB,5,60.875,$3k", ""),
+        ("Part,Avg. Monthly Usage,LT (mo),Price\nA,1.25,2,1000\nB,5/12,2,3000", ""),
+        ("Part,Average annual demand,LT (mo),Price\nA,15,2,1000\nB,5,2,3000", ""),
+        ("Part,Demand (thousand/year),LT (mo),Price\nA,0.015,2,1000\nB,0.005,2,3000", ""),
         ("Part,Usage last 24 months,LT,Cost\nA,30,2 months,1000\nB,10,1461 h,3000", ""),
         ("Part,Demand (6 months),Lead time,Lead time unit,Price\nA,7.5,2,months,1000\nB,2.5,1461,h,3000", ""),
         ("Part,Demand,Lead time,Price\n,pcs/year,months,EUR\nA,15,2,1000\nB,5,2,3000", ""),
@@ -300,3 +303,29 @@ def test_the_picture_marks_what_is_owned_the_rule_and_the_plan(systems, sampled,
     assert value == pytest.approx(getattr(parts.best(budget=cost), measure))
     assert curve.get_xdata()[-1] >= plans[1].cost
     pyplot.close(figure)
+
+
+@pytest.mark.parametrize(
+    "heading", ["Stock (EUR)", "Stock $", "Stock (value)", "Stock (min)", "Stock [Max]", "Annual usage (value)"]
+)
+def test_a_column_that_only_starts_like_a_count_is_copied_with_a_warning(stock, heading):
+    ending = stock(f"{HEADER},{heading}\nA,15,2,1000,4000", "--budget 0 -f json")
+    assert (ending.json["stock"], column(ending, "pipeline")) == ([0], [2.5])
+    assert f"{heading!r} are only copied" in ending.err
+    assert stock(f"{HEADER},{heading},Stock (pcs)\nA,15,2,1000,4000,4", "--budget 0 -f json").json["stock"] == [4]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("Part,Annual demand (thousands),LT (mo),Price\nA,15,2,1", "", "thousand/year"),
+        ("Part,Usage per month (000s),LT (mo),Price\nA,15,2,1", "", "thousand/year"),
+        ("Part,Installed,MTBF in hours (k),LT (mo),Price\nA,9,15,2,1", "", "1000 h"),
+        ("Part,Installed (per pump),MTBF (h),LT (mo),Price\nA,9,15,2,1", "", "installed in the whole fleet"),
+        ("Part,Demand,LT,Price,Stock\n,1/year,months,EUR,EUR\nA,15,2,10,40", "", "not of 'EUR'"),
+        (f"{HEADER},Stock (EUR)\nA,15,2,10,40", "--column 'owned=Stock (EUR)'", "not of 'EUR'"),
+    ],
+)
+def test_a_remark_that_changes_what_the_numbers_mean_is_not_passed_over(refused, text, options, cause):
+    Path("p.csv").write_text(text)
+    assert cause in refused(f"stock p.csv --budget 100 {options}")
