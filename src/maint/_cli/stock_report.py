@@ -28,6 +28,8 @@ _TOTALS = {
 }
 _MOST_ROWS = 100_000  # of the readable table, which is laid out in memory
 _FEWEST_BACKORDERS = 1e-9  # that are worth matching, for each part
+_AMPLE = 0.99999  # the fill rate beyond which more stock gains next to nothing
+_NOTABLE = 0.02  # the share of a plan's cost that must go to such stock before the report says so
 
 
 class Comparison(NamedTuple):
@@ -100,6 +102,8 @@ def summary(data: PartsSheet, goal: dict[str, float], comparison: Comparison, wi
             cells = _amounts(values) if name == "cost" else map(spell, _rounded(np.array(values)))
             rows.append([name, *cells, meaning])
     yield from [*listing(rows, width), "", *wrapped(_verdict(comparison, money))]
+    if "budget" in goal and (excess := _excess(data.parts, comparison.plan, money)):
+        yield from ["", *wrapped(excess)]
 
 
 def _demand(data: PartsSheet) -> str:
@@ -150,8 +154,20 @@ def _verdict(comparison: Comparison, money: Callable[[float], str]) -> str:
     text += f" and costs {money(rule.cost)}. This plan {cost}{result}."
     if comparison.saving and match.cost != plan.cost:
         saving = f"{money(comparison.saving)} ({comparison.saving / rule.cost:.0%})"
-        text += f" The rule's own {measure} can be had for {money(match.cost)}, which saves {saving}."
+        text += f" A plan that does as well as the rule can be had for {money(match.cost)}, which saves {saving}."
     return text
+
+
+def _excess(parts: PartsList, plan: StockPlan, money: Callable[[float], str]) -> str:
+    """The best plan spends what is left of a budget for any gain at all, which nobody would approve."""
+    ample = np.maximum(parts.for_fill_rate(_AMPLE).stock, parts.owned)
+    spent = float(parts.price @ np.maximum(plan.stock - ample, 0))
+    if spent <= _NOTABLE * plan.cost:
+        return ""
+    return (
+        f"Of this plan's cost, {money(spent)} goes to parts that have a fill rate of {_percent(_AMPLE)} without it, "
+        "and so gains next to nothing. --backorders or --availability finds the cheapest plan that is good enough."
+    )
 
 
 def _percent(share: float) -> str:

@@ -329,3 +329,13 @@ def test_a_column_that_only_starts_like_a_count_is_copied_with_a_warning(stock, 
 def test_a_remark_that_changes_what_the_numbers_mean_is_not_passed_over(refused, text, options, cause):
     Path("p.csv").write_text(text)
     assert cause in refused(f"stock p.csv --budget 100 {options}")
+
+
+def test_the_report_says_when_a_budget_buys_units_that_gain_next_to_nothing(stock):
+    """With 2.5 in the pipeline, P(X < 12) is 0.999987 and P(X < 13) is 0.999998. So 7 units of 20 are in excess."""
+    text = f"{HEADER}\nA,15,2,1000"
+    assert "7,000 EUR goes to parts that have a fill rate of 99.999%" in " ".join(
+        stock(text, "--budget 20k").out.split()
+    )
+    assert "next to nothing" not in " ".join(stock(text, "--budget 13k").out.split())
+    assert "next to nothing" not in " ".join(stock(text, "--backorders 1e-12").out.split())
