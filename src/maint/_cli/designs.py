@@ -13,7 +13,7 @@ from maint._cli.report import Report
 from maint._cli.solve import draw
 from maint._designs.executors import connect
 from maint._designs.goals import Pricing
-from maint._designs.grid import read_axes
+from maint._designs.grid import VaryWithTimes, read_axes
 from maint._designs.notes import Notes, mean_time
 from maint._designs.sweep import Plan, chunks, write_sweep
 
@@ -28,13 +28,7 @@ def optimize(options: argparse.Namespace) -> None:
         raise ValueError(f"{scenario.name} has no cost to minimise; add a section [prices]")
     if not model._chosen:  # Otherwise solving itself has something to choose.
         _require_vary(report)
-    try:
-        best = maint.optimize(model, scenario.vary, scenario.prices, scenario.require)
-    except maint.InfeasibleError as error:
-        times = scenario.mean_times["vary"]
-        ends = {times[name]: end for name, end in error.widen.items() if name in times}
-        wishes = [f"a {'shorter' if end == 'high' else 'longer'} {name}" for name, end in ends.items()]
-        raise ValueError(f"{error}; in [vary], that means {' and '.join(wishes)}") if wishes else error from None
+    best = maint.optimize(model, _vary(report), scenario.prices, scenario.require)
     today = todays_model(report)
     if options.plot and scenario.vary:
         _draw(report, model, options.plot, today=today is not None)
@@ -75,6 +69,10 @@ def sweep(options: argparse.Namespace) -> None:
                 write_sweep(plan, target, output.format, options.resume, notes)
 
 
+def _vary(report: Report) -> VaryWithTimes:
+    return VaryWithTimes(report.scenario.vary, report.scenario.mean_times["vary"])
+
+
 def _require_vary(report: Report) -> None:
     scenario = report.scenario
     if not scenario.vary:
@@ -97,7 +95,7 @@ def _draw(report: Report, model: Any, path: str, measure: str | None = None, **o
     """The cost, unless there is none or a measure is named."""
     scenario, options["time_unit"] = report.scenario, report.time_unit
     if Pricing(model, scenario.prices) and not measure:
-        figure = plot.cost(model, scenario.vary, scenario.prices, scenario.require, **options)
+        figure = plot.cost(model, _vary(report), scenario.prices, scenario.require, **options)
     else:
-        figure = plot.measure(model, scenario.vary, measure, require=scenario.require, **options)
+        figure = plot.measure(model, _vary(report), measure, require=scenario.require, **options)
     plot.save(figure, path)

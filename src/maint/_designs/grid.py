@@ -14,19 +14,32 @@ import numpy as np
 
 from maint._core.model import Model
 from maint._core.parameters import Parameter, as_numbers, first, unknown
+from maint._designs.notes import mean_time
 
 Vary: TypeAlias = Mapping[str, Any]
 Settings: TypeAlias = dict[str, Any]
 
 
+class VaryWithTimes(dict[str, Any]):
+    """A `vary` that knows which of its rates were given as mean times, and under what names."""
+
+    def __init__(self, vary: Vary, mean_times: Mapping[str, str]) -> None:
+        super().__init__(vary)
+        self.mean_times = mean_times
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A varied parameter. If it is `continuous`, its two values are the ends of its range."""
+    """A varied parameter. If it is `continuous`, its two values are the ends of its range.
+
+    A rate that was given as a mean time has the name of that in `time`, and messages and pictures speak of the time.
+    """
 
     name: str
     parameter: Parameter
     values: Any
     continuous: bool = False
+    time: str = ""
 
     def spaced(self, count: int) -> "Axis":
         """An axis with `count` values in place of a continuous range."""
@@ -54,6 +67,8 @@ def read_axes(model: Model[Any], vary: Vary) -> list[Axis]:
     if not isinstance(vary, Mapping):
         raise TypeError(f"vary must map parameters to their values, as in {{'crews': range(1, 5)}}, not {vary!r}")
     axes = [_read_axis(model, name, values) for name, values in vary.items()]
+    if isinstance(vary, VaryWithTimes):
+        axes = [replace(axis, time=vary.mean_times.get(axis.name, "")) for axis in axes]
     names = [axis.name for axis in axes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"vary has {twice[0]} twice, in different spellings")
@@ -169,6 +184,14 @@ def values_of(model: Model[Any], axes: Sequence[Axis]) -> dict[str, Any]:
 
 def design_of(settings: Settings, row: int) -> dict[str, Any]:
     return {name: values[row].tolist() for name, values in settings.items()}
+
+
+def as_given(axes: Sequence[Axis], design: Mapping[str, Any]) -> dict[str, Any]:
+    """A design with a mean time in place of each rate that was given as one."""
+    times = {axis.name: axis.time for axis in axes if axis.time}
+    return {
+        times.get(name, name): mean_time(value).tolist() if name in times else value for name, value in design.items()
+    }
 
 
 def describe(design: Mapping[str, Any], digits: int = 6) -> str:

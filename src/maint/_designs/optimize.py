@@ -12,11 +12,11 @@ from maint._core.status import WORDS
 from maint._core.table import Table
 from maint._designs.continuous import Search
 from maint._designs.goals import Prices, Require
-from maint._designs.grid import Axis, Grid, Vary, case_of, describe, design_of, read_axes
+from maint._designs.grid import Axis, Grid, Vary, as_given, case_of, describe, design_of, read_axes
 from maint._designs.listed import rank
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
-from maint._designs.widening import Ends, edges, widening
+from maint._designs.widening import Ends, edges, ends_as_given, widening
 
 
 class InfeasibleError(ValueError):
@@ -150,8 +150,9 @@ def optimize(
             reasons = " or ".join(WORDS[status] for status in sorted(study.unsolved))
             warnings.warn(f"some designs were left out, because they are {reasons}", RuntimeWarning, stacklevel=2)
     if best.edges:
+        design, ends = as_given(axes, best.design), ends_as_given(axes, best.edges)
         places = " and ".join(
-            f"{describe({name: best.design[name]})} is the {end}est value tried" for name, end in best.edges.items()
+            f"{describe({name: design[name]})} is the {end}est value tried" for name, end in ends.items()
         )
         message = f"the best design lies on the edge of the range: {places}, so a wider range may hold a cheaper one"
         warnings.warn(message, EdgeWarning, stacklevel=2)
@@ -187,7 +188,7 @@ def find_optimum(study: Study, axes: Sequence[Axis], progress: bool | None) -> O
         if cost < math.inf and nearest is None:
             nearest = InfeasibleError(
                 f"none of the {tried:,} designs meets the requirements; "
-                f"the nearest miss is {describe(design)}, where {' and '.join(misses)}",
+                f"the nearest miss is {describe(as_given(axes, design))}, where {' and '.join(misses)}",
                 model,
             )._at(design)
     raise nearest or _nothing_usable(study, Grid([axis.spaced(3) for axis in axes]), tried)
@@ -205,7 +206,8 @@ def _nothing_usable(study: Study, grid: Grid, tried: int) -> InfeasibleError:
         model, load = case_of(study.model, design), study.model._load
         if study.overloaded(model):
             return InfeasibleError(
-                f"all of the {tried:,} designs are overloaded; the nearest miss is {describe(design)}, where "
+                f"all of the {tried:,} designs are overloaded; "
+                f"the nearest miss is {describe(as_given(grid.axes, design))}, where "
                 f"{load} is {getattr(model, load):.6g} and the capacity is {model._capacity(How()):.6g}",
                 model,
             )._at(design)

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from maint._core.model import Model
-from maint._designs.grid import Axis, Grid, batch_of, case_of, describe, design_of
+from maint._designs.grid import Axis, Grid, as_given, batch_of, case_of, describe, design_of
 from maint._designs.study import Study
 
 Ends: TypeAlias = dict[str, Literal["low", "high"]]
@@ -45,6 +45,14 @@ def edges(axes: Sequence[Axis], design: dict[str, Any], model: Model[Any]) -> En
     return ends
 
 
+def ends_as_given(axes: Sequence[Axis], ends: Ends) -> Ends:
+    """The high end of a rate is the low end of its mean time."""
+    given: Ends = {}
+    for axis in (axis for axis in axes if axis.name in ends):
+        given[axis.time or axis.name] = "high" if (ends[axis.name] == "high") != bool(axis.time) else "low"
+    return given
+
+
 def widening(study: Study, axes: Sequence[Axis], nearest: dict[str, Any]) -> Widening:
     """What to do about the ranges, given the design that misses least."""
     study = copy.copy(study)
@@ -53,15 +61,16 @@ def widening(study: Study, axes: Sequence[Axis], nearest: dict[str, Any]) -> Wid
     hopeful, tried = None, 0
     for shortfall, design in _best_at_each_reach(study, axes, nearest):
         ends, tried = _passed(axes, design), tried + 1
+        move = f"{_widen(axes, ends)}: {describe(as_given(axes, design))}"
         if ends and shortfall == 0:
-            return Widening(ends, f"{_widen(ends)}: {describe(design)} would do")
+            return Widening(ends, f"{move} would do")
         if ends and shortfall < _PROGRESS * least:
             least = shortfall
-            hopeful = Widening(ends, f"{_widen(ends)}: {describe(design)} comes nearer, but misses too")
+            hopeful = Widening(ends, f"{move} comes nearer, but misses too")
     if hopeful:
         return hopeful
     if tried < len(_REACHES) and (ends := edges(axes, nearest, case_of(study.model, nearest))):
-        return Widening(ends, f"that lies on the edge, so try to {_widen(ends)}")
+        return Widening(ends, f"that lies on the edge, so try to {_widen(axes, ends)}")
     remedy = "ease the requirements, or vary another parameter" if least < math.inf else "vary another parameter"
     return Widening({}, f"wider ranges do not seem to help, so {remedy}" if tried else remedy)
 
@@ -121,8 +130,8 @@ def _passed(axes: Sequence[Axis], design: dict[str, Any]) -> Ends:
     }
 
 
-def _widen(ends: Ends) -> str:
-    ways = {"high": "upward", "low": "downward"}
+def _widen(axes: Sequence[Axis], ends: Ends) -> str:
+    ends, ways = ends_as_given(axes, ends), {"high": "upward", "low": "downward"}
     names = {way: [name for name, own in ends.items() if own == end] for end, way in ways.items()}
     moves = (f"{' and '.join(own)} {way}" for way, own in names.items() if own)
     return f"widen the range{'s' * (len(ends) > 1)} of {', and of '.join(moves)}"

@@ -15,7 +15,7 @@ from maint._core.model import Model
 from maint._core.parameters import as_numbers, unknown
 from maint._core.solution import Solution
 from maint._designs.goals import Bound, Prices, Require
-from maint._designs.grid import Axis, Vary, read_axes, values_of
+from maint._designs.grid import Axis, Vary, as_given, read_axes, values_of
 from maint._designs.optimize import InfeasibleError, find_optimum
 from maint._designs.study import Study
 from maint.dedicated import Rule
@@ -144,12 +144,12 @@ def cost(
     beside = profile(study, axes, required[0]) if has_room else None
     own = _todays(Study(model, prices, None, options=options | {"errors": "nan"}), axes) if today else None
 
-    canvas = Canvas(model, ax, labels, time_unit)
+    canvas = Canvas(model, ax, labels, time_unit, axes)
     draw_costs(canvas, study, drawn, (required[0], beside) if beside else None)
     if best is not None:
-        mark_design(canvas, drawn, "Best", best.design, best.cost)
+        mark_design(canvas, drawn, "Best", as_given(axes, best.design), best.cost)
     if own is not None and (best is None or own[0] != best.design):
-        mark_design(canvas, drawn, "Today", *own)
+        mark_design(canvas, drawn, "Today", as_given(axes, own[0]), own[1])
     names = [axis.name for axis in drawn.axes]
     title = f"{canvas.word(study.pricing.name)} by {' and '.join(map(canvas.word, names))}"
     upright = canvas.label([*names, study.pricing.name][1])
@@ -200,7 +200,7 @@ def measure(
     bounds = _bounds(model, require)
     drawn = profile(Study(model, None, None, options=options), axes, name)
 
-    canvas = Canvas(model, ax, labels, time_unit)
+    canvas = Canvas(model, ax, labels, time_unit, axes)
     across, *others = drawn.axes
     curves = drawn.values.reshape(len(across.values), -1).T
     if others:

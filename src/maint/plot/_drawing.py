@@ -14,7 +14,7 @@ from maint._core.model import Model
 from maint._core.parameters import unknown
 from maint._core.time_units import time_unit_named
 from maint._designs.goals import explanation
-from maint._designs.grid import split_channel
+from maint._designs.grid import Axis, split_channel
 from maint.plot._profile import Profile
 
 MOST_NAMED = 10  # curves in a legend; more get a colour bar
@@ -23,6 +23,7 @@ SHARE = "Share of time (%)"
 _SIZE, _LARGEST_SIZE = (6.4, 4.2), (12, 9)  # in inches
 _LONGEST_MEANING = 60
 _POWERS = {"time": 1, "cost": -1, "total_cost": -1}  # of time
+_INITIALS = re.compile(r"\bmt(?:bf|tf|tr)\b")
 _UNSEEN = 5e-3  # of the likeliest state's chance
 
 
@@ -39,12 +40,20 @@ def number(value: float) -> str:
 class Canvas:
     """One pair of axes, and the words for a model's names."""
 
-    def __init__(self, model: Model[Any], ax: Any, labels: Mapping[str, str] | None, time_unit: str | None) -> None:
+    def __init__(
+        self,
+        model: Model[Any],
+        ax: Any,
+        labels: Mapping[str, str] | None,
+        time_unit: str | None,
+        varied: Sequence[Axis] = (),
+    ) -> None:
         if not isinstance(time_unit, str | None):
             raise TypeError(f"time_unit must be a word such as 'hour', not {time_unit!r}")
         self.model, self.time_unit = model, time_unit and (time_unit_named(time_unit) or time_unit.replace("$", r"\$"))
         declared: dict[str, Any] = {**model._parameters, **model._measures}
         self._declared = dict(declared)
+        self._powers = _POWERS | {axis.time: 1 for axis in varied if axis.time}
         self.meanings = {name: re.split("[;,] (?:left|stand|neg|inf)", it.meaning)[0] for name, it in declared.items()}
         self.unusable = "Overloaded" if model._load else "Ruled out"
         self.labels, variables = dict(labels or {}), model._variables() if isinstance(model, ChainModel) else []
@@ -71,7 +80,7 @@ class Canvas:
         base, channel = self.split(name)
         if channel:
             return f"{self.word(base).removeprefix('channel ')}, channel {channel}"
-        return explanation(self.model, name) or name.replace("_", " ")
+        return explanation(self.model, name) or _INITIALS.sub(lambda short: short[0].upper(), name.replace("_", " "))
 
     def label(self, name: str) -> str:
         """The user's words for a name, or else the name with what it means and its unit."""
@@ -93,7 +102,7 @@ class Canvas:
         return f"{self.word(name)} ({unit})" if unit else self.word(name)
 
     def _unit(self, name: str) -> str:
-        power = self._declared[name]._time_power if name in self._declared else _POWERS.get(name, 0)
+        power = self._declared[name]._time_power if name in self._declared else self._powers.get(name, 0)
         one, several = (self.time_unit, f"{self.time_unit}s") if self.time_unit else ("unit of time", "units of time")
         units = {0: "", 1: f"in {several}", -1: f"per {one}", -0.5: f"per square root of {one}"}
         return "" if name == "time" and not self.time_unit else units.get(power, "")

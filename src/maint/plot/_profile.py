@@ -10,6 +10,7 @@ from ctmc._types import Floats
 from maint._core.parameters import unknown
 from maint._core.table_files import flatten
 from maint._designs.grid import Axis, Grid
+from maint._designs.notes import mean_time
 from maint._designs.progress import progress_bar
 from maint._designs.study import Study
 
@@ -19,7 +20,10 @@ _MOST = {1: 2000, 2: 400}  # values drawn along an axis; a picture has no room f
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Arrays over the drawn axes. `values` is NaN where there is no answer, and may have channels last."""
+    """Arrays over the drawn axes. `values` is NaN where there is no answer, and may have channels last.
+
+    The axis of a rate that was given as a mean time has the name and the values of that time.
+    """
 
     axes: list[Axis]
     values: Floats
@@ -53,10 +57,14 @@ def profile(study: Study, axes: Sequence[Axis], measure: str | None = None) -> P
     if measure and len(moving) > 2:
         raise ValueError(f"a measure can be drawn over one or two varied parameters, not {len(moving)}")
     points = _POINTS.get(len(moving), 21)
-    drawn = [_in_order(axis.spaced(max(points, 41)), _MOST[len(moving[:2])]) for axis in moving[:2]]
+    drawn = [_in_order(_as_drawn(axis).spaced(max(points, 41)), _MOST[len(moving[:2])]) for axis in moving[:2]]
     if measure and len(moving) == 2:  # Each value of the second is a curve.
-        drawn[1] = _in_order(moving[1].spaced(5), 50)
-    grid = Grid([*drawn, *(axis.spaced(points) for axis in axes if axis not in moving[:2])])
+        drawn[1] = _in_order(_as_drawn(moving[1]).spaced(5), 50)
+    solved = [
+        replace(axis, values=mean_time(own.values) if axis.time else own.values, continuous=False)
+        for axis, own in zip(moving, drawn, strict=False)
+    ]
+    grid = Grid([*solved, *(axis.spaced(points) for axis in axes if axis not in moving[:2])])
     shape = grid.shape[: len(drawn)]
     length = study.chunk_length(grid)
 
@@ -79,6 +87,13 @@ def profile(study: Study, axes: Sequence[Axis], measure: str | None = None) -> P
             np.fmin.at(cost, cell, np.where(missed == shortfall[cell], outcome.cost, np.inf))
             advance(chunk.size)
     return Profile(drawn, np.where(cost < np.inf, cost, np.nan).reshape(shape), shortfall.reshape(shape))
+
+
+def _as_drawn(axis: Axis) -> Axis:
+    if not axis.time:
+        return axis
+    times = mean_time(axis.values)
+    return replace(axis, name=axis.time, values=np.sort(times) if axis.continuous else times)
 
 
 def _in_order(axis: Axis, most: int) -> Axis:

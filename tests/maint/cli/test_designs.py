@@ -176,7 +176,7 @@ def test_a_missing_extra_gets_its_install_command(refused, monkeypatch, package,
     [
         ("optimize fleet.toml --set vary.units.to=6", "the nearest miss is units=6"),
         ("optimize fleet.toml --set vary.crews.to=2", "widen the range of crews upward"),
-        ("optimize fleet.toml --set units=7 --set crews=3 --set vary.mttr=[1,2]", "that means a shorter mttr"),
+        ("optimize fleet.toml --set units=7 --set crews=3 --set vary.mttr=[1,2]", "range of mttr downward: mttr=0."),
         ("optimize fleet.toml --set units=3 --set crews=3", "nothing to vary"),
         ("optimize net.toml --set total_failure_rate=9", "overloaded"),
         ("sweep unit.toml --set vary.lead_rate.count=", "needs a count or a step for lead_rate"),
@@ -186,3 +186,31 @@ def test_a_missing_extra_gets_its_install_command(refused, monkeypatch, package,
 )
 def test_bad_designs_are_refused_with_the_cause(refused, line, cause):
     assert cause in refused(line)
+
+
+@pytest.fixture
+def pictures(monkeypatch):
+    pyplot, drawn = pytest.importorskip("matplotlib.pyplot"), []
+    monkeypatch.setattr(maint.plot, "save", lambda figure, path: drawn.append(figure.axes[0]))
+    yield drawn
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("times", ["[48, 24, 96]", "{from = 24, to = 96}"])
+def test_a_varied_mean_time_is_drawn_and_warned_of_as_that_time(run, pictures, times):
+    ending = run(f"optimize trucks.toml --set prices.unserved=1 --set 'vary.mttr={times}' --plot cost.png")
+    assert "mttr=24 is the lowest value tried" in ending.err
+    (ax,) = pictures
+    hours, costs = ax.lines[0].get_data()
+    fleet = maint.DedicatedFleet(units=28, demand=24, crews=6, failure_rate=1 / 400, repair_rate=1 / hours)
+    assert (ax.get_xlabel(), hours[0], hours[-1]) == ("MTTR (in hours)", 24, 96)
+    assert costs == pytest.approx(fleet.solve().unserved.ravel(), 1e-9)
+    marks = {line.get_label().split(";")[0]: line.get_xdata()[0] for line in ax.lines[1:]}
+    assert marks == pytest.approx({"Best: MTTR 24": 24, "Today: MTTR 72": 72})
+
+
+def test_the_curves_of_a_sweep_are_named_by_their_mean_times(run, pictures):
+    run("sweep trucks.toml --set vary.crews=[5,6] --set vary.mtbf=[400,200] --plot curves.png")
+    frail, sturdy = pictures[0].lines
+    assert (frail.get_label(), sturdy.get_label()) == ("MTBF 200", "MTBF 400")
+    assert (frail.get_ydata() < sturdy.get_ydata()).all()
