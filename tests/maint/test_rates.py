@@ -233,3 +233,16 @@ def test_a_real_log_agrees_with_merging_its_rows_one_by_one():
     assert fit.mttr == pytest.approx(down / len(merged), rel=1e-12)
     assert round(fit.repair_cv**2, 1) == 6.6
     assert [name for name, check in fit.checks.items() if check.fits] == ["trend"]
+
+
+def test_rows_that_repeat_are_doubted_unless_units_are_named_or_a_coarse_clock_explains_them():
+    random = np.random.default_rng(0)
+    failed = np.tile(random.uniform(0, 365, 40), 2)
+    with pytest.warns(UserWarning, match=r"row 40 \(and 39 more\): the times are those of an earlier row"):
+        assert maint.fit_rates(failed, failed + 1, 50).failures == 80
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        maint.fit_rates(failed, failed + 1, 80, unit_ids=range(80))
+        for count in (30, 300, 3000):
+            days = random.integers(0, 365, count)
+            maint.fit_rates(days, days + 1, 500)

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from maint._rates.checks import is_coarse, whole_repairs
-from maint._rates.log import Outages
+from maint._rates.log import Log, Outages
 
 _RARE = 1e-4  # the chance, with exponential times, below which one long stretch is doubted
 _LARGE = 0.25  # the share of the whole that it must also have
 _MOST_OVERLAPS = 0.25  # of all faults
+_MOST_REPEATS = 0.1  # of all rows
 
 
 def warn_of_doubts(outages: Outages) -> None:
@@ -34,6 +35,11 @@ def _of_rows(outages: Outages) -> Iterator[str]:
         advice = "was it never closed?" if np.isinf(outages.repaired[longest]) else "is one of its times mistyped?"
         share = outages.down[longest] / outages.down.sum()
         yield f"{log.place(outages.last_rows[longest])}: this one fault makes {share:.0%} of all time down; {advice}"
+    if log.owners is None and len(repeats := _repeats(log)):
+        yield (
+            f"{some(repeats)}: the times are those of an earlier row, but each row counts as a failure; if one fault "
+            "has several rows, name the unit of each"
+        )
     if log.began is not None:
         unsaid = np.isnan(log.began) & (log.repaired > log.failed) & outages.window.holds(log.repaired)
         if unsaid.any():
@@ -66,6 +72,20 @@ def _of_the_whole(outages: Outages) -> Iterator[str]:
             f"nothing failed from {start} to {end}, which is {gaps.max() / gaps.sum():.0%} of all time up; "
             "if the log does not cover that time, or a date is mistyped, the rate of failures is too low"
         )
+
+
+def _repeats(log: Log) -> np.ndarray:
+    """The rows that have the times of an earlier one, if they are many, and a coarse clock does not explain them.
+
+    Of n failures on a clock with k ticks, about n² / 2k pairs fall on one tick by chance.
+    """
+    moments, count = np.unique(log.failed), len(log.failed)
+    if len(moments) < 2:
+        return np.array([], int)
+    pairs = count**2 / 2 * np.diff(moments).min() / (moments[-1] - moments[0])
+    _, firsts = np.unique(np.c_[log.failed, log.repaired], axis=0, return_index=True)
+    rows = np.setdiff1d(np.arange(count), firsts)
+    return rows if len(rows) > max(_MOST_REPEATS * count, 2 * pairs + 3) else rows[:0]
 
 
 def _stands_out(lengths: np.ndarray) -> bool:
