@@ -11,11 +11,13 @@ import numpy as np
 from ctmc._types import Floats, Integers
 from maint._files import log_columns, log_headings
 from maint._files.columns import find_column
+from maint._files.log_columns import unit_of
 from maint._files.log_headings import BEGAN, DOWN, FAILED, FLAGS, MEANINGS, REPAIRED, UNIT, WORK
 from maint._files.log_rows import folded, refuse_planned_work, selected, without_other_rows
 from maint._files.log_times import LogTimes
 from maint._files.sheet import Conventions, Sheet, read_sheet
 from maint._files.text import key
+from maint._files.units import MONEY, SCALING
 from maint._rates.log import Log
 
 _AGREEMENT = 0.05  # of their total, between two columns that give the same lengths
@@ -104,9 +106,15 @@ class _Ends:
             self._confirm(WORK)
 
     def _lengths(self, role: str) -> Floats:
+        (heading,) = self._headings[role]
+        said = f"{heading} {self._sheet.units.get(heading, '')}"
+        if not unit_of(self._sheet, heading) and (MONEY.search(said) or SCALING.search(said)):
+            raise ValueError(
+                f"{self._sheet.name}: {heading!r} is not in a unit of time that is known, such as h or 1000 h; "
+                "mend its heading, or set it aside with --ignore"
+            )
         lengths = self._times.length(role, self._choices.length_unit)
         if lengths is None:
-            (heading,) = self._headings[role]
             raise ValueError(
                 f"{self._sheet.name}: the unit of {heading!r} is not known; pass --length-unit, or put it in the "
                 f"heading, as in '{heading} (h)'"

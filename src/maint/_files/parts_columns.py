@@ -9,10 +9,9 @@ from maint._core.parameters import unknown
 from maint._files.columns import find_column
 from maint._files.headings import Column
 from maint._files.names import Target
-from maint._files.numbers import CURRENCY
 from maint._files.sheet import Sheet
 from maint._files.text import key
-from maint._files.units import base_named, heading_splits, read_unit
+from maint._files.units import MONEY, base_named, heading_splits, read_unit
 
 # The columns that a plan adds to the sheet, in their order. The second is there only if it was estimated.
 RESULTS = ("pipeline", "variance_ratio", "stock", "buy", "cost", "backorders", "fill_rate")
@@ -61,7 +60,6 @@ _NAMES = {
     "duty": (r"duty(?:_cycle)?|utili[sz]ation|(?:operating|running|run|flight|flying)_hours(?:_per_\w+|_year)?", ""),
 }
 _NEEDED = ("demand_rate", "lead_time", "price")
-MONEY = re.compile(rf"%|(?<![^\W\d])k?(?:{CURRENCY.pattern})(?![^\W\d])")  # or a share; neither is a count
 # Words with which a heading names another figure than the one that it starts with, as "Stock (min)" does.
 _WORTH = r"value|cost|spend|worth|wert"
 _OTHER_FIGURES = {

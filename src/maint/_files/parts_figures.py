@@ -18,11 +18,11 @@ from maint._files.columns import MISSING
 from maint._files.figures import Clock, Slot
 from maint._files.headings import Column, holds_figures, unit_columns, unit_of
 from maint._files.numbers import NumberReader, splits
-from maint._files.parts_columns import MONEY, column_of, target_named
+from maint._files.parts_columns import column_of, target_named
 from maint._files.parts_history import in_periods, period_of, read_history
 from maint._files.sheet import Sheet
 from maint._files.text import key
-from maint._files.units import Unit, heading_unit, is_measure, read_unit
+from maint._files.units import MONEY, Unit, heading_unit, is_measure, read_unit
 from maint.parts._columns import COLUMNS, PartError, mean_and_variance_ratio
 
 _ALLOWED = COLUMNS | {

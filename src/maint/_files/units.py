@@ -43,6 +43,7 @@ _MULTIPLES = {
 SCALING = re.compile(
     r"000|thousand|million|^(?:k|(?-i:M)|mn|mio|bn)$|10 ?\^|10[³⁶]", re.IGNORECASE
 )  # in a remark on a column
+MONEY = re.compile(rf"%|(?<![^\W\d])k?(?:{CURRENCY.pattern})(?![^\W\d])")  # or a share of something
 _AMOUNT = re.compile(
     r"(?:(?:1 ?)?[x×*·] ?)?(?:10 ?(?:\^|\*\*)\(?(?P<tens>[-+]?\d\d?)\)?|1?e(?P<power>[-+]?\d\d?)"
     r"|(?P<grouped>[1-9]\d{0,2}(?:[ ,.']000){1,4})|(?P<whole>[1-9]\d{0,11}))? ?"

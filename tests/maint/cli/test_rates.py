@@ -164,3 +164,9 @@ def test_fit_does_not_take_a_log_for_wear(refused, example):
     Path("days.csv").write_text("Server,Failed (day),Repaired (day)\nA,1,2\nA,5,7\nA,9,10\nB,2,4\nB,6,7\nB,11,15")
     for name in ("orders.csv", "days.csv"):
         assert "`maint rates` reads such logs" in refused(f"fit {name}")
+
+
+@pytest.mark.parametrize("heading", ["Downtime (EUR)", "Downtime $", "Downtime (%)", "Downtime hours (000s)"])
+def test_a_length_that_is_money_a_share_or_in_thousands_is_refused(refused, heading):
+    Path("log.csv").write_text(f"Pump,Date,{heading}\nA,2026-01-03,5\nB,2026-01-20,8\n")
+    assert "is not in a unit of time" in refused(f"rates log.csv {WINDOW} --length-unit h")
