@@ -196,8 +196,13 @@ def as_given(axes: Sequence[Axis], design: Mapping[str, Any]) -> dict[str, Any]:
 
 def describe(design: Mapping[str, Any], digits: int = 6) -> str:
     """A design in words, for a message."""
-    shown = {name: f"{value:.{digits}g}" if type(value) is float else value for name, value in design.items()}
-    return ", ".join(f"{name}={value}" for name, value in shown.items()) or "the model as it is"
+
+    def shown(value: Any) -> str:
+        if type(value) is list:
+            return f"[{', '.join(map(shown, value))}]"
+        return f"{value:.{digits}g}" if type(value) is float else str(value)
+
+    return ", ".join(f"{name}={shown(value)}" for name, value in design.items()) or "the model as it is"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The picture of a cost: a curve over one parameter or a map over two, with designs marked on it."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,8 @@ def draw_costs(canvas: Canvas, study: Study, drawn: Profile, beside: tuple[str, 
 
 def mark_design(canvas: Canvas, drawn: Profile, role: str, design: dict[str, Any], cost: float) -> None:
     """The best design has a star, and any other a ring. One that lies outside the picture is only in the legend."""
-    words = describe({canvas.word(name): value for name, value in design.items()}, 4).replace("=", " ")
+    words = describe({canvas.word(name): value for name, value in design.items()}, 4)
+    words = re.sub(r"(?<=\d)=", " at ", words).replace("=", " ")  # "Channel 2 3" would be hard to read.
     label = f"{role}: {words}; " + ("no answer" if math.isnan(cost) else f"cost {number(cost)}")
     x, y = [*(drawn.position(axis, design[axis.name]) for axis in drawn.axes), cost][:2]
     if role == "Best":

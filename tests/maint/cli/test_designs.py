@@ -214,3 +214,13 @@ def test_the_curves_of_a_sweep_are_named_by_their_mean_times(run, pictures):
     frail, sturdy = pictures[0].lines
     assert (frail.get_label(), sturdy.get_label()) == ("MTBF 200", "MTBF 400")
     assert (frail.get_ydata() < sturdy.get_ydata()).all()
+
+
+@pytest.mark.parametrize(
+    ("vary", "words"), [("mtbf_2=[3,7]", "MTBF 2 at 3.333;"), ("mtbf=[[2,3,5],[3,3,9]]", "MTBF [2, 3.333, 5];")]
+)
+def test_the_legend_spells_the_figures_of_channels(run, pictures, vary, words):
+    run(
+        f"optimize channels.toml --set units=8 --set crews=3 --set require.availability= --set vary.{vary} --plot a.png"
+    )
+    assert f"Today: {words}" in " ".join(text.get_text() for text in pictures[0].get_legend().texts)
