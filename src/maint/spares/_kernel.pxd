@@ -2,12 +2,14 @@ from ctmc._kernels.runtime.work cimport Work
 from maint._core.solver cimport Case
 from maint.spares._cut cimport Cut
 from maint.spares._geometric cimport Process
-from maint.spares._network cimport Network
+from maint.spares._network cimport COORDINATES, Network
 
 
 # What the method that was picked leaves in the scratch.
 cdef struct Solved:
     bint by_cut  # on entry, whether to insist on one
+    bint only_sums  # on entry, whether nothing but the sums will be read
+    double[<int>COORDINATES] last  # how far each coordinate reached
     Cut cut
     Process process
 

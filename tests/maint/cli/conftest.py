@@ -27,6 +27,11 @@ class Ending:
         return json.loads(self.out, parse_constant=pytest.fail)
 
     @property
+    def complaints(self):
+        """Standard error, but for the reminder that the examples' [durations] get."""
+        return [line for line in self.err.splitlines() if "[durations] were left out" not in line]
+
+    @property
     def rows(self):
         return list(csv.DictReader(io.StringIO(self.out, newline="")))
 

@@ -68,7 +68,7 @@ def test_a_column_that_looks_like_a_parameter_gets_a_warning(run, heading):
 
 
 def test_ordinary_columns_get_no_warning(run):
-    assert not run(cases("site,name,notes,year,manager,pei3,units\nA,b,c,2026,d,1,4\n")).err
+    assert not run(cases("site,name,notes,year,manager,pei3,units\nA,b,c,2026,d,1,4\n")).complaints
 
 
 def test_an_overloaded_row_is_marked_and_the_rest_solve(run):
@@ -106,7 +106,7 @@ def test_each_row_may_choose_between_a_lead_rate_and_a_lead_time(run, refused):
         single = run(f"solve {scenario} --set {setting} -f json").json
         assert record["parameters"] == {"lead_rate": None, "lead_time": None} | single["parameters"]
         assert record["measures"] == pytest.approx(single["measures"], rel=1e-9)
-    assert not ending.err
+    assert not ending.complaints
     assert "line 3: give either" in refused(cases("lead_rate,lead_time\n0.8,\n1,2\n", scenario))
 
 

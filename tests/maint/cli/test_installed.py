@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 MAINT = shutil.which("maint", path=Path(sys.executable).parent)
-LONG_SWEEP = "sweep fleet.toml --measures pei3 --set vary.repair_rate={from=1,to=2,count=1e6}"
+LONG_SWEEP = "sweep fleet.toml --set durations.repair= --measures pei3 --set vary.repair_rate={from=1,to=2,count=1e6}"
 
 pytestmark = [pytest.mark.skipif(MAINT is None, reason="the command is not installed"), pytest.mark.usefixtures("run")]
 on_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and devices")
@@ -43,7 +43,7 @@ def test_closing_the_pipe_is_quiet():
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_full_disk_behind_standard_output_is_one_message():
-    with open("/dev/full", "wb") as full, start("solve fleet.toml", stdout=full) as process:
+    with open("/dev/full", "wb") as full, start("solve trucks.toml", stdout=full) as process:
         assert process.stderr.read() == b"maint: error: standard output: No space left on device\n"
     assert process.returncode == 2
 

@@ -41,7 +41,7 @@ def test_the_reference_answers(case, either, slow):
             )
     solution = getattr(maint, case["model"])(**case["parameters"]).solve(either, durations=times)
     is_exact = all(isinstance(time, maint.PhaseType) for time in times.values())
-    assert solution.error < (1e-9 if is_exact else 2e-4)
+    assert solution.error < (1e-9 if is_exact else 3e-4)
     assert_measures(solution, case["measures"], 1e-9 if is_exact else solution.error)
 
 

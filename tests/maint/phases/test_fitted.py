@@ -53,6 +53,14 @@ def test_one_crew_with_spares_against_the_embedded_chain(time, case):
     assert_honest(machines(*case).solve(durations={"repair": time}), one_crew(*case, time), 1e-3)
 
 
+def test_a_tail_that_holds_some_of_the_mean_beyond_every_cell():
+    time = stats.pareto(1.63)
+    case = 35, 16, 0.113 / 35 / time.mean()
+    assert_measures(
+        machines(*case).solve(durations={"repair": time}), {"broken": one_crew(*case, time) @ np.arange(52)}, 5e-6
+    )
+
+
 @pytest.mark.parametrize("name", [name for name in TIMES if name != "Pareto"])
 def test_an_infinite_source_against_pollaczek_and_khinchine(name):
     lengths, chances = atoms(TIMES[name])
@@ -145,7 +153,7 @@ def test_a_rough_answer_comes_with_a_warning(limits):
 
 def test_an_event_too_rare_for_a_fit_has_a_large_error_and_spoils_no_other():
     solution = machines(10, 40, 0.005).solve(durations={"repair": 1.0})
-    assert solution.error_of("broken") < 1e-4
+    assert solution.error_of("broken") < 2e-4
     assert_honest(solution, one_crew(10, 40, 0.005, 1.0), 1e-3)
 
 

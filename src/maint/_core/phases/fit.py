@@ -149,8 +149,8 @@ def _atoms(time: Duration) -> tuple[Floats, Floats]:
     low, high = time.low / time.mean * (1 - 1e-12), time.high / time.mean * (1 + 1e-12)
     edges = np.unique(np.clip(np.append(0, np.geomspace(1e-8, 1e12, 2000)), low, high))
     left = np.append(1, survival(edges[1:]))
-    kept = 1 + np.append(left > 1e-15, False).argmin()
-    edges, left = edges[:kept], left[:kept]
+    kept = 1 + np.append(left > 1e-25, False).argmin()
+    edges, left = edges[:kept], left[:kept].clip(min=0)
     for _ in range(24):
         heavy = np.flatnonzero(-np.diff(left) > 1e-3)
         if heavy.size:
@@ -162,7 +162,7 @@ def _atoms(time: Duration) -> tuple[Floats, Floats]:
     lengths = np.concatenate([middles - widths / 12**0.5, middles + widths / 12**0.5, edges[-1:]])
     chances = np.concatenate([(masses - tilts) / 2, (masses + tilts) / 2, left[-1:]])
     lacking = 1 - chances @ lengths
-    if left[-1] > 0 and math.isinf(high) and lacking > 1e-6:  # The tail beyond the cells holds some of the mean.
+    if left[-1] * edges[-1] > 1e-10 and lacking > 0:  # The tail beyond the cells holds some of the mean.
         lengths[-1] += lacking / left[-1]
     elif not abs(lacking) < 1e-3:
         raise ValueError(f"{time.name} is {time!r}, whose survival function does not agree with its mean")

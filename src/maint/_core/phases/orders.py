@@ -66,8 +66,7 @@ def solve_case(case: Any, times: dict[str, Duration], judged: list[str], backend
     heeded = np.repeat([name in judged for name in case._measures], widths)
     patience = _PATIENCE if alone else 10 if all(each.crews == 1 for each in traffic.values()) else 3
     best = _refine(fitted, heeded, patience)
-    # All orders share the quadrature of the transform, and for jobs side by side they can stall for a while.
-    return best._replace(errors=best.errors + (1e-5 if alone else 1e-4))
+    return best._replace(errors=best.errors + _GOAL)  # Below that, several orders in a row can share one error.
 
 
 def _refine(fitted: Callable[[int, float], Answer], heeded: Mask, patience: float) -> Answer:
