@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ctmc._limits import past_a_limit
+from ctmc._limits import limits, past_a_limit
 from ctmc._types import Floats, Integers
 from maint._core.cases import How, for_each_case
 from maint._core.chain_model import ChainModel
@@ -105,3 +105,4 @@ def refuse_overload(network: Any, times: dict[str, Duration], backend: str | Non
             f"but must be below its capacity of {amount}",
             most,
         )
+    limits.check("states", 10 / (1 - network._total_rate / most))  # The queue's tail is at least so long.

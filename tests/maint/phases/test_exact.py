@@ -169,6 +169,7 @@ def test_with_spares_that_fail_in_stock_the_capacity_depends_on_the_shape_of_the
         (CHANNELS.replace(units=50, crews=10, demand=[3] * 5, failure_rate=[0.1] * 5), 1.0),
         (FLEET.replace(units=2000, regions=1000, crews=1500), stats.gamma(300)),
         (FLEET.replace(units=10**9), ERLANG),
+        (OPEN.replace(total_failure_rate=2 - 1e-9), ERLANG),
     ],
 )
 def test_too_many_states_are_refused_before_any_is_made(model, time, monkeypatch):
