@@ -16,7 +16,7 @@ from maint._files.public import Scenario, read_scenario
 from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
-from maint.monitored import MonitoredUnit
+from maint.monitored import InspectedUnit, MonitoredUnit
 from maint.monitored._wear import OverhaulWarning, UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
 from maint.spares import SparesNetwork, UnstableError
@@ -29,6 +29,7 @@ __all__ = [
     "EdgeWarning",
     "ExponentialMixture",
     "InfeasibleError",
+    "InspectedUnit",
     "Model",
     "MonitoredUnit",
     "Move",

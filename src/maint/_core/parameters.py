@@ -4,6 +4,7 @@ A checked value is a Python number for one case (a tuple of them if it is per ch
 or None where the parameter is optional.
 """
 
+import contextlib
 import difflib
 import math
 import sys
@@ -155,6 +156,27 @@ class Rate(Parameter):
             raise ValueError(f"the least value of a Rate must be finite and not negative, not {least!r}")
         usual = {0: "finite and not negative", POSITIVE: "positive and finite"}
         super().__init__(meaning, usual.get(least, f"finite and at least {least}"), float(least), default=default)
+
+
+class Flag(Parameter):
+    """A parameter that is true or false. It is kept as 1 or 0, which may also be given."""
+
+    def __init__(self, meaning: str, *, default: bool) -> None:
+        super().__init__(meaning, "true or false", 0, 1, kind=int, default=default)
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        return self if model is None else self._shown(super().__get__(model, owner))
+
+    def _shown(self, value: Any) -> Any:
+        return read_only(value != 0) if type(value) is np.ndarray else bool(value)
+
+    def _check_array(self, name: str, value: Any) -> Any:
+        if type(value) is bool:
+            return int(value)
+        with contextlib.suppress(ValueError):  # The general check says what is wrong with a ragged list.
+            if not isinstance(value, range) and np.asarray(value).dtype == bool:
+                value = np.asanyarray(value).astype(int)
+        return super()._check_array(name, value)
 
 
 class Wrapped:

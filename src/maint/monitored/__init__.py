@@ -1,5 +1,6 @@
-"""A unit whose wear is monitored, and whose repair is ordered at an action limit (Kubat and Lam 1989)."""
+"""A unit whose wear is monitored or inspected, and whose repair is ordered at an action limit (Kubat and Lam 1989)."""
 
+from maint.monitored._inspected.model import InspectedSolution, InspectedUnit
 from maint.monitored._model import MonitoredSolution, MonitoredUnit
 
-__all__ = ["MonitoredSolution", "MonitoredUnit"]
+__all__ = ["InspectedSolution", "InspectedUnit", "MonitoredSolution", "MonitoredUnit"]

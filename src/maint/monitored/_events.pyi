@@ -1,3 +1,4 @@
 from maint._core.events.engine import Events
 
 events: Events
+inspected_events: Events

@@ -37,7 +37,6 @@ class _Unit(NamedTuple):
     lead: Floats  # as RandomLead.rows
 
     def race(self, distance: Any) -> _Race:
-        race = _race_exponentials if self.lead.shape[1] == 2 else _race_table
         return race(self.lead, distance, self.drift * self.mean_lead, self.volatility * np.sqrt(self.mean_lead))
 
     def measures(self, limit: Any, distance: Any) -> dict[str, Any]:
@@ -85,6 +84,11 @@ class _Unit(NamedTuple):
         limit = min(u / theta + head_start, 1.0)
         # At the optimum u + ln u is known, which gives the distance even where the limit rounds to 1.
         return limit, max((np.log(u) - log_ratio) / theta, 0.0) if u > 1 and limit else 1 - limit
+
+
+def race(lead: Floats, distance: Any, drift: Any, volatility: Any) -> _Race:
+    """The drift and the volatility are over one mean lead time."""
+    return (_race_exponentials if lead.shape[1] == 2 else _race_table)(lead, distance, drift, volatility)
 
 
 def _race_exponentials(phases: Floats, distance: Any, drift: Any, volatility: Any) -> _Race:

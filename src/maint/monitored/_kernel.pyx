@@ -6,11 +6,9 @@ from ctmc._kernels.runtime.simd cimport MAX_LANES, lanes, vec
 from ctmc._kernels.runtime.work cimport tick
 from maint._core.solver cimport Group, Layout, Solver, enter, make_solver, positions
 from maint.monitored._closed_form cimport find_best_limits
-from maint.monitored._lateness cimport Lateness, Lead, Phase, Piece, decay, race, uptime
+from maint.monitored._lateness cimport Lateness, Lead, Phase, decay, other_lead, race, uptime
 from maint.monitored._limit cimport Search, Split, best_exponential, best_slack
 from maint.monitored._unit cimport Measures, Unit
-
-from maint.monitored._survival import FIXED, GAUSS
 
 
 cdef struct Policy:
@@ -18,19 +16,8 @@ cdef struct Policy:
     Split split
 
 
-cdef const double[:, ::1] gauss = GAUSS
-cdef const double[:, ::1] fixed = FIXED
 cdef Phase only_phase = Phase(rate=1, weight=1)
 cdef Lead exponential = Lead(count=1, pieces=NULL, phases=&only_phase, gauss=NULL)
-
-
-cdef inline Lead other_lead(const Group* group) noexcept nogil:
-    """A lead time that is not exponential. A random one has its table, whose rows are phases or pieces."""
-    if group.table == NULL:
-        return Lead(count=fixed.shape[0], pieces=<const Piece*>&fixed[0, 0], phases=NULL, gauss=&gauss[0, 0])
-    if group.columns == 2:
-        return Lead(count=group.rows, pieces=NULL, phases=<const Phase*>group.table, gauss=NULL)
-    return Lead(count=group.rows, pieces=<const Piece*>group.table, phases=NULL, gauss=&gauss[0, 0])
 
 
 cdef inline double log_cost_ratio(const Unit* unit, double mean_lead) noexcept nogil:

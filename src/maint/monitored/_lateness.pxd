@@ -1,5 +1,7 @@
 from libc.math cimport sqrt
 
+from maint._core.solver cimport Group
+
 
 cdef enum:
     TERMS = 17
@@ -28,6 +30,7 @@ cdef struct Lateness:
     double D, L, D_x
     double D_n, L_x, L_n, D_xx, D_xn  # only on request
 
+cdef Lead other_lead(const Group* group) noexcept nogil
 cdef Lateness race(const Lead* lead, double x, double noise, bint derivatives) noexcept nogil
 cdef double uptime(const Lead* lead, double x, double noise, const Lateness* at) noexcept nogil
 

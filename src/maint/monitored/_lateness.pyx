@@ -12,6 +12,8 @@ here it is φ(a) (1 - ε) / b, where ε = 1 - b Φ(-b) / φ(b) lies between 0 an
 
 from libc.math cimport M_PI, M_SQRT1_2, NAN, erfc, exp, expm1, fabs, sqrt
 
+from maint.monitored._survival import FIXED, GAUSS
+
 
 # T at one value of a.
 cdef struct Passage:
@@ -19,6 +21,19 @@ cdef struct Passage:
     double share  # T / (T + x)
     double b, eps
     double shortfall  # 1 - ε b²
+
+
+cdef const double[:, ::1] gauss = GAUSS
+cdef const double[:, ::1] fixed = FIXED
+
+
+cdef Lead other_lead(const Group* group) noexcept nogil:
+    """A lead time that is not exponential. A random one has its table, whose rows are phases or pieces."""
+    if group.table == NULL:
+        return Lead(count=fixed.shape[0], pieces=<const Piece*>&fixed[0, 0], phases=NULL, gauss=&gauss[0, 0])
+    if group.columns == 2:
+        return Lead(count=group.rows, pieces=NULL, phases=<const Phase*>group.table, gauss=NULL)
+    return Lead(count=group.rows, pieces=<const Piece*>group.table, phases=NULL, gauss=&gauss[0, 0])
 
 
 cdef inline Lateness no_lateness(double scale) noexcept nogil:

@@ -7,19 +7,18 @@ The signal needs a time T from p to 1, so the unit is down for τ = max(R - T, 0
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ctmc._types import Floats
 from maint._core.cases import How, Routine
-from maint._core.durations import Constant, Duration, Mixture, at_rate
+from maint._core.durations import Mixture
 from maint._core.model import Model, Picture
-from maint._core.parameters import finite, first, in_case, non_negative, positive, timed
+from maint._core.parameters import first, in_case
 from maint._core.solution import Measure, Solution
-from maint.monitored._lead import LeadTime, RandomLead
+from maint.monitored._lead import RandomLead
 from maint.monitored._lead_rate import cheapest_rate
+from maint.monitored._wearing import WearingUnit
 
 
 class MonitoredSolution(Solution):
@@ -33,7 +32,7 @@ class MonitoredSolution(Solution):
     availability = Measure("share of time that the unit is up")
 
 
-class MonitoredUnit(Model[MonitoredSolution]):
+class MonitoredUnit(WearingUnit[MonitoredSolution]):
     """A wear signal that follows Brownian motion with drift. At the action limit a repair is ordered.
 
     Any number may be an array.
@@ -75,48 +74,15 @@ class MonitoredUnit(Model[MonitoredSolution]):
         compiled="maint.monitored._kernel:differentiator", python="maint.monitored._fallback:differentiate_case"
     )
     _simulation = "maint.monitored._simulation"
-    _rivals: ClassVar[dict[str, str]] = {"lead_rate": "lead_time", "lead_time": "lead_rate"}
     _chosen = ("action_limit",)
     _no_derivative = ("start", "threshold")
     _picture = Picture(headline="cost", of_one_case="action_limit")
 
-    drift = timed(-1, finite("mean change of the signal per unit of time; negative if it falls toward its threshold"))
-    volatility = timed(-0.5, non_negative("standard deviation of the signal's change over one unit of time"))
-    lead_rate = timed(
-        -1, positive("one over the mean time from ordering a repair to its end, if it is exponential", default=None)
-    )
-    lead_time = timed(1, LeadTime("time from ordering a repair to its end: fixed, or a distribution"))
-    repair_cost = non_negative("cost of one repair")
-    downtime_cost = timed(-1, non_negative("cost per unit of time down"))
-    action_limit = finite("reading at which a repair is ordered; left out, the cheapest is found", default=None)
-    start = finite("reading just after a repair", default=0.0)
-    threshold = finite("reading at which the unit goes down", default=1.0)
-
     def _validate(self) -> None:
-        drift, lead_rate, lead_time = self.drift, self.lead_rate, self._values["lead_time"]
-        limit, start, threshold = self.action_limit, self.start, self.threshold
-        if (lead_rate is None) == (lead_time is None):
-            raise TypeError(f"give either lead_rate or lead_time{'' if lead_rate is None else ', but not both'}")
-        rising, falling = threshold > start, threshold < start
-        self._require(rising | falling, "threshold", "differ from start")
-        self._require((rising & (drift > 0)) | (falling & (drift < 0)), "drift", "lead from start toward threshold")
-        if limit is not None:
-            between = ((start <= limit) & (limit <= threshold)) | ((threshold <= limit) & (limit <= start))
-            self._require(between, "action_limit", "lie between start and threshold")
-            if lead_time is not None:
-                self._require((limit != start) | (lead_time != 0), "action_limit", "be past start if lead_time is 0")
-
-    def _require(self, holds: ArrayLike, name: str, demand: str) -> None:
-        if holds is not True and not np.all(np.broadcast_to(holds, self._shape)):
-            index = first(~np.broadcast_to(holds, self._shape))
-            case = self._case(index)
-            raise ValueError(
-                f"{name}{in_case(index)} must {demand}, "
-                f"but it is {getattr(case, name)} with start={case.start} and threshold={case.threshold}"
-            )
-
-    def _table(self) -> Floats | None:
-        return None if self.lead_rate is not None else getattr(self._values["lead_time"], "rows", None)
+        super()._validate()
+        limit, lead_time = self.action_limit, self._values["lead_time"]
+        if limit is not None and lead_time is not None:
+            self._require((limit != self.start) | (lead_time != 0), "action_limit", "be past start if lead_time is 0")
 
     def _gradient(self, prices: dict[str, Any], how: How) -> dict[str, Any]:
         if self.lead_rate is not None:
@@ -169,11 +135,6 @@ class MonitoredUnit(Model[MonitoredSolution]):
             raise ValueError("best_lead_rate() chooses an exponential lead time, but this unit has a lead_time")
         self._require_one_case("best_lead_rate()")
         return self.replace(lead_rate=cheapest_rate(self, price, within))
-
-    def _lead(self) -> Duration:
-        """The lead time of a single case."""
-        lead = self._values["lead_time"]
-        return at_rate(self.lead_rate) if lead is None else lead.time if type(lead) is RandomLead else Constant(lead)
 
     def _effort(self) -> float:
         lead = self._values["lead_time"]

@@ -25,7 +25,7 @@ def plan(unit: Any, durations: dict[str, Any]) -> Plan:
     lead = duration("lead", durations.get("lead", unit._lead()))
     limit = unit.solve().action_limit if unit.action_limit is None else unit.action_limit
     passages = [
-        partial(_passage_times, distance / unit.drift, unit.volatility / abs(unit.drift))
+        partial(passage_times, distance / unit.drift, unit.volatility / abs(unit.drift))
         for distance in (limit - unit.start, unit.threshold - limit)
     ]
 
@@ -43,7 +43,7 @@ def plan(unit: Any, durations: dict[str, Any]) -> Plan:
     return Plan({}, [lead.draw, *passages], 4, 2, measures)
 
 
-def _passage_times(mean: float, noise: float, rng: np.random.Generator, count: int) -> Floats:
+def passage_times(mean: float, noise: float, rng: np.random.Generator, count: int) -> Floats:
     """Inverse Gaussian times, by the method of Michael, Schucany and Haas (1976), in a form that subtracts nothing."""
     if mean == 0:
         return np.zeros(count)

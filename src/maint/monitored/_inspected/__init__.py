@@ -1,0 +1,1 @@
+"""The unit that is read only at inspections."""

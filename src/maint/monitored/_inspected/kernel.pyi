@@ -1,0 +1,3 @@
+from maint._core.solver import Solver
+
+solver: Solver
