@@ -25,7 +25,11 @@ _EXAMPLES = {
         "fleet.toml --scheduler tcp://127.0.0.1:8786 --output designs.parquet",
     ],
     "simulate": ["fleet.toml --horizon 1e5 --seed 1", "fleet.toml --set durations.repair=1.0"],
-    "fit": ["readings.csv", "log.csv --time Date --reading Vibration --unit Pump --dates day-first"],
+    "fit": [
+        "readings.csv",
+        "log.csv --time Date --reading Vibration --unit Pump --dates day-first",
+        "readings.csv --scenario pumps.toml --plot forecast.png",
+    ],
     "rates": ["orders.csv --units 24", "orders.csv --units 24 --from 2025-01-01 --to 2026-01-01 --by Cause"],
 }
 
@@ -95,7 +99,7 @@ def _solve(parser: Any) -> None:
         "--until", metavar="TIME", help="the measures from a fresh start up to TIME, such as 5 or 2weeks"
     )
     parser.add_argument("--steps", metavar="N", type=whole(1), help="equal steps up to --until (default: 20)")
-    add_results(parser, plot="the chances of a shortage, the cost of each action limit, or the curves of --until")
+    add_results(parser, plot="the chances of a shortage, the cost of each limit or interval, or the curves of --until")
     add_conventions(parser, "the cases")
 
 
@@ -141,7 +145,14 @@ def _fit(parser: Any) -> None:
         default=True,
         help="start a new life at each overhaul that the readings show, or count that step as wear (default: split)",
     )
-    add_results(parser, measures=False)
+    ahead = parser.add_argument_group("a forecast for each unit")
+    ahead.add_argument(
+        "--scenario", metavar="FILE", help="a monitored or inspected unit, whose drift and volatility are replaced"
+    )
+    ahead.add_argument(
+        "--set", metavar="NAME=VALUE", action="append", default=[], help="override it, as in threshold=10; repeatable"
+    )
+    add_results(parser, plot="the readings with their forecast", measures=False)
     reading = add_conventions(parser, "the readings")
     add_dates(reading)
     add_time_unit(reading, "what the estimates are per (default: the times' own unit, or day for dates)")

@@ -1,4 +1,4 @@
-"""`maint fit`: a monitored unit's drift and volatility, from readings."""
+"""`maint fit`: a monitored unit's drift and volatility from readings, and with a scenario a forecast for each unit."""
 
 import argparse
 import math
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import maint
+from maint._cli import forecast
 from maint._cli.layout import grid, listing, spell
 from maint._cli.output import Output
 from maint._designs.notes import Notes
@@ -17,8 +18,9 @@ _ESTIMATES = ("drift", "volatility")
 
 
 def fit(options: argparse.Namespace) -> None:
-    """Estimate the drift and volatility of wear from readings."""
+    """Estimate the drift and volatility of wear from readings, and when each unit needs a repair."""
     output = Output(options)
+    scenario = forecast.scenario_of(options)
     data = read_readings(
         options.readings,
         Conventions(options.encoding, options.decimal, options.dates, options.sheet, options.totals),
@@ -27,21 +29,31 @@ def fit(options: argparse.Namespace) -> None:
         unit=options.unit,
         time_unit=options.time_unit,
     )
-    wear = _fitted(data, options.split)
+    data = forecast.in_unit_of(scenario, data, bool(options.time_unit)) if scenario else data
+    wear = _fitted(data, options.split, by_unit=bool(scenario))
+    table = forecast.forecast(scenario, data, wear, options.plot) if scenario else None
     intervals = {name: dict(zip(("low", "high"), wear.interval(name), strict=True)) for name in _ESTIMATES}
     by_unit: dict[str, Any] = {
         "unit": list(wear.unit_drifts) if data.units else [],
         "drift": list(wear.unit_drifts.values()) if data.units else [],
         "drift_error": list(wear.unit_drift_errors.values()) if data.units else [],
     }
-    if output.format == "table":
+    if output.format == "table" and table:
+        lines = [*_readable(wear, data, {"unit": []}, output.width), "", *forecast.readable(table, data, output.width)]
+        output.write_lines(lines)
+    elif output.format == "table":
         output.write_lines(_readable(wear, data, by_unit, output.width))
     elif output.format == "json":
         unnamed: dict[str, Any] = {} if data.units else {"unit_drifts": {}, "unit_drift_errors": {}}
-        lines = {
+        places = {
             name: [data.sheet.lines[data.rows[at]] for at in getattr(wear, name)] for name in ("overhauls", "strays")
         }
-        output.write_json(wear.to_dict() | unnamed | lines | {"time_unit": data.time_unit, "intervals": intervals})
+        record = wear.to_dict() | unnamed | places | {"time_unit": data.time_unit, "intervals": intervals}
+        if table:
+            record["forecast"] = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+        output.write_json(record)
+    elif table:
+        output.write_columns(Notes(data.time_unit, {}).added_to(table))
     else:
         overall = {name: getattr(wear, name) for name in ("drift", "drift_error", "volatility", "volatility_error")}
         gaps = [math.nan] * len(by_unit["unit"])
@@ -51,10 +63,12 @@ def fit(options: argparse.Namespace) -> None:
         output.write_columns(Notes(data.time_unit, {}).added_to(columns))
 
 
-def _fitted(data: Readings, split: bool) -> maint.WearFit:
-    """The fit, with the warnings about single readings given by their lines."""
+def _fitted(data: Readings, split: bool, by_unit: bool) -> maint.WearFit:
+    """The fit, with warnings about single readings given by their lines. `by_unit`, drifts may well differ."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", maint.OverhaulWarning)
+        if by_unit:
+            warnings.simplefilter("ignore", maint.UnequalWearWarning)
         wear = maint.fit_wear(data.times, data.readings, data.units, split=split)
     overhauls, strays = (sorted(data.rows[at] for at in found) for found in (wear.overhauls, wear.strays))
     done = "the life is split there; --no-split counts the step as wear" if split else "counted as wear, as you asked"

@@ -4,7 +4,6 @@ A checked value is a Python number for one case (a tuple of them if it is per ch
 or None where the parameter is optional.
 """
 
-import contextlib
 import difflib
 import math
 import sys
@@ -81,6 +80,10 @@ class Parameter(ParameterBase):
             return read_only(np.array(value))
         return value.shown(self) if isinstance(value, Wrapped) else value
 
+    def _as_numeric(self, value: Any) -> Any:
+        """A given value, with numbers in place of whatever else may stand for them."""
+        return value
+
     def _allows(self, numbers: Any) -> Any:
         """For each of these doubles, whether the parameter may take it."""
         good = (numbers >= self.low) & (numbers <= self.high)
@@ -90,7 +93,7 @@ class Parameter(ParameterBase):
 
     def _check_array(self, name: str, value: Any) -> Any:
         """`check` comes here with all but plain numbers."""
-        numbers = as_numbers(name, value)
+        numbers = as_numbers(name, self._as_numeric(value))
         good = self._allows(numbers)
         if not good.all():
             index = first(~good)
@@ -170,13 +173,11 @@ class Flag(Parameter):
     def _shown(self, value: Any) -> Any:
         return read_only(value != 0) if type(value) is np.ndarray else bool(value)
 
-    def _check_array(self, name: str, value: Any) -> Any:
-        if type(value) is bool:
-            return int(value)
-        with contextlib.suppress(ValueError):  # The general check says what is wrong with a ragged list.
-            if not isinstance(value, range) and np.asarray(value).dtype == bool:
-                value = np.asanyarray(value).astype(int)
-        return super()._check_array(name, value)
+    def _as_numeric(self, value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return [self._as_numeric(item) for item in value]
+        is_array = getattr(getattr(value, "dtype", None), "kind", "") == "b"
+        return value.astype(int) if is_array else int(value) if type(value) is bool else value
 
 
 class Wrapped:

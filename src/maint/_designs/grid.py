@@ -71,7 +71,7 @@ def _read_axis(model: Model[Any], name: str, given: Any) -> Axis:
         given = sorted(given)
     elif parameter.per_channel and channel is None and isinstance(given, list | tuple):
         given = _spell_out(given, model._channels)
-    values = as_numbers(name, given)
+    values = as_numbers(name, parameter._as_numeric(given))
 
     if values.ndim == 0:
         raise TypeError(f"vary needs several values for {name}, such as a list, not {given!r}")

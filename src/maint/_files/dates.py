@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 DAY_FIRST, MONTH_FIRST, MONTH_YEAR = "day-first", "month-first", "month-year"
+SERIAL_ZERO = datetime(1899, 12, 30)  # from which spreadsheets count days
 
 _MONTHS = [  # in English, German, French, Spanish, Italian, Dutch and Portuguese
     "january januar jänner janvier enero gennaio januari janeiro",
@@ -73,7 +74,7 @@ def is_time_of_day(text: str) -> bool:
 
 def from_serial(text: str) -> str | None:
     """The date that a spreadsheet shows as a number such as 46037 once the cell has lost its format."""
-    return f"{datetime(1899, 12, 30) + timedelta(int(text)):%Y-%m-%d}" if re.fullmatch(r"[2-6]\d{4}", text) else None
+    return f"{SERIAL_ZERO + timedelta(int(text)):%Y-%m-%d}" if re.fullmatch(r"[2-6]\d{4}", text) else None
 
 
 def from_week(text: str, surely_weeks: bool) -> str:

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Readings:
     time_unit: str | None  # if it is known
     sheet: Sheet
     rows: list[int]  # of the sheet, for each reading
+    origin: datetime | None  # the date of the time 0, if the times were dates
 
 
 def read_readings(
@@ -59,7 +61,7 @@ def read_readings(
 
     numeric = {name: _bare(sheet.columns[name]) for name in headings["reading"]}
     read = sheet.number_reader([*numeric.values(), sheet.columns[headings["time"][0]]])
-    times, time_unit = read_times(sheet, headings["time"], read, time_unit)
+    times, time_unit, origin = read_times(sheet, headings["time"], read, time_unit)
 
     def number_or_gap(cell: str) -> float:
         value = math.nan if cell.lower() in MISSING else read(cell)
@@ -81,7 +83,7 @@ def read_readings(
     present = _present(sheet, headings["reading"], values)
     units = [units[position] for position in present] if units else []
     all_times, rows = np.tile(times, len(values))[present], (present % len(times)).tolist()
-    data = Readings(all_times, values.ravel()[present], units or None, headings, time_unit, sheet, rows)
+    data = Readings(all_times, values.ravel()[present], units or None, headings, time_unit, sheet, rows, origin)
     _refuse_clashes(data)
     if lone := [name for name, count in Counter(units).items() if count == 1]:
         more = f" (as have {len(lone) - 1:,} more)" if len(lone) > 1 else ""

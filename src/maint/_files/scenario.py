@@ -218,7 +218,7 @@ def _agree(one: Any, other: Any) -> bool:
 
 
 def _candidates(kind: type[Model[Any]], target: Target, slot: Slot, value: Any) -> Any:
-    spanned = values.candidates(slot, value)
+    spanned = values.candidates(slot, kind._parameters[target.name]._as_numeric(value))
     return values.reciprocal(slot.name, spanned) if target.inverse else spanned
 
 
@@ -230,7 +230,7 @@ def _parameter(kind: type[Model[Any]], target: Target, slot: Slot, value: Any) -
         raise ValueError(f"{name} is a range, and ranges belong under [vary]")
     if isinstance(value, dict) and "distribution" in map(key, value):
         raise ValueError(f"{name} is a distribution; give its mean here, and put the distribution under [durations]")
-    value = values.numbers(slot, value)
+    value = values.numbers(slot, parameter._as_numeric(value))
     if target.inverse:
         value, name = values.reciprocal(name, value), f"one over {name}"
     if target.channel is not None and isinstance(value, list):

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from maint._core.time_units import SECONDS
-from maint._files.dates import DateReader, from_serial, from_week, is_date, is_time_of_day, unpacked
+from maint._files.dates import SERIAL_ZERO, DateReader, from_serial, from_week, is_date, is_time_of_day, unpacked
 from maint._files.figures import Clock, Slot
 from maint._files.numbers import NumberReader
 from maint._files.sheet import Sheet
@@ -26,11 +26,11 @@ _POINTED_FORMS = [rf"\d\d?\.{_MONTH}\.?", rf"{_YEAR}\.(?:0?[1-9]|1[0-2])"]
 
 def read_times(
     sheet: Sheet, headings: Sequence[str], read: NumberReader, time_unit: str | None
-) -> tuple[list[float], str | None]:
-    """The time of each row and its unit, if that is known. Dates count from the earliest, by default in days."""
+) -> tuple[list[float], str | None, datetime | None]:
+    """Each row's time, their unit if that is known, and for dates the one from which they count, by default in days."""
     if moments := read_dates(sheet, headings):
         earliest, step = min(moments), timedelta(seconds=SECONDS[time_unit or "day"])
-        return [(moment - earliest) / step for moment in moments], time_unit or "day"
+        return [(moment - earliest) / step for moment in moments], time_unit or "day", earliest
     (heading,) = headings
     cells, clock = sheet.columns[heading], Clock(time_unit)
     slot, unit = Slot("the time", 1, clock, "table"), _unit_of(sheet, heading)
@@ -51,8 +51,9 @@ def read_times(
             type(cell)(f"{cell} {own}") if own and cell[-1:].isdigit() else cell
             for cell, own in zip(cells, sheet.columns[beside], strict=True)
         ]
+    origin = None
     if not unit and "date" in key(heading).split("_") and all(_SERIAL.fullmatch(cell) for cell in cells):
-        unit = Unit("day", 1)
+        unit, origin = Unit("day", 1), SERIAL_ZERO
 
     def finite(cell: str) -> float:
         if math.isinf(value := slot.read(cell, read, unit)):
@@ -66,7 +67,7 @@ def read_times(
             f"{cause}, but the column {heading!r} of {sheet.name} holds plain numbers; "
             "put their unit in its heading, as in 'Time (h)'"
         )
-    return times, clock.unit
+    return times, clock.unit, origin
 
 
 def in_a_year(sheet: Sheet, heading: str) -> int | None:

@@ -9,10 +9,11 @@ The error of the drift over its estimated standard error follows Student's t, an
 χ², both with n - 1 degrees of freedom. So the intervals are exact at any n.
 """
 
+import copy
 import math
 import warnings
 from collections.abc import Hashable, Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, date, datetime, time, timedelta
 from numbers import Real
 from typing import Any
@@ -22,7 +23,9 @@ from numpy.typing import ArrayLike
 
 from ctmc._types import Floats, Integers
 from maint._core.parameters import as_numbers, unknown
+from maint._core.table import Table
 from maint._core.time_units import SECONDS, time_unit_named
+from maint.monitored._forecast import History, forecast, with_dates
 from maint.monitored._overhauls import find_overhauls
 
 _SIGNIFICANCE = 0.01
@@ -72,6 +75,7 @@ class WearFit:
     time_unit: str | None = None
     overhauls: tuple[int, ...] = ()
     strays: tuple[int, ...] = ()
+    _history: Any = field(default=None, compare=False)
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval that has its stated level however few the readings are.
@@ -106,9 +110,44 @@ class WearFit:
         low, high = (self.volatility * math.sqrt(count / chdtri(count - 1, share)) for share in (tail, 1 - tail))
         return low, high
 
+    def forecast(self, model: Any) -> Table:
+        """For each unit its own drift and action limit, and when it will reach that limit.
+
+        The units' drifts are taken to scatter normally about the fleet's, so a unit with few readings is taken to be
+        much like the others.
+
+        Parameters
+        ----------
+        model : MonitoredUnit or InspectedUnit
+            A single case, in the fit's unit of time. It gives the threshold, the lead time and the costs, and the
+            readings replace its drift and volatility. If it has an action limit, that holds for every unit.
+
+        Returns
+        -------
+        Table
+            A row for each unit. `time` and `reading` are its last. `drift` and `drift_error` are the mean and the
+            standard deviation of what its drift may be. `earliest`, `likely` and `latest` are the times by which it
+            reaches its `action_limit` with a chance of 5%, 50% and 95%: dates, if the times were dates. If the model
+            leaves its `inspection_interval` out, a last column has the one that is best for a typical unit.
+
+        Examples
+        --------
+        >>> import maint
+        >>> fit = fit_wear([0, 10, 30, 0, 20, 25], [0.0, 0.13, 0.29, 0.02, 0.19, 0.28], units="aaabbb")
+        >>> unit = maint.MonitoredUnit(drift=0.01, volatility=0, lead_rate=0.5, repair_cost=100, downtime_cost=2000)
+        >>> fit.forecast(unit)["likely"].round()
+        array([84., 80.])
+        """
+        return with_dates(forecast(self._readings(), model), self._history)
+
+    def _readings(self) -> Any:
+        if self._history is None:
+            raise ValueError("this fit does not hold its readings; make it again with fit_wear")
+        return self._history
+
     def to_dict(self) -> dict[str, Any]:
         """Each field's name and value."""
-        return asdict(self)
+        return {each.name: copy.copy(getattr(self, each.name)) for each in fields(self) if each.name != "_history"}
 
     def __repr__(self) -> str:
         per = f", per {self.time_unit}" if self.time_unit else ""
@@ -172,17 +211,21 @@ def fit_wear(
     >>> round(fit.drift, 4), round(fit.volatility, 4)
     (0.01, 0.0116)
     """
-    times, time_unit = _elapsed(times, time_unit)
+    given, (times, time_unit) = times, _elapsed(times, time_unit)
     clock, signal = _column("times", times), _column("readings", readings)
     if len(signal) != len(clock):
         raise ValueError(f"there are {len(clock)} times but {len(signal)} readings")
-    labels, owners = _number_units(units, len(clock))
+    labels, readers = _number_units(units, len(clock))
     with np.errstate(all="ignore"):
-        gaps, changes, owners, ends = _increments(clock, signal, owners)
+        gaps, changes, owners, ends = _increments(clock, signal, readers)
         overhauls, strays = find_overhauls(gaps, changes, owners)
         kept = ~overhauls if split else slice(None)
         fit = _estimate(gaps[kept], changes[kept], owners[kept], labels)
-    fit = replace(fit, time_unit=time_unit, overhauls=(*ends[overhauls].tolist(),), strays=(*ends[strays].tolist(),))
+    order, origin = np.lexsort((clock, readers)), _first_date(given) if time_unit else None
+    wear = gaps[kept], changes[kept], owners[kept]
+    history = History(labels, readers[order], clock[order], signal[order], *wear, origin, time_unit)
+    found = {"overhauls": (*ends[overhauls].tolist(),), "strays": (*ends[strays].tolist(),)}
+    fit = replace(fit, time_unit=time_unit, _history=history, **found)
     if not np.isfinite([fit.drift, fit.drift_error, fit.volatility, *fit.unit_drifts.values()]).all():
         raise ValueError("the times and readings differ by too many orders of magnitude to fit in double precision")
     if fit.overhauls and not split:
@@ -247,6 +290,13 @@ def _seconds(times: Any) -> Any:
             return times.astype("m8[M]").astype(float) * SECONDS["month"]
         times = times.astype("M8[D]")
     return (times - times[0]) / np.timedelta64(1, "s")
+
+
+def _first_date(times: Any) -> datetime | None:
+    """The date from which `_seconds` counts, or None for durations."""
+    first = np.asarray(times)[0]
+    moment = _moment(first.astype("datetime64[us]").item() if isinstance(first, np.datetime64) else first)
+    return moment if isinstance(moment, datetime) else None
 
 
 def _moment(item: Any) -> Any:

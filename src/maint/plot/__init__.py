@@ -18,7 +18,7 @@ from maint._designs.goals import Bound, Prices, Require
 from maint._designs.grid import Axis, Vary, read_axes, values_of
 from maint._designs.optimize import InfeasibleError, find_optimum
 from maint._designs.study import Study
-from maint.monitored import MonitoredUnit
+from maint.monitored import InspectedUnit, MonitoredUnit
 from maint.plot import _drawing
 from maint.plot._costs import draw_costs, mark_design
 from maint.plot._distribution import draw_distribution
@@ -26,12 +26,13 @@ from maint.plot._drawing import Canvas
 from maint.plot._levels import draw_levels
 from maint.plot._profile import profile
 from maint.plot._shortage import chances_of_counts, draw_shortage
+from maint.plot._wear import forecast, inspections
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["action_limit", "cost", "distribution", "measure", "save", "shortage", "transient"]
+__all__ = ["action_limit", "cost", "distribution", "forecast", "inspections", "measure", "save", "shortage", "transient"]
 
 
 def distribution(
@@ -285,18 +286,18 @@ def transient(
 
 
 def action_limit(
-    unit: MonitoredUnit,
+    unit: MonitoredUnit | InspectedUnit,
     *,
     ax: "Axes | None" = None,
     labels: Mapping[str, str] | None = None,
     time_unit: str | None = None,
 ) -> "Figure":
-    """Draw the cost of a monitored unit against its action limit, with the best limit marked, and its own.
+    """Draw the cost of a wearing unit against its action limit, with the best limit marked, and its own.
 
     Parameters
     ----------
-    unit : MonitoredUnit
-        A single case.
+    unit : MonitoredUnit or InspectedUnit
+        A single case. An inspected unit keeps its interval, or else the one that its `solve` finds.
     ax, labels, time_unit
         As for `distribution`.
 
@@ -304,9 +305,11 @@ def action_limit(
     -------
     matplotlib.figure.Figure
     """
-    if not isinstance(_one_case(unit), MonitoredUnit):
-        raise TypeError(f"only a MonitoredUnit has an action limit, not a {type(unit).__name__}")
+    if not isinstance(_one_case(unit), MonitoredUnit | InspectedUnit):
+        raise TypeError(f"only a MonitoredUnit or an InspectedUnit has an action limit, not a {type(unit).__name__}")
     need("matplotlib")
+    if isinstance(unit, InspectedUnit):
+        unit = unit.replace(inspection_interval=unit.solve().inspection_interval)
     best = unit.replace(action_limit=None).solve()
     own = None if unit.action_limit is None else unit.solve()
     marked = [best] if own is None else [best, own]

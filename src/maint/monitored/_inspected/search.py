@@ -15,7 +15,7 @@ import numpy as np
 
 from ctmc._types import Floats, Integers
 from maint._core.cases import How, solve_cases
-from maint.monitored._inspected.dips import TIE, lowest
+from maint.monitored._dips import TIE, lowest
 from maint.monitored._survival import JUMP, LEFT
 
 _TOGETHER = 256  # cases
@@ -138,6 +138,8 @@ class _Search:
         most = np.fmin(np.fmin(1.5 * share / deviation, spare / self.each("inspection_cost")[case]), 1e7)
         most = 1 if not (deviation > 0 and most > -1) else most + 2
         counts = np.union1d(np.arange(1, min(most, _TEETH) + 1), np.geomspace(1, most, _TEETH).round())[:, None]
+        if self.values["action_limit"] is None:  # Inspections that are far apart beside the noise do no better than one.
+            counts = counts[(counts[:, 0] == 1) | (counts[:, 0] * deviation > 1 / 30)]
         grid = share / (counts - [0, 0.25, 0.5, 0.75])
         if self.values["action_limit"] is not None:  # A tooth may be cheap only just after the limit is reached.
             grid = np.hstack([grid, (share + deviation * np.array([1.5, 3, 6])) / counts])
