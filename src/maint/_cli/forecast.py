@@ -70,12 +70,21 @@ def forecast(scenario: ScenarioFile, data: Readings, wear: maint.WearFit, pictur
     if (down := np.count_nonzero((table["reading"] - threshold) * model.drift >= 0)) > len(table["unit"]) / 2:
         message = f"{down} of the {len(table['unit'])} last readings are past the threshold of {threshold:g}"
         warnings.warn(f"{message}; is that of {scenario.name} on the scale of the readings?", stacklevel=1)
+    _warn_of_spacing(wear, table.get("inspection_interval", [model.to_dict().get("inspection_interval")])[0])
     if picture:
         labels = {"reading": data.headings["reading"][0]} if len(data.headings["reading"]) == 1 else {}
         maint.plot.save(maint.plot.forecast(wear, model, labels=labels), picture)
     order = np.lexsort((table["earliest"], ~is_due(table)))
     table["unit"] = table["unit"] if data.units else np.array([""])
     return maint.Table({name: column[order] for name, column in table.items()})
+
+
+def _warn_of_spacing(wear: maint.WearFit, interval: float | None) -> None:
+    """A limit is low enough to last until the next reading, so it is wrong for readings that come at another pace."""
+    spacing = float(np.median(wear._history.gaps))
+    if interval is not None and not 1 / 1.5 < spacing / interval < 1.5:
+        message = f"the limits are for a reading every {spell(interval, 3)}, but these lie about {spell(spacing, 3)} apart"
+        warnings.warn(f"{message}; if that goes on, pass --set inspection_interval={spell(spacing, 3)}", stacklevel=1)
 
 
 def is_due(table: maint.Table) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from ctmc._types import Floats, Integers
 
 TIE = 2e-11  # Values that differ by less than this share may differ only by the solver's error.
+_PLATEAU = 1e-3  # A narrower run of ties is only the bottom of a smooth dip.
 
 
 def lowest(
@@ -28,10 +29,11 @@ def lowest(
         owners, xs, values = _merged((owners, xs, values), (rows, places, function(rows, places)))
         if polished:
             best = _best(owners, values)
-            return xs[best], values[best]
-        rows, places = _midpoints(owners, xs, values, tolerance)
-        if not len(rows):
-            (rows, places), polished = _vertices(owners, xs, values), True
+            return _centred(owners, xs, values, best), values[best]
+        with np.errstate(all="ignore"):
+            rows, places = _midpoints(owners, xs, values, tolerance)
+            if not len(rows):
+                (rows, places), polished = _vertices(owners, xs, values), True
 
 
 def _merged(*points: tuple[Integers, Floats, Floats]) -> tuple[Integers, Floats, Floats]:
@@ -54,12 +56,26 @@ def _best(owners: Integers, values: Floats) -> Integers:
     return order[np.flatnonzero(np.diff(owners, prepend=-1))]
 
 
+def _runs(owners: Integers, values: Floats) -> Integers:
+    """Where each run of ties begins, and last the number of points."""
+    is_new = (np.diff(owners) != 0) | ~(abs(np.diff(values)) <= TIE * values[1:])
+    return np.flatnonzero(np.concatenate([[True], is_new, [True]]))
+
+
+def _centred(owners: Integers, xs: Floats, values: Floats, best: Integers) -> Floats:
+    """The best places, or the middle of the plateau where one lies on a plateau."""
+    edges = _runs(owners, values)
+    after = np.searchsorted(edges, best, side="right")
+    low, high = xs[edges[after - 1]], xs[edges[after] - 1]
+    return np.where(high - low > _PLATEAU, (low + high) / 2, xs[best])
+
+
 def _midpoints(owners: Integers, xs: Floats, values: Floats, tolerance: float) -> tuple[Integers, Floats]:
     """The middles of the gaps beside the dips that are still open. A dip is a run of ties with no lower neighbour."""
     # Entry i is about the gap before the point i. At the ends of a row that has no width and no rise.
     inside = np.diff(owners, prepend=-1, append=-1) == 0
     widths, rises = (np.where(inside, np.diff(column, prepend=0, append=0), 0) for column in (xs, values))
-    edges = np.flatnonzero(~inside | (abs(rises) > TIE * np.append(values, 0)))
+    edges = _runs(owners, values)
     before, after = edges[:-1], edges[1:]
     left, right = -rises[before], rises[after]
     depth, best = values[before], np.minimum.reduceat(values, np.flatnonzero(~inside[:-1]))[owners[before]]
