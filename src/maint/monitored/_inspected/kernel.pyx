@@ -16,24 +16,23 @@ work grow with the number of inspections.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport (
-    INFINITY, M_PI, M_SQRT1_2, NAN, ceil, cos, erfc, exp, expm1, fabs, floor, hypot, isnan, round, sinh, sqrt,
-)
-from libc.string cimport memset
+from libc.math cimport INFINITY, M_PI, NAN, ceil, cos, exp, expm1, fabs, floor, hypot, isnan, round, sin, sqrt
+from libc.string cimport memcpy, memset
 
 from ctmc._kernels.runtime.elementary cimport take_exp
-from ctmc._kernels.runtime.simd cimport lanes, set_where_less, vec
+from ctmc._kernels.runtime.simd cimport MAX_LANES, broadcast, lane_sum, lanes, set_where_less, vec
 from ctmc._kernels.runtime.work cimport Work, take, tick
 from maint._core.solver cimport Group, Layout, Solver, enter, make_solver, positions
-from maint.monitored._lateness cimport Lateness, Lead, Phase, other_lead, race, uptime
+from maint.monitored._lateness cimport Lateness, Lead, Phase, decay, other_lead, race, uptime
 
-from maint.monitored._inspected.rule import LOBATTO
+from maint.monitored._inspected.tables import DIRECT, EXCESS, GAUSS, LOBATTO, MIRRORED
 
 
 cdef enum:
     NODES = 32
-    STEADY = 9  # From this mean step on, a reading falls with a chance below 1e-18.
+    STEADY = 7  # From this mean step on, a reading falls with a chance of about 1e-12 or less.
     FAR = 38  # standard deviations, beyond which a normal density is no double
+    MOST_STRETCHES = 16
 
 cdef struct Unit:
     double drift, volatility, lead_rate, lead_time, repair_cost, downtime_cost, action_limit, start, threshold
@@ -48,40 +47,104 @@ cdef struct Walk:
     double lead_noise  # the `noise` of _lateness.pyx
     Lead lead
 
-# Means over a cycle.
-cdef struct Totals:
-    double wearing  # the time until the unit is down or its repair is ordered
-    double uptime
-    double failures  # the chance that it goes down before the order
-    double unnoticed  # the time from then to the next inspection
-    double late
-    double waiting  # the time down after the order, in mean lead times
-    double passed  # inspections that find it up; complete only if the first is unlikely to
-
+# The totals, which are means over a cycle.
 cdef enum:
-    TOTALS = 7
+    WEARING  # the time until the unit is down or its repair is ordered
+    UPTIME
+    FAILURES  # the chance that it goes down before the order
+    UNNOTICED  # the time from then to the next inspection
+    LATE
+    WAITING  # the time down after the order, in mean lead times
+    PASSED  # inspections that find it up, if it `is_short_lived`
+    TOTALS
+
+cdef struct Masses
+
+# A range of readings to integrate over. Its places count from an origin of its own, so that they keep their digits.
+cdef struct Stretch:
+    const Walk* walk
+    const Masses* masses  # u, if the readings can fall
+    bint orders  # whether the density is h, and not u
+    double count  # of the inspection whose mean reading is the origin, if the readings only rise
+    double origin, to_limit, to_threshold
 
 
-cdef const double[:, ::1] lobatto = LOBATTO
+cdef double FLIP = -1e-5
+cdef double[NODES] nodes = LOBATTO[0], weights = LOBATTO[1], even_error = LOBATTO[2], odd_error = LOBATTO[3]
 cdef Phase only_phase = Phase(rate=1, weight=1)
 cdef Lead exponential = Lead(count=1, pieces=NULL, phases=&only_phase, gauss=NULL)
 
+include "normal.pxi"
 include "steps.pxi"
-include "panels.pxi"
+include "free.pxi"
 include "wandering.pxi"
 include "steady.pxi"
+include "panels.pxi"
 
 
-cdef void add_certain_cycle(Totals* totals, const Walk* walk, double rounding) noexcept nogil:
-    """Without noise. A reading within `rounding` of the limit is at the limit, and a repair that ties is in time."""
-    cdef double count = max(ceil((walk.limit - rounding) / walk.step), 1), reading = count * walk.step
-    if reading <= walk.threshold + rounding:
-        add_order(totals, walk, 1, reading, walk.threshold + rounding - reading)
-        totals.passed = count
+cdef int add_stretches(Panels* panels, Stretch* stretches, const Walk* walk, bint orders, double low,
+                       double high) except -1 nogil:
+    """Cover the places from `low` to `high` above the limit. Peaks that stand apart each get a stretch of their own."""
+    cdef double m = walk.step, count = max(round((walk.limit + low) / m), 1), deviation, to_limit, below, above
+    cdef bint apart = m > 16 * sqrt(count)
+    cdef double[MOST_CUTS] cuts
+    cdef Stretch* stretch = stretches
+    while low < high and stretch < stretches + MOST_STRETCHES:
+        deviation, to_limit = sqrt(count), walk.limit - count * m
+        stretch[0] = Stretch(
+            walk=walk, masses=NULL, orders=orders, count=count, origin=count * m,
+            to_limit=to_limit, to_threshold=to_limit + walk.slack,
+        )
+        below, above = to_limit + low, to_limit + high
+        if apart:
+            below = max(below, -FAR * deviation, -m / 2 if count > 1 else -INFINITY)
+            above = min(above, FAR * deviation, m / 2)
+        cuts[0], cuts[1], cuts[2] = -8 * deviation, 0, 8 * deviation
+        cuts[3] = to_limit + m + 8 if orders else stretch.to_threshold - m - 8
+        cuts[4] = to_limit + m - 8 if orders else stretch.to_threshold - m + 8
+        add_panels(panels, stretch, below, above, cuts, 5)
+        if not apart or to_limit + high <= m / 2:
+            break
+        stretch, count = stretch + 1, count + 1
+    return 0
+
+
+cdef int add_random_cycle(Work* work, double* totals, const Walk* walk) except -1 nogil:
+    cdef Masses u
+    cdef Panels panels
+    cdef Stretch[MOST_STRETCHES] failures, orders
+    cdef double[MOST_CUTS] cuts
+    cdef double highest = min(walk.slack, walk.step + FAR)
+    cdef Masses* masses = &u if walk.step < STEADY else NULL
+    cdef Job job = Job(panel=NULL, walk=walk, masses=masses, totals=totals)
+    dispatch(&job)
+    panels.work, panels.count, panels.each = work, 0, <Panel*>take(work, MOST_PANELS, sizeof(Panel))
+    if masses != NULL:
+        orders[0] = Stretch(
+            walk=walk, masses=masses, orders=True, count=0, origin=walk.limit, to_limit=0, to_threshold=walk.slack
+        )
+        cuts[0] = walk.step + 8
+        add_panels(&panels, orders, 0, highest, cuts, 1)
     else:
-        totals.wearing = totals.uptime = walk.threshold / walk.step
-        totals.failures = totals.late = totals.waiting = 1
-        totals.unnoticed, totals.passed = count - totals.wearing, count - 1
+        add_stretches(&panels, failures, walk, False, walk.slack - walk.step - FAR, 0)
+        add_stretches(&panels, orders, walk, True, 0, highest)
+    return add_integrals(totals, &panels)
+
+
+cdef void add_certain_cycle(double* totals, const Walk* walk, double rounding) noexcept nogil:
+    """Without noise. A reading within `rounding` of the limit is at the limit, and a repair that ties is in time."""
+    cdef double count = max(ceil((walk.limit - rounding) / walk.step), 1)
+    cdef double distance = walk.threshold + rounding - count * walk.step
+    cdef Lateness at
+    if distance < 0:
+        totals[WEARING] = totals[UPTIME] = walk.threshold / walk.step
+        totals[FAILURES] = totals[LATE] = totals[WAITING] = 1
+        totals[UNNOTICED], totals[PASSED] = count - totals[WEARING], count - 1
+        return
+    totals[WEARING] = totals[UPTIME] = totals[PASSED] = count
+    if walk.mean_lead:
+        at = race_from(walk, distance)
+        totals[LATE], totals[WAITING], totals[UPTIME] = at.L, at.D, count + at.H * walk.mean_lead
 
 
 cdef int solve_case(void* data) except -1 nogil:
@@ -99,27 +162,25 @@ cdef int solve_case(void* data) except -1 nogil:
     walk.slack = fabs(unit.threshold - unit.action_limit) / scale
     walk.mean_lead, walk.lead_noise = mean_lead / interval, noise / sqrt(mean_lead)
     walk.lead = exponential if isnan(unit.lead_time) else other_lead(group)
-    cdef Totals totals
-    memset(&totals, 0, sizeof(Totals))
+    cdef double[TOTALS] totals
+    memset(totals, 0, sizeof(totals))
     if not (1e-100 < walk.step < 1e100 and 1e-100 < walk.threshold < 1e14 * walk.step and walk.limit < INFINITY):
         out.cost = NAN  # So it is, too, if the limit or the interval is left for search.py to find.
         return 0
     if certain:
-        add_certain_cycle(&totals, &walk, 4 * DBL_EPSILON * (fabs(unit.start) + fabs(unit.threshold)) / scale)
-    elif walk.step < STEADY:
-        add_wandering_cycle(group.work, &totals, &walk)
+        add_certain_cycle(totals, &walk, 4 * DBL_EPSILON * (fabs(unit.start) + fabs(unit.threshold)) / scale)
     else:
-        add_steady_cycle(group.work, &totals, &walk)
+        add_random_cycle(group.work, totals, &walk)
 
-    cdef double unnoticed = totals.unnoticed * interval if unit.hidden_failures else 0
-    out.inspections = totals.wearing + totals.unnoticed
+    cdef double unnoticed = totals[UNNOTICED] * interval if unit.hidden_failures else 0
+    out.inspections = totals[WEARING] + totals[UNNOTICED]
     if not unit.hidden_failures:
-        out.inspections = totals.passed if is_short_lived(&walk) else out.inspections - totals.failures
+        out.inspections = totals[PASSED] if is_short_lived(&walk) else out.inspections - totals[FAILURES]
     out.action_limit, out.inspection_interval = unit.action_limit, interval
-    out.cycle_time = totals.wearing * interval + unnoticed + mean_lead
-    out.downtime = unnoticed + totals.waiting * mean_lead
-    out.late_probability = min(totals.late, 1)
-    out.availability = min(totals.uptime * interval / out.cycle_time, 1)
+    out.cycle_time = totals[WEARING] * interval + unnoticed + mean_lead
+    out.downtime = unnoticed + totals[WAITING] * mean_lead
+    out.late_probability = min(totals[LATE], 1)
+    out.availability = min(totals[UPTIME] * interval / out.cycle_time, 1)
     out.cost = (
         unit.repair_cost + unit.downtime_cost * out.downtime + unit.inspection_cost * out.inspections
         + unit.failure_cost * out.late_probability

@@ -1,22 +1,8 @@
-# Part of kernel.pyx: the integrals of the totals, on panels that are halved until each total is right by relative error.
+# Part of kernel.pyx: the integrals, on panels that are halved until each total is right by relative error.
 
 cdef enum:
     MOST_PANELS = 4096
     MOST_CUTS = 32
-
-cdef struct Stretch
-
-# Writes the density u or h at NODES places.
-ctypedef int (*Density)(const Stretch* stretch, const double* places, double* densities) except -1 nogil
-
-# A range of readings. Its places are measured from an origin of its own, so that they keep their digits.
-cdef struct Stretch:
-    const Walk* walk
-    Density density
-    const void* readings  # what the density needs beside these fields
-    bint orders  # whether it is h
-    double count  # of the inspection whose mean reading is the origin, if it is one
-    double origin, to_limit, to_threshold
 
 cdef struct Panel:
     const Stretch* stretch
@@ -29,35 +15,68 @@ cdef struct Panels:
     int count
 
 
-cdef int integrate_panel(Work* work, Panel* panel) except -1 nogil:
+# The vector work: one panel, or else the start and any masses.
+cdef struct Job:
+    Panel* panel
+    const Walk* walk
+    Masses* masses  # OUT, or NULL
+    double* totals
+
+
+cdef inline void apply_rule(Panel* panel, vec* kind) noexcept nogil:
     cdef const Stretch* stretch = panel.stretch
-    cdef const Walk* walk = stretch.walk
     cdef double[NODES] places, densities
-    cdef double[TOTALS] values, odd, even
-    cdef double distance, width = panel.high - panel.low
-    cdef int node, i
-    for node in range(NODES):
-        places[node], densities[node] = min(panel.low + width * lobatto[0, node], panel.high), 0
-    stretch.density(stretch, places, densities)
-    for i in range(TOTALS):
-        panel.sums[i] = odd[i] = even[i] = 0
-    for node in range(NODES):
-        memset(values, 0, sizeof(Totals))
-        distance = max(stretch.to_threshold - places[node], 0)
+    cdef vec[TOTALS] adds, sums, odd, even
+    cdef vec place, distance, short, reading, density, value
+    cdef double width = panel.high - panel.low
+    cdef int i, total
+    for i in range(NODES):
+        places[i], densities[i] = min(panel.low + width * nodes[i], panel.high), 0
+    if stretch.masses != NULL:
+        find_wandering_orders(stretch.walk, stretch.masses, places, densities, kind)
+    else:
+        find_steady_density(stretch, places, densities, kind)
+    for total in range(TOTALS):
+        broadcast(&sums[total], 0)
+        odd[total] = even[total] = sums[total]
+    for i in range(NODES // lanes(kind)):
+        place, density = (<vec*>places)[i], (<vec*>densities)[i]
+        distance = stretch.to_threshold - place
+        reading = stretch.origin + place
+        short = (stretch.to_threshold - stretch.walk.step) - place
         if stretch.orders:
-            add_order(<Totals*>values, walk, width * densities[node], stretch.origin + places[node], distance)
-        elif densities[node]:
-            add_failure(
-                <Totals*>values, walk, width * densities[node], distance,
-                (stretch.to_threshold - walk.step) - places[node],
-            )
-        for i in range(TOTALS):
-            panel.sums[i] += lobatto[1, node] * values[i]
-            even[i] += lobatto[2, node] * values[i]
-            odd[i] += lobatto[3, node] * values[i]
-    for i in range(TOTALS):
-        panel.errors[i] = fabs(even[i]) + fabs(odd[i])
-    return tick(work, 5e3 + 1e4 * walk.lead.count)
+            follow_order(stretch.walk, &reading, &distance, &density, &adds[0])
+        else:
+            follow_reading(stretch.walk, &distance, &short, &adds[0])
+        for total in range(TOTALS):
+            value = adds[total] * density
+            sums[total] += value * (<const vec*>weights)[i]
+            even[total] += value * (<const vec*>even_error)[i]
+            odd[total] += value * (<const vec*>odd_error)[i]
+    for total in range(TOTALS):
+        panel.sums[total] = width * lane_sum(&sums[total])
+        panel.errors[total] = width * (fabs(lane_sum(&even[total])) + fabs(lane_sum(&odd[total])))
+
+
+cdef int vector_kernel(void* data, vec* kind) except -1 nogil:
+    cdef Job* job = <Job*>data
+    if job.panel != NULL:
+        apply_rule(job.panel, kind)
+        return 0
+    add_start(job.totals, job.walk, kind)
+    if job.masses != NULL:
+        find_masses(job.walk, job.masses, kind)
+        add_readings(job.totals, job.walk, job.masses.places, job.masses.weights, job.masses.count, kind)
+    return 0
+
+
+include "dispatch.pxi"
+
+
+cdef int integrate_panel(Work* work, Panel* panel) except -1 nogil:
+    cdef Job job = Job(panel=panel, walk=NULL, masses=NULL, totals=NULL)
+    dispatch(&job)
+    return tick(work, 2e3 if panel.stretch.walk.lead.phases != NULL else 1e4 * panel.stretch.walk.lead.count)
 
 
 cdef int add_panels(Panels* panels, const Stretch* stretch, double low, double high, double* cuts,
@@ -70,7 +89,7 @@ cdef int add_panels(Panels* panels, const Stretch* stretch, double low, double h
     cdef const Walk* walk = stretch.walk
     cdef const Lead* lead = &walk.lead
     cdef double quick = lead.pieces[0].right if lead.phases == NULL else 1 / lead.phases[lead.count - 1].rate
-    cdef double edge, wear = max(walk.step * walk.mean_lead * quick + sqrt(walk.mean_lead * quick), 1e-7 / (1 + walk.step))
+    cdef double edge, time = walk.mean_lead * quick, wear = max(walk.step * time + sqrt(time), 1e-7 / (1 + walk.step))
     cdef Panel* panel
     cdef int i
     while stretch.orders and walk.mean_lead and count < MOST_CUTS and stretch.to_threshold - 30 * wear > low:
@@ -88,40 +107,38 @@ cdef int add_panels(Panels* panels, const Stretch* stretch, double low, double h
     return 0
 
 
-cdef inline int open_panels(Panels* panels, Work* work) except -1 nogil:
-    panels.work, panels.count, panels.each = work, 0, <Panel*>take(work, MOST_PANELS, sizeof(Panel))
-    return 0
-
-
 cdef inline bint is_rough(const Panel* panel, const double* sums) noexcept nogil:
+    """The estimate of the error is about right at a step, and far too large where the lead time is smooth."""
+    cdef double tolerance = 1e-10 if panel.stretch.walk.lead.phases == NULL else 2e-9
     cdef int i
     for i in range(TOTALS):
-        if panel.errors[i] > 1e-10 * sums[i] + 1e-280:
+        if panel.errors[i] > tolerance * sums[i] + 1e-280:
             return panel.low < (panel.low + panel.high) / 2 < panel.high
     return False
 
 
-cdef int add_integrals(Totals* totals, Panels* panels) except -1 nogil:
+cdef int add_integrals(double* totals, Panels* panels) except -1 nogil:
     """Halve the rough panels until there are none, and add all to the totals."""
-    cdef Totals whole
+    cdef double[TOTALS] whole
     cdef Panel* panel
     cdef int i, number, count = -1
     while count < panels.count:
-        whole, count = totals[0], panels.count
+        count = panels.count
+        memcpy(whole, totals, sizeof(whole))
         for number in range(count):
             for i in range(TOTALS):
-                (<double*>&whole)[i] += panels.each[number].sums[i]
+                whole[i] += panels.each[number].sums[i]
         for number in range(count):
             panel = &panels.each[number]
-            if not is_rough(panel, <double*>&whole):
+            if not is_rough(panel, whole):
                 continue
             if panels.count == MOST_PANELS:
-                totals.wearing = NAN
+                totals[WEARING] = NAN
                 return 0
             panels.each[panels.count] = panel[0]
             panel.high = panels.each[panels.count].low = (panel.low + panel.high) / 2
             integrate_panel(panels.work, panel)
             integrate_panel(panels.work, &panels.each[panels.count])
             panels.count += 1
-    totals[0] = whole
+    memcpy(totals, whole, sizeof(whole))
     return 0
