@@ -87,7 +87,11 @@ def test_the_best_limit_and_interval(interleaved):
 
     def simplex():
         options = {"xatol": 1e-5, "fatol": 1e-10}
-        return optimize.minimize(lambda at: nystrom(0.05, *at, *grid)[0], [0.5, 10], method="Nelder-Mead", options=options).fun
+        return optimize.minimize(
+            lambda at: nystrom(0.05, *at, *grid)[0], [0.5, 10], method="Nelder-Mead", options=options
+        ).fun
 
-    answers = interleaved("inspected, best policy", {"ours, global": lambda: unit.solve(workers=1).cost, "Nelder-Mead, local": simplex})
+    answers = interleaved(
+        "inspected, best policy", {"ours, global": lambda: unit.solve(workers=1).cost, "Nelder-Mead, local": simplex}
+    )
     np.testing.assert_allclose(*answers.values(), rtol=1e-8)

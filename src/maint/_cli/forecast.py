@@ -51,7 +51,9 @@ def in_unit_of(scenario: ScenarioFile, data: Readings, is_named: bool) -> Readin
             above, below = factor(Unit(ours, 1), theirs)
         return replace(data, times=data.times * above / below, time_unit=theirs)
     if ours and not is_named:
-        message = f"{scenario.name}: its times and costs are taken to be in {plural(ours)} and per {ours}, as the fit is"
+        message = (
+            f"{scenario.name}: its times and costs are taken to be in {plural(ours)} and per {ours}, as the fit is"
+        )
         warnings.warn(f'{message}; confirm it with time_unit = "{ours}" at its top, or name their own', stacklevel=1)
     elif theirs:
         message = f"{data.sheet.name}: its times are taken to be in {plural(theirs)}, as those of {scenario.name} are"
@@ -83,7 +85,9 @@ def _warn_of_spacing(wear: maint.WearFit, interval: float | None) -> None:
     """A limit is low enough to last until the next reading, so it is wrong for readings that come at another pace."""
     spacing = float(np.median(wear._history.gaps))
     if interval is not None and not 1 / 1.5 < spacing / interval < 1.5:
-        message = f"the limits are for a reading every {spell(interval, 3)}, but these lie about {spell(spacing, 3)} apart"
+        message = (
+            f"the limits are for a reading every {spell(interval, 3)}, but these lie about {spell(spacing, 3)} apart"
+        )
         warnings.warn(f"{message}; if that goes on, pass --set inspection_interval={spell(spacing, 3)}", stacklevel=1)
 
 

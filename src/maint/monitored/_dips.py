@@ -1,6 +1,7 @@
 """The least value of many functions of one variable at once, each of which may have many dips, steps and plateaus."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -41,9 +42,14 @@ def _merged(*points: tuple[Integers, Floats, Floats]) -> tuple[Integers, Floats,
     owners, xs, values = map(np.concatenate, zip(*points, strict=True))
     order = np.lexsort((xs, owners))
     distinct = np.ones(len(order), dtype=bool)
-    distinct[1:] = (np.diff(owners[order]) != 0) | (np.diff(xs[order]) > _rounding(xs[order][1:]))
+    distinct[1:] = _steps(owners[order]).astype(bool) | (_steps(xs[order]) > _rounding(xs[order][1:]))
     kept = order[distinct]
     return owners[kept], xs[kept], values[kept]
+
+
+def _steps(column: Any) -> Any:
+    """As `np.diff`, which takes ten times as long on a short array."""
+    return column[1:] - column[:-1]
 
 
 def _rounding(places: Floats) -> Floats:
@@ -58,7 +64,7 @@ def _best(owners: Integers, values: Floats) -> Integers:
 
 def _runs(owners: Integers, values: Floats) -> Integers:
     """Where each run of ties begins, and last the number of points."""
-    is_new = (np.diff(owners) != 0) | ~(abs(np.diff(values)) <= TIE * values[1:])
+    is_new = (_steps(owners) != 0) | ~(abs(_steps(values)) <= TIE * values[1:])
     return np.flatnonzero(np.concatenate([[True], is_new, [True]]))
 
 
@@ -73,14 +79,18 @@ def _centred(owners: Integers, xs: Floats, values: Floats, best: Integers) -> Fl
 def _midpoints(owners: Integers, xs: Floats, values: Floats, tolerance: float) -> tuple[Integers, Floats]:
     """The middles of the gaps beside the dips that are still open. A dip is a run of ties with no lower neighbour."""
     # Entry i is about the gap before the point i. At the ends of a row that has no width and no rise.
-    inside = np.diff(owners, prepend=-1, append=-1) == 0
-    widths, rises = (np.where(inside, np.diff(column, prepend=0, append=0), 0) for column in (xs, values))
+    inside = np.zeros(len(xs) + 1, dtype=bool)
+    widths, rises = np.zeros((2, len(xs) + 1))
+    inside[1:-1], widths[1:-1], rises[1:-1] = _steps(owners) == 0, _steps(xs), _steps(values)
+    widths[~inside] = rises[~inside] = 0
     edges = _runs(owners, values)
     before, after = edges[:-1], edges[1:]
     left, right = -rises[before], rises[after]
     depth, best = values[before], np.minimum.reduceat(values, np.flatnonzero(~inside[:-1]))[owners[before]]
     # A convex dip goes no lower than the line through either neighbour. One at the end of its row may go anywhere.
-    hope = np.maximum(left * np.maximum(widths[after] / widths[before], 1), right * np.maximum(widths[before] / widths[after], 1))
+    hope = np.maximum(
+        left * np.maximum(widths[after] / widths[before], 1), right * np.maximum(widths[before] / widths[after], 1)
+    )
     is_open = (left >= 0) & (right >= 0) & ~(depth - 2 * hope > best) & (np.maximum(left, right) > tolerance * best)
     # No lower step hides in a gap that is far narrower than the plateau beside it.
     narrowest = np.tile(np.maximum((xs[after - 1] - xs[before]) / 4, 4 * _rounding(xs[before]))[is_open], 2)

@@ -159,7 +159,11 @@ def passage_points(distances: Floats, drifts: Floats, errors: Floats, volatility
     with np.errstate(all="ignore"):
         # The unit of length is the distance, and that of time is about what the passage takes.
         unit = 1 / ((abs(drifts) + errors) / distances + (volatility / distances) ** 2)
-        mean, doubt, noise = drifts * unit / distances, (errors * unit / distances) ** 2, unit * (volatility / distances) ** 2
+        mean, doubt, noise = (
+            drifts * unit / distances,
+            (errors * unit / distances) ** 2,
+            unit * (volatility / distances) ** 2,
+        )
 
         def chance(t: Floats) -> Floats:
             deviation = np.sqrt(t * (noise + doubt * t))

@@ -32,7 +32,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["action_limit", "cost", "distribution", "forecast", "inspections", "measure", "save", "shortage", "transient"]
+__all__ = [
+    "action_limit",
+    "cost",
+    "distribution",
+    "forecast",
+    "inspections",
+    "measure",
+    "save",
+    "shortage",
+    "transient",
+]
 
 
 def distribution(

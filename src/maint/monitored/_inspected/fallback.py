@@ -18,7 +18,9 @@ _NODES, _WEIGHTS = np.add(leggauss(16), [[1], [0]]) / 2
 _FAR = 38  # standard deviations
 _MOST_PANELS = 4000
 # A sum from n on is the integral from n - ½, plus these multiples of the first, third and fifth differences there.
-_GREGORY = np.dot([1 / 24, -17 / 5760, 367 / 967680], [[0, 0, -1, 1, 0, 0], [0, -1, 3, -3, 1, 0], [-1, 5, -10, 10, -5, 1]])
+_GREGORY = np.dot(
+    [1 / 24, -17 / 5760, 367 / 967680], [[0, 0, -1, 1, 0, 0], [0, -1, 3, -3, 1, 0], [-1, 5, -10, 10, -5, 1]]
+)
 
 # A range to integrate over: its first cuts, and a function from places to [total, place]. The totals are the time until
 # the unit is down or its repair is ordered, the uptime, the time down unnoticed, the time down after the order, the
@@ -56,7 +58,9 @@ class _Walk(NamedTuple):
             wear, scatter = self.step * self.mean_lead, self.volatility * np.sqrt(self.mean_lead)
             down, late, up, _ = np.transpose([race(self.lead, each, wear, scatter) for each in distance.clip(0)])
         wearing = reading / self.step
-        return np.array([wearing, wearing + up * self.mean_lead, nothing, down * self.mean_lead, late, nothing, nothing])
+        return np.array(
+            [wearing, wearing + up * self.mean_lead, nothing, down * self.mean_lead, late, nothing, nothing]
+        )
 
     def move(self, source: Any, target: Any, barrier: float, time: Any = 1) -> Floats:
         """The density of a move over some time that does not touch the barrier."""
@@ -114,7 +118,8 @@ class _Walk(NamedTuple):
     def steady_pieces(self, counts: Floats, weight: float) -> Iterator[Piece]:
         """Over u and over h. Places count from the mean reading of the middle one of these inspections."""
         m, n, middle = self.step, counts[:, None], counts[len(counts) // 2]
-        limit, means = self.limit - middle * m, (n - middle) * m
+        passed, past = divmod(self.limit, m)  # All groups then share one rounding.
+        limit, means = past + (passed - middle) * m, (n - middle) * m
         threshold = limit + self.slack
 
         def readings(at: Floats) -> Floats:

@@ -46,6 +46,7 @@ cdef struct Walk:
     double mean_lead
     double lead_noise  # the `noise` of _lateness.pyx
     Lead lead
+    bint is_fixed  # and not so long beside the life that one less the time down would lose the time up
 
 # The totals, which are means over a cycle.
 cdef enum:
@@ -86,11 +87,12 @@ cdef int add_stretches(Panels* panels, Stretch* stretches, const Walk* walk, bin
                        double high) except -1 nogil:
     """Cover the places from `low` to `high` above the limit. Peaks that stand apart each get a stretch of their own."""
     cdef double m = walk.step, count = max(round((walk.limit + low) / m), 1), deviation, to_limit, below, above
+    cdef double nearest = round(walk.limit / m)
     cdef bint apart = m > 16 * sqrt(count)
     cdef double[MOST_CUTS] cuts
     cdef Stretch* stretch = stretches
     while low < high and stretch < stretches + MOST_STRETCHES:
-        deviation, to_limit = sqrt(count), walk.limit - count * m
+        deviation, to_limit = sqrt(count), (walk.limit - nearest * m) + (nearest - count) * m  # All share one rounding.
         stretch[0] = Stretch(
             walk=walk, masses=NULL, orders=orders, count=count, origin=count * m,
             to_limit=to_limit, to_threshold=to_limit + walk.slack,
@@ -123,7 +125,7 @@ cdef int add_random_cycle(Work* work, double* totals, const Walk* walk) except -
         orders[0] = Stretch(
             walk=walk, masses=masses, orders=True, count=0, origin=walk.limit, to_limit=0, to_threshold=walk.slack
         )
-        cuts[0] = walk.step + 8
+        cuts[0] = walk.step + 8 if highest > 2 * smooth_width(walk) else smooth_width(walk)
         add_panels(&panels, orders, 0, highest, cuts, 1)
     else:
         add_stretches(&panels, failures, walk, False, walk.slack - walk.step - FAR, 0)
@@ -162,6 +164,7 @@ cdef int solve_case(void* data) except -1 nogil:
     walk.slack = fabs(unit.threshold - unit.action_limit) / scale
     walk.mean_lead, walk.lead_noise = mean_lead / interval, noise / sqrt(mean_lead)
     walk.lead = exponential if isnan(unit.lead_time) else other_lead(group)
+    walk.is_fixed = group.table == NULL and unit.lead_time / interval * walk.step < 1e3 * walk.threshold
     cdef double[TOTALS] totals
     memset(totals, 0, sizeof(totals))
     if not (1e-100 < walk.step < 1e100 and 1e-100 < walk.threshold < 1e14 * walk.step and walk.limit < INFINITY):

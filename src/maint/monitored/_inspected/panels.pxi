@@ -27,7 +27,7 @@ cdef inline void apply_rule(Panel* panel, vec* kind) noexcept nogil:
     cdef const Stretch* stretch = panel.stretch
     cdef double[NODES] places, densities
     cdef vec[TOTALS] adds, sums, odd, even
-    cdef vec place, distance, short, reading, density, value
+    cdef vec place, distance, short, density, value
     cdef double width = panel.high - panel.low
     cdef int i, total
     for i in range(NODES):
@@ -41,12 +41,11 @@ cdef inline void apply_rule(Panel* panel, vec* kind) noexcept nogil:
         odd[total] = even[total] = sums[total]
     for i in range(NODES // lanes(kind)):
         place, density = (<vec*>places)[i], (<vec*>densities)[i]
-        distance = stretch.to_threshold - place
-        reading = stretch.origin + place
-        short = (stretch.to_threshold - stretch.walk.step) - place
         if stretch.orders:
-            follow_order(stretch.walk, &reading, &distance, &density, &adds[0])
+            follow_order(stretch, &place, &density, &adds[0])
         else:
+            distance = stretch.to_threshold - place
+            short = (stretch.to_threshold - stretch.walk.step) - place
             follow_reading(stretch.walk, &distance, &short, &adds[0])
         for total in range(TOTALS):
             value = adds[total] * density
@@ -107,10 +106,28 @@ cdef int add_panels(Panels* panels, const Stretch* stretch, double low, double h
     return 0
 
 
+cdef double smooth_width(const Walk* walk) noexcept nogil:
+    """A width on which h and the lateness are surely smooth, where the readings can fall; 0 if none is known.
+
+    The estimate of the error is far too large there. The rule has 12 digits on exp(-c x) over [-1, 1] up to c = 70,
+    and on a normal density over ten deviations.
+    """
+    cdef double steepest = max(walk.step, walk.slack) + 4, wear = walk.step * walk.mean_lead
+    if walk.mean_lead == 0:
+        return 70 / steepest
+    if walk.lead.phases != NULL:
+        return 70 / (steepest + decay(walk.lead.phases[walk.lead.count - 1].rate, walk.lead_noise) / (2 * wear))
+    return min(70 / steepest, 10 / sqrt(1 + 1 / walk.mean_lead)) if walk.is_fixed else 0
+
+
 cdef inline bint is_rough(const Panel* panel, const double* sums) noexcept nogil:
-    """The estimate of the error is about right at a step, and far too large where the lead time is smooth."""
-    cdef double tolerance = 1e-10 if panel.stretch.walk.lead.phases == NULL else 2e-9
+    cdef const Walk* walk = panel.stretch.walk
+    cdef double tolerance = 1e-10
     cdef int i
+    if panel.stretch.masses != NULL and panel.high - panel.low <= smooth_width(walk):
+        return False
+    if walk.mean_lead and walk.lead.phases == NULL and not walk.is_fixed:
+        tolerance += min(1e-14 / walk.lead_noise, 1e-6)  # With so little noise, the rounding of a distance shows.
     for i in range(TOTALS):
         if panel.errors[i] > tolerance * sums[i] + 1e-280:
             return panel.low < (panel.low + panel.high) / 2 < panel.high

@@ -74,7 +74,9 @@ class _Search:
     def cost(self, cases: Integers, shares: Floats, intervals: Floats) -> Floats:
         policy = {"action_limit": self.readings(cases, shares), "inspection_interval": intervals * self.life[cases]}
         model = self.kind._of((_picked(self.values, cases) | policy).values())
-        return solve_cases(model, model._bound_solver(self.how.backend), {"cost": model._measures["cost"]}, self.how, {})[0][0]
+        return solve_cases(
+            model, model._bound_solver(self.how.backend), {"cost": model._measures["cost"]}, self.how, {}
+        )[0][0]
 
     def slacks(self) -> Floats:
         """[case, point]: times before the mean failure around which the chance of a late repair changes most."""
@@ -88,7 +90,9 @@ class _Search:
         even = np.tile(np.linspace(0, 1, 7), (len(cases), 1))
         grid = np.hstack([even, 1 - intervals[:, None] - self.slacks()[cases]])
         rows, points = np.nonzero((grid >= 0) & (grid <= 1))
-        shares, costs = lowest(lambda row, at: self.cost(cases[row], at, intervals[row]), rows, grid[rows, points], tolerance)
+        shares, costs = lowest(
+            lambda row, at: self.cost(cases[row], at, intervals[row]), rows, grid[rows, points], tolerance
+        )
         # With little noise, all limits between the mean readings of two inspections are as good. Take the middle.
         count = np.maximum(np.ceil(shares / intervals * (1 - 1e-15)), 1)
         middles = ((count - 1) * intervals + np.minimum(count * intervals, 1)) / 2
@@ -115,7 +119,9 @@ class _Search:
 
         # A unit that is never inspected is down for ever, or else runs until it fails.
         per_failure = self.each("repair_cost") + self.each("failure_cost") + self.each("downtime_cost") * self.mean_lead
-        never = np.where(self.each("hidden_failures"), self.each("downtime_cost"), per_failure / (self.life + self.mean_lead))
+        never = np.where(
+            self.each("hidden_failures"), self.each("downtime_cost"), per_failure / (self.life + self.mean_lead)
+        )
         intervals = np.where(at_shortest <= costs * (1 + TIE), 0, np.exp(places))
         return np.where(never <= costs * (1 + TIE), np.inf, intervals)
 
@@ -138,7 +144,9 @@ class _Search:
         most = np.fmin(np.fmin(1.5 * share / deviation, spare / self.each("inspection_cost")[case]), 1e7)
         most = 1 if not (deviation > 0 and most > -1) else most + 2
         counts = np.union1d(np.arange(1, min(most, _TEETH) + 1), np.geomspace(1, most, _TEETH).round())[:, None]
-        if self.values["action_limit"] is None:  # Inspections that are far apart beside the noise do no better than one.
+        if (
+            self.values["action_limit"] is None
+        ):  # Inspections that are far apart beside the noise do no better than one.
             counts = counts[(counts[:, 0] == 1) | (counts[:, 0] * deviation > 1 / 30)]
         grid = share / (counts - [0, 0.25, 0.5, 0.75])
         if self.values["action_limit"] is not None:  # A tooth may be cheap only just after the limit is reached.

@@ -6,31 +6,37 @@ cdef inline bint is_short_lived(const Walk* walk) noexcept nogil:
     return walk.threshold < walk.step + 0.2
 
 
-cdef inline void follow_reading(const Walk* walk, const vec* distance, const vec* short, vec* adds) noexcept nogil:
-    """adds[TOTALS] for the interval after a reading at a `distance` from the threshold, which is `short` plus m.
+cdef inline void find_passage(double m, const vec* distance, const vec* short, vec* within, vec* beyond,
+                              vec* overrun) noexcept nogil:
+    """P(T ≤ 1), P(T > 1) and E[max(1 - T, 0)] for the time T over a `distance`, which is `short` plus the drift m.
 
-    With T the time to the threshold, b = distance + m, and M and ε the two results of `find_tail`,
+    With b = distance + m, and M and ε the two results of `find_tail`,
 
         P(T ≤ 1) = φ(short) (M(short) + M(b)),    E[max(1 - T, 0)] = φ(short) (ε(short) - ε(b)) / m.
 
     Where a difference would cancel, it is taken from the derivatives M' = -ε and ε' = b ε - M.
     """
-    cdef vec density = short[0], b = distance[0] + walk.step, mills, excess, far_mills, far_excess, shortfall
+    cdef vec density = short[0], b = distance[0] + m, mills, excess, far_mills, far_excess, shortfall
     take_density(&density)
     find_tail(short, &mills, &excess)
     find_tail(&b, &far_mills, &far_excess)
-    adds[FAILURES] = density * (mills + far_mills)
-    adds[PASSED] = 1 - adds[FAILURES]
-    adds[UNNOTICED] = density * (excess - far_excess)
+    within[0] = density * (mills + far_mills)
+    beyond[0] = 1 - within[0]
+    overrun[0] = density * (excess - far_excess)
     shortfall = density * excess + short[0]
-    set_where_less(&adds[FAILURES], short[0], FLIP, 1 - density * (mills - far_mills))
-    set_where_less(&adds[PASSED], short[0], FLIP, density * (mills - far_mills))
-    set_where_less(&adds[UNNOTICED], short[0], FLIP, adds[UNNOTICED] - short[0])
+    set_where_less(beyond, short[0], FLIP, density * (mills - far_mills))
+    set_where_less(within, short[0], FLIP, 1 - beyond[0])
+    set_where_less(overrun, short[0], FLIP, overrun[0] - short[0])
     set_where_less(&shortfall, short[0], FLIP, density * excess)
-    set_where_less(&adds[PASSED], distance[0], 1e-5, distance[0] * (shortfall + density * far_excess))
-    adds[UNNOTICED] = adds[UNNOTICED] * (1 / walk.step)
-    if walk.step < 1e-5:
-        adds[UNNOTICED] = density * ((mills - short[0] * excess) + (far_mills - b * far_excess))
+    set_where_less(beyond, distance[0], 1e-5, distance[0] * (shortfall + density * far_excess))
+    overrun[0] = overrun[0] * (1 / m)
+    if m < 1e-5:
+        overrun[0] = density * ((mills - short[0] * excess) + (far_mills - b * far_excess))
+
+
+cdef inline void follow_reading(const Walk* walk, const vec* distance, const vec* short, vec* adds) noexcept nogil:
+    """adds[TOTALS] for the interval after a reading at a `distance` from the threshold, which is `short` plus m."""
+    find_passage(walk.step, distance, short, &adds[FAILURES], &adds[PASSED], &adds[UNNOTICED])
     if not is_short_lived(walk):
         broadcast(&adds[PASSED], 0)
     adds[WEARING] = adds[FAILURES] * (walk.threshold / walk.step)
@@ -71,30 +77,36 @@ cdef Lateness race_from(const Walk* walk, double distance) noexcept nogil:
     return at
 
 
-cdef inline void follow_order(const Walk* walk, const vec* reading, const vec* distance, const vec* density,
-                              vec* adds) noexcept nogil:
-    """adds[TOTALS] for an order at a `reading` that is a `distance` from the threshold, unless its density is 0."""
-    cdef vec late, in_time
+cdef inline void follow_order(const Stretch* stretch, const vec* place, const vec* density, vec* adds) noexcept nogil:
+    """adds[TOTALS] for a repair that is ordered at a place, unless the density there is 0."""
+    cdef const Walk* walk = stretch.walk
+    cdef vec distance = stretch.to_threshold - place[0], short, late, in_time
+    cdef double root = sqrt(walk.mean_lead)
     cdef Lateness at
     cdef Phase phase
     cdef int lane
     memset(adds, 0, TOTALS * sizeof(vec))
     if walk.mean_lead and walk.lead.phases != NULL:
         for phase in walk.lead.phases[:walk.lead.count]:
-            late = distance[0] * (decay(phase.rate, walk.lead_noise) / (walk.step * walk.mean_lead))
+            late = distance * (decay(phase.rate, walk.lead_noise) / (walk.step * walk.mean_lead))
             in_time = late
             take_decay(&late)
             take_rise(&in_time)
             adds[LATE] += late * phase.weight
             adds[WAITING] += late * (phase.weight / phase.rate)
             adds[UPTIME] += in_time * (phase.weight / phase.rate)
+    elif walk.mean_lead and walk.is_fixed:
+        distance = distance * (1 / root)
+        short = ((stretch.to_threshold - walk.step * walk.mean_lead) - place[0]) * (1 / root)
+        find_passage(walk.step * root, &distance, &short, &adds[LATE], &in_time, &adds[WAITING])
+        adds[UPTIME] = 1 - adds[WAITING]
     elif walk.mean_lead:
-        for lane in range(lanes(reading)):
+        for lane in range(lanes(place)):
             if (<const double*>density)[lane]:
-                at = race_from(walk, (<const double*>distance)[lane])
+                at = race_from(walk, (<double*>&distance)[lane])
                 (<double*>&adds[LATE])[lane], (<double*>&adds[WAITING])[lane] = at.L, at.D
                 (<double*>&adds[UPTIME])[lane] = at.H
-    adds[WEARING] = reading[0] * (1 / walk.step)
+    adds[WEARING] = (stretch.origin + place[0]) * (1 / walk.step)
     adds[UPTIME] = adds[WEARING] + adds[UPTIME] * walk.mean_lead
 
 
@@ -103,11 +115,14 @@ cdef inline void add_move(const Walk* walk, double weight, double source, double
     """Add the weight times the density of a move from the source to each place that does not touch the barrier."""
     cdef vec miss, touch
     cdef double height = weight / sqrt(2 * M_PI * time), mean = source + time * walk.step, pace = 1 / time
+    cdef double risk = 2 * (barrier - source) * pace
     cdef int i
     for i in range(count // lanes(kind)):
         miss = (<const vec*>places)[i] - mean
         miss = miss * miss * (pace / 2)
-        touch = (barrier - (<const vec*>places)[i]) * (2 * (barrier - source) * pace)
         take_decay(&miss)
-        take_decay(&touch)
-        (<vec*>densities)[i] += height * miss * (1 - touch)
+        if (barrier - places[(i + 1) * lanes(kind) - 1]) * risk < 30:  # The last place of a vec is its highest.
+            touch = (barrier - (<const vec*>places)[i]) * risk
+            take_decay(&touch)
+            miss = miss * (1 - touch)
+        (<vec*>densities)[i] += height * miss
