@@ -81,9 +81,9 @@ def forecast(
     labels: Mapping[str, str] | None = None,
     time_unit: str | None = None,
 ) -> "Figure":
-    """Draw each unit's readings, and at its action limit the range of times in which it will get there.
+    """Draw each unit's readings, and the range of times in which it will reach its action limit.
 
-    The ten units that may get there first have a colour and a name. The others are grey.
+    The ten units that may get there first have a colour, and their ranges a row and a name each.
 
     Parameters
     ----------
@@ -121,25 +121,32 @@ def forecast(
     def across(times: Any) -> Any:
         return zero + scale * np.minimum(times, first + 100 * (edge - first))
 
-    starts = np.append(0, history.last() + 1)
-    for rank, row in enumerate(np.argsort(table["earliest"], kind="stable")):
+    # The limits lie close together, so each named unit's range has a row of its own, beyond all that is drawn.
+    levels = np.concatenate([history.readings, table["action_limit"], [model.threshold]])
+    rung = np.sign(model.drift) * np.ptp(levels) / 28
+    starts, outermost = np.append(0, history.last() + 1), levels.max() if rung > 0 else levels.min()
+    is_due = table["latest"] == table["time"]
+    for rank, row in enumerate(np.lexsort((table["earliest"], ~is_due))):
         is_named, own = rank < MOST_NAMED, slice(starts[row], starts[row + 1])
         style = {"color": f"C{rank}", "zorder": 3} if is_named else {"color": "0.8", "zorder": 2}
-        # A space keeps a name that starts with an underscore in the legend.
-        name = " " + str(table["unit"][row])[:30].replace("$", r"\$") if is_named and len(starts) > 2 else ""
-        canvas.ax.plot(across(history.times[own]), history.readings[own], ".-", linewidth=1, label=name, **style)
+        canvas.ax.plot(across(history.times[own]), history.readings[own], ".-", linewidth=1, **style)
         now, *points = across([table[column][row] for column in ("time", "earliest", "likely", "latest")])
         reading, limit = table["reading"][row], table["action_limit"][row]
-        if points[2] > now:
-            canvas.ax.plot([now, points[1]], [reading, limit], ":", linewidth=1, **style)
-            canvas.ax.plot(points, [limit] * 3, "-|", linewidth=2, **style)
-            canvas.ax.plot(points[1], limit, "o", markersize=4, **style)
-        else:
-            canvas.ax.plot(now, reading, "X", markersize=8, **style)
+        canvas.ax.plot([now, points[1]], [reading, reading if is_due[row] else limit], ":", linewidth=1, **style)
+        if not is_named:
+            canvas.ax.plot(points, [limit] * 3, "-", **style)
+            continue
+        height = outermost + rung * (1 + rank)
+        canvas.ax.plot(points[1], reading if is_due[row] else limit, "o", markersize=4, **style)
+        canvas.ax.plot(points, [height] * 3, "X" if is_due[row] else "-|", linewidth=2, **style)
+        name = str(table["unit"][row])[:24] if len(starts) > 2 else ""
+        place = {"xytext": (-6, 0), "textcoords": "offset points", "ha": "right", "va": "center", "parse_math": False}
+        canvas.ax.annotate(name, (min(points[0], across(edge)), height), fontsize=8, **place, **style)
     canvas.ax.axhline(model.threshold, color="crimson", linestyle="--", label=canvas.entry(canvas.word("threshold")))
-    canvas.ax.plot([], [], "k-o", markersize=4, label="At its limit: 5% to 95%")
-    if (table["latest"] == table["time"]).any():
-        canvas.ax.plot([], [], "kX", label="Already at its limit")
+    canvas.ax.plot([], [], "ko", markersize=4, label="Action limit")
+    canvas.ax.plot([], [], "k-|", linewidth=2, label="When: 5%, 50%, 95%")
+    if is_due.any():
+        canvas.ax.plot([], [], "kX", label="Now")
     canvas.ax.set_xlim(across(first), across(edge))
     canvas.ax.spines[["top", "right"]].set_visible(False)
     canvas.enlarge(7.5, 5.5)
