@@ -45,7 +45,8 @@ def entry_point(model: type[Model[Any]]) -> EntryPoint:
     Parameters
     ----------
     model : type
-        `OnDemandFleet`, `DedicatedFleet`, `SparesNetwork` or `MonitoredUnit`.
+        `OnDemandFleet`, `DedicatedFleet`, `SparesNetwork`, `MonitoredUnit` or `InspectedUnit`. For the last, a limit
+        or an interval that is left out is bad input.
 
     Returns
     -------

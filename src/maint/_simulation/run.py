@@ -35,7 +35,7 @@ def simulate(
     Parameters
     ----------
     model : Model
-        A single case of one of the four models in the table below.
+        A single case of one of the models in the table below.
     horizon : float
         The time over which the run is measured.
     seed : int or numpy.random.Generator, optional
@@ -61,6 +61,7 @@ def simulate(
     | DedicatedFleet | failure (one, or a list by channel), repair  |
     | SparesNetwork  | failure, replacement, repair, spare_failure  |
     | MonitoredUnit  | lead                                         |
+    | InspectedUnit  | lead                                         |
 
     Examples
     --------

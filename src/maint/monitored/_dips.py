@@ -26,6 +26,8 @@ def lowest(
     """
     owners, xs, values = known or (rows[:0], places[:0], places[:0])
     polished = False
+    if not (len(rows) or len(owners)):
+        return xs, values
     while True:
         owners, xs, values = _merged((owners, xs, values), (rows, places, function(rows, places)))
         if polished:

@@ -9,6 +9,10 @@ the weights w = 1 / (ρ + 1 / T), μ is estimated by Σ w x / Σ w. Restricted m
 over ρ, where n counts the changes between readings, and S is their squared scatter about each unit's own slope. A
 unit's drift then has a normal posterior. Its mean lies the share B = 1 / (1 + ρ T) of the way from x to μ, and its
 variance is σ² (ρ B + B² / Σ w), whose last term is the doubt about μ.
+
+A small fleet says little about ρ, and its estimate is often 0. So the error of a drift is averaged over all ρ, each
+weighted by its restricted likelihood and a half-Cauchy prior on √(ρ T) for a typical T. Student's t allows for the
+doubt about σ.
 """
 
 import math
@@ -25,6 +29,7 @@ from maint.monitored._dips import lowest
 from maint.monitored._wearing import WearingUnit
 
 _POINTS = {"earliest": 0.05, "likely": 0.5, "latest": 0.95}
+_NODES, _WEIGHTS = np.add(np.polynomial.legendre.leggauss(40), [[1], [0]]) / 2
 
 
 class History(NamedTuple):
@@ -60,10 +65,9 @@ class History(NamedTuple):
 
 class Fleet(NamedTuple):
     drift: float
-    spread: float  # the standard deviation of the units' drifts
     volatility: float
     drifts: Floats  # each unit's posterior mean
-    errors: Floats  # and standard deviation
+    errors: Floats  # and how far its drift may be from that, as a root mean square
 
 
 def fit_fleet(history: History) -> Fleet:
@@ -84,30 +88,39 @@ def fit_fleet(history: History) -> Fleet:
         return weights, mean, (within + weights @ (slopes[watched] - mean) ** 2) / (count - 1)
 
     def misfit(ratio: float) -> float:
+        """The restricted likelihood to the power -2 / (n - 1)."""
         weights, _, variance = given(ratio)
         return float(variance * np.exp((np.log(weights.sum()) - np.log(weights).sum()) / (count - 1)))
 
-    def ratios(places: Floats) -> Floats:
-        return np.expm1(places) / spans.max()
+    def posterior(ratio: float) -> Floats:
+        """The means and the variances of the units' drifts."""
+        (weights, mean, variance), shares = given(ratio), 1 / (1 + ratio * spans)
+        return np.array([slopes + shares * (mean - slopes), variance * shares * (ratio + shares / weights.sum())])
 
-    ratio = 0.0
+    def ratios(places: Any) -> Any:
+        """A place is -ln B for a typical unit."""
+        return np.expm1(places) / np.median(spans[watched])
+
+    def misfits(_: Any, places: Floats) -> Floats:
+        return np.array([*map(misfit, ratios(places))])
+
+    best, places, chances = 0.0, np.zeros(1), np.ones(1)
     if len(watched) > 1:
-        grid = np.append(0, np.geomspace(0.01, 100, 30))
-        best, _ = lowest(lambda _, at: np.array([*map(misfit, ratios(at))]), np.zeros(len(grid), int), grid, 1e-10)
-        ratio = ratios(best).item()
-    weights, mean, variance = given(ratio)
-    shares, pace = 1 / (1 + ratio * spans), size / time
-    return Fleet(
-        drift=float(mean * pace),
-        spread=math.sqrt(ratio * variance) * pace,
-        volatility=math.sqrt(variance) * size / math.sqrt(time),
-        drifts=(slopes + shares * (mean - slopes)) * pace,
-        errors=np.sqrt(variance * shares * (ratio + shares / weights.sum())) * pace,
-    )
+        grid, reach = np.append(0, np.geomspace(0.01, 100, 30)), 20 / math.sqrt(len(watched))
+        best, least = (found.item() for found in lowest(misfits, np.zeros(len(grid), int), grid, 1e-10))
+        low = max(best - reach, 0)
+        places = low + (best + reach - low) * _NODES**2  # Squaring takes the prior's pole at 0 away.
+        chances = _WEIGHTS * _NODES / np.sqrt(np.expm1(places)) * (least / misfits(None, places)) ** ((count - 1) / 2)
+    drifts, (_, mean, variance), pace = posterior(ratios(best))[0], given(ratios(best)), size / time
+    squares = [variances + (means - drifts) ** 2 for means, variances in map(posterior, ratios(places))]
+    errors = np.sqrt(chances @ squares / chances.sum())
+    return Fleet(float(mean * pace), math.sqrt(variance) * size / math.sqrt(time), drifts * pace, errors * pace)
 
 
 def forecast(history: History, model: Any) -> Table:
     """The table of `WearFit.forecast`, with all times as numbers."""
+    from scipy.special import ndtri, stdtrit
+
     if not isinstance(model, WearingUnit):
         raise TypeError(f"forecast() takes a MonitoredUnit or an InspectedUnit, not a {type(model).__name__}")
     model._require_one_case("forecast()")
@@ -128,7 +141,9 @@ def forecast(history: History, model: Any) -> Table:
         limits = np.full(len(last), model.action_limit)
 
     times, readings = history.times[last], history.readings[last]
-    left = passage_points((limits - readings) * toward, fleet.drifts * toward, fleet.errors, fleet.volatility)
+    widening = stdtrit(len(history.gaps) - 1, _POINTS["latest"]) / ndtri(_POINTS["latest"])
+    distances, drifts = (limits - readings) * toward, fleet.drifts * toward
+    left = passage_points(distances, drifts, widening * fleet.errors, widening * fleet.volatility)
     are_alike = len({*map(type, history.labels)}) == 1 and isinstance(history.labels[0], str | int | float)
     return Table(
         unit=np.array(history.labels) if are_alike else np.fromiter(history.labels, object),
