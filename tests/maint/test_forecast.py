@@ -233,7 +233,7 @@ def test_the_picture_has_each_units_readings_and_range():
     (ax,) = maint.plot.forecast(fit, UNIT, ax=figure.subplots(), labels={"reading": "play (mm)"}).axes
     table, drawn = fit.forecast(UNIT), [line.get_xydata().T.tolist() for line in ax.lines]
     for unit, name in enumerate(table["unit"]):
-        assert [TIMES[LABELS == unit].tolist(), READINGS[LABELS == unit].tolist()] in drawn
+        assert [TIMES[unit == LABELS].tolist(), READINGS[unit == LABELS].tolist()] in drawn
         (row,) = [text.xy[1] for text in ax.texts if text.get_text() == name]
         assert [[table[point][unit] for point in POINTS], [row] * 3] in drawn
     assert ax.get_ylabel() == "Play (mm)"

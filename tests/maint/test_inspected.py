@@ -182,6 +182,22 @@ def test_frequent_inspections_act_as_a_monitor_with_a_higher_limit(either):
     assert_measures(found, expected, 5e-9)
 
 
+@pytest.mark.parametrize(("volatility", "interval"), [(2.0, 2.5e5), (1e3, 100), (0.55, 7900)])
+def test_the_few_inspections_of_a_unit_that_is_all_noise_are_counted(volatility, interval, either):
+    """With the limit at the threshold, a unit that reports its failure passes each inspection that it lives to."""
+    unit = UNIT.replace(volatility=volatility, inspection_interval=interval, action_limit=1, hidden_failures=False)
+    with mpmath.workdps(30):
+        m, z = mpmath.mpf(0.01) * mpmath.sqrt(interval) / volatility, 1 / (volatility * mpmath.sqrt(interval))
+
+        def survival(n):
+            root = mpmath.sqrt(n)
+            return mpmath.ncdf(z / root - m * root) - mpmath.exp(2 * m * z) * mpmath.ncdf(-z / root - m * root)
+
+        rest = mpmath.sumem(survival, [40, mpmath.inf], integral=mpmath.quad(survival, [40 * 8**k for k in range(12)]))
+        passed = float(sum(map(survival, range(1, 40))) + rest)
+    assert_digits(unit.solve(either).inspections, passed, 1e-9)
+
+
 def test_a_falling_signal_on_another_scale_and_clock_is_the_same_unit(either):
     wear = {"start": 80, "threshold": 30, "action_limit": 50, "drift": -0.5 / 24, "volatility": 2.5 / 24**0.5}
     hourly = UNIT.replace(**wear, lead_rate=0.5 / 24, downtime_cost=2000 / 24, inspection_interval=240).solve(either)
@@ -197,7 +213,7 @@ def test_a_simulation_covers_the_exact_measures(lead, hidden):
     for name, value in unit.solve().to_dict().items():
         low, high = run.interval(name, 0.9999)
         assert low - 1e-12 <= value <= high + 1e-12, name
-        assert high - low < 0.2 * value
+        assert high - low <= 0.2 * value
 
 
 @needs_kernels
@@ -227,6 +243,7 @@ def test_hidden_failures_is_true_or_false():
         ({"action_limit": 1.5}, "action_limit must lie between start and threshold"),
         ({"drift": -0.01}, "drift must lead from start toward threshold"),
         ({"inspection_interval": 1e-20}, "too many orders of magnitude"),
+        ({"volatility": 1e9, "hidden_failures": False}, "too many orders of magnitude"),
     ],
 )
 def test_bad_parameters_are_named(changes, message, either):

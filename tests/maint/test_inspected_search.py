@@ -18,6 +18,7 @@ HARD = [
     {"volatility": 0.006, "inspection_cost": 0.5, "lead_time": 0, "failure_cost": 3000},
     {"volatility": 0.004, "inspection_cost": 0.1, "lead_time": 3, "hidden_failures": False, "failure_cost": 500},
     {"volatility": 1e-6, "lead_time": 5, "downtime_cost": 5, "failure_cost": 40},
+    {"volatility": 5e-4, "lead_time": 0, "downtime_cost": 90, "inspection_cost": 12, "failure_cost": 730},
 ]
 
 
@@ -48,6 +49,16 @@ def test_no_point_of_a_fine_grid_beats_the_search(changes):
         ({}, {"inspection_interval": intervals[::8, None], "action_limit": np.linspace(0.7, 1, 20)}),
     ]:
         assert unit.replace(**given).solve().cost <= unit.replace(**given, **grid).solve().cost.min() * (1 + 1e-10)
+
+
+@needs_kernels
+def test_a_limit_on_the_edge_between_two_plateaus_can_beat_both():
+    """It orders the repair at once for the units that are ahead, and one inspection later for the others."""
+    costs = {"downtime_cost": 497.5, "inspection_cost": 0.011, "failure_cost": 360}
+    unit = UNIT.replace(volatility=1.276e-5, lead_rate=1.3572, inspection_interval=0.71114658, **costs)
+    limits = 0.0071114658 * np.linspace(132.5, 133.5, 401)
+    costs = unit.replace(action_limit=limits).solve().cost
+    assert unit.solve().cost <= costs.min() < (1 - 1e-5) * min(costs[0], costs[-1])
 
 
 @needs_kernels

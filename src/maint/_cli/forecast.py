@@ -92,7 +92,7 @@ def _warn_of_spacing(wear: maint.WearFit, interval: float | None) -> None:
 
 
 def is_due(table: maint.Table) -> Any:
-    """Which units are at their limit already. A date that is only a day does not show it."""
+    """Which units are at their limit already, or will be within the day of their last reading."""
     return table["latest"] == table["time"]
 
 

@@ -166,6 +166,7 @@ class Flag(Parameter):
 
     def __init__(self, meaning: str, *, default: bool) -> None:
         super().__init__(meaning, "true or false", 0, 1, kind=int, default=default)
+        self.default = default
 
     def __get__(self, model: Any, owner: type | None = None) -> Any:
         return self if model is None else self._shown(super().__get__(model, owner))

@@ -94,10 +94,8 @@ def _midpoints(owners: Integers, xs: Floats, values: Floats, tolerance: float) -
         left * np.maximum(widths[after] / widths[before], 1), right * np.maximum(widths[before] / widths[after], 1)
     )
     is_open = (left >= 0) & (right >= 0) & ~(depth - 2 * hope > best) & (np.maximum(left, right) > tolerance * best)
-    # No lower step hides in a gap that is far narrower than the plateau beside it.
-    narrowest = np.tile(np.maximum((xs[after - 1] - xs[before]) / 4, 4 * _rounding(xs[before]))[is_open], 2)
     gaps = np.append(before[is_open], after[is_open])
-    gaps = gaps[widths[gaps] > narrowest]
+    gaps = gaps[widths[gaps] > 4 * _rounding(np.append(xs, 0)[gaps])]
     return owners[gaps], xs[gaps] - widths[gaps] / 2
 
 

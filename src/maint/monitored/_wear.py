@@ -224,8 +224,8 @@ def fit_wear(
     order, origin = np.lexsort((clock, readers)), _first_date(given) if time_unit else None
     wear = gaps[kept], changes[kept], owners[kept]
     history = History(labels, readers[order], clock[order], signal[order], *wear, origin, time_unit)
-    found = {"overhauls": (*ends[overhauls].tolist(),), "strays": (*ends[strays].tolist(),)}
-    fit = replace(fit, time_unit=time_unit, _history=history, **found)
+    fit = replace(fit, time_unit=time_unit, overhauls=(*ends[overhauls].tolist(),), strays=(*ends[strays].tolist(),))
+    fit = replace(fit, _history=history)
     if not np.isfinite([fit.drift, fit.drift_error, fit.volatility, *fit.unit_drifts.values()]).all():
         raise ValueError("the times and readings differ by too many orders of magnitude to fit in double precision")
     if fit.overhauls and not split:

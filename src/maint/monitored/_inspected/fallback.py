@@ -76,7 +76,7 @@ class _Walk(NamedTuple):
         last = math.ceil((math.sqrt(25 + self.step * max(high, 0)) + 5) ** 2 / self.step**2) + 1
         if last - first < 600:
             return np.arange(first, last + 1.0), np.ones(last - first + 1)
-        times, weights = _gauss(np.geomspace(first + 99.5, last, 12 + int(math.log(last / (first + 99.5)))))
+        times, weights = _gauss(np.geomspace(first + 99.5, float(last), 12 + int(math.log(last / (first + 99.5)))))
         terms = np.append(np.ones(100), np.zeros(3)) + np.append(np.zeros(97), _GREGORY)
         return np.append(first + np.arange(103.0), times), np.append(terms, weights)
 
@@ -129,7 +129,7 @@ class _Walk(NamedTuple):
             return readings(at).sum(axis=0) * self.failing(threshold - at, threshold - m - at)
 
         def orders(at: Floats) -> Floats:
-            """Given a reading, the one before is normal. It must be below the limit, and the step must touch nothing."""
+            """Given a reading, the one before is normal. It must be below the limit, and the step clear."""
             deviation, distance = np.sqrt(1 - 1 / n), threshold - at
             score, pull = (limit + m - at + (at - means) / n) / deviation, 2 * distance * deviation
             touches = log_ndtr(score - pull) - log_ndtr(score) + pull * (pull / 2 - score) - 2 * distance * self.slack
@@ -212,7 +212,9 @@ def solve_case(model: Any) -> dict[str, Any]:
         volatility=deviation / scale,
         lead=np.ones((1, 2)) if lead_time is None else getattr(lead_time, "rows", table.FIXED),
     )
-    if not (1e-100 < walk.step < 1e100 and 1e-100 < walk.threshold < 1e14 * walk.step and walk.limit < np.inf):
+    nearest = 1e-100 if model.hidden_failures else 1e-5
+    is_sized = 1e-100 < walk.step < 1e100 and nearest < walk.threshold < 1e14 * walk.step and walk.mean_lead < 1e100
+    if not (is_sized and walk.limit < np.inf):
         return {"status": OUT_OF_RANGE}
     if is_certain:
         totals = walk.certain(4 * np.finfo(float).eps * (abs(model.start) + abs(model.threshold)) / scale)
@@ -228,7 +230,7 @@ def solve_case(model: Any) -> dict[str, Any]:
     return {
         "action_limit": model.action_limit,
         "inspection_interval": interval,
-        "cost": (spent + model.downtime_cost * downtime) / cycle_time,
+        "cost": spent / cycle_time + model.downtime_cost * (downtime / cycle_time),
         "cycle_time": cycle_time,
         "downtime": downtime,
         "late_probability": min(late, 1),

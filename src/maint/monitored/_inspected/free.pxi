@@ -66,7 +66,8 @@ cdef inline void find_free_density(const Walk* walk, double barrier, const doubl
     cdef double[2 * MOST_PLACES] readings, ripple
     cdef vec reading, rise, fall, image
     cdef int i
-    if lowest < ahead and m > 2.5:
+    # The series is right only by absolute error, which is too little where hardly any reading is ever taken.
+    if lowest < ahead and (m > 2.5 or (m > 0.5 and is_short_lived(walk))):
         memset(densities, 0, count * sizeof(double))
         while time * m - top < 7.5 * sqrt(time) + m:
             if lowest - time * m < 7.5 * sqrt(time):

@@ -149,6 +149,14 @@ cdef void add_certain_cycle(double* totals, const Walk* walk, double rounding) n
         totals[LATE], totals[WAITING], totals[UPTIME] = at.L, at.D, count + at.H * walk.mean_lead
 
 
+cdef inline bint is_in_range(const Walk* walk, bint hidden) noexcept nogil:
+    """A unit that reports its failures, and is all noise, passes too few inspections for them to be counted."""
+    return (
+        1e-100 < walk.step < 1e100 and (1e-100 if hidden else 1e-5) < walk.threshold < 1e14 * walk.step
+        and walk.limit < INFINITY and walk.mean_lead < 1e100
+    )
+
+
 cdef int solve_case(void* data) except -1 nogil:
     cdef const Group* group = <const Group*>data
     cdef const Unit* unit = <const Unit*>group.cases[0].parameters
@@ -167,7 +175,7 @@ cdef int solve_case(void* data) except -1 nogil:
     walk.is_fixed = group.table == NULL and unit.lead_time / interval * walk.step < 1e3 * walk.threshold
     cdef double[TOTALS] totals
     memset(totals, 0, sizeof(totals))
-    if not (1e-100 < walk.step < 1e100 and 1e-100 < walk.threshold < 1e14 * walk.step and walk.limit < INFINITY):
+    if not is_in_range(&walk, unit.hidden_failures != 0):
         out.cost = NAN  # So it is, too, if the limit or the interval is left for search.py to find.
         return 0
     if certain:
@@ -184,9 +192,8 @@ cdef int solve_case(void* data) except -1 nogil:
     out.downtime = unnoticed + totals[WAITING] * mean_lead
     out.late_probability = min(totals[LATE], 1)
     out.availability = min(totals[UPTIME] * interval / out.cycle_time, 1)
-    out.cost = (
-        unit.repair_cost + unit.downtime_cost * out.downtime + unit.inspection_cost * out.inspections
-        + unit.failure_cost * out.late_probability
+    out.cost = unit.downtime_cost * (out.downtime / out.cycle_time) + (
+        unit.repair_cost + unit.inspection_cost * out.inspections + unit.failure_cost * out.late_probability
     ) / out.cycle_time
     return tick(group.work, 1e4)
 

@@ -18,7 +18,7 @@ from maint._core.cases import How, solve_cases
 from maint.monitored._dips import TIE, lowest
 from maint.monitored._survival import JUMP, LEFT
 
-_TOGETHER = 256  # cases
+_TOGETHER = 256  # cases; fewer where the interval is sought, since each may then try a thousand limits at once
 _SHORTEST = 2.0**-26  # interval
 _TEETH = 200  # Each of so many is tried, and as many again among the rest.
 _JUMPS = 32  # of a discrete lead time
@@ -32,8 +32,9 @@ def cheapest_policy(model: Any, how: How) -> tuple[Any, Any]:
         name: np.broadcast_to(value, model.shape).ravel() if type(value) is np.ndarray else value
         for name, value in model._values.items()
     }
-    for first in range(0, size, _TOGETHER):
-        part = slice(first, min(first + _TOGETHER, size))
+    together = _TOGETHER // 16 if model.inspection_interval is None else _TOGETHER
+    for first in range(0, size, together):
+        part = slice(first, min(first + together, size))
         with np.errstate(all="ignore"):
             limits[part], intervals[part] = _Search(type(model), _picked(flat, part), part.stop - first, how).run()
     if model.shape:
@@ -110,11 +111,11 @@ class _Search:
         return costs
 
     def best_intervals(self) -> Floats:
-        rows, places = _ragged([self.wide_grid(case) for case in self.cases])
+        rows, places = _ragged([self.wide_grid(case) for case in self.cases.tolist()])
         costs = self.least_cost(rows, places)
         so_far = np.minimum.reduceat(costs, np.searchsorted(rows, self.cases))
         at_shortest = costs[np.searchsorted(rows, self.cases)]
-        teeth = _ragged([self.teeth(case, so_far[case]) for case in self.cases])
+        teeth = _ragged([self.teeth(case, so_far[case]) for case in self.cases.tolist()])
         places, costs = lowest(self.least_cost, *teeth, 1e-9, known=(rows, places, costs))
 
         # A unit that is never inspected is down for ever, or else runs until it fails.
@@ -126,14 +127,13 @@ class _Search:
         return np.where(never <= costs * (1 + TIE), np.inf, intervals)
 
     def wide_grid(self, case: int) -> Floats:
-        """Intervals of every size, the shortest first. Without noise, a second inspection in a cycle gains nothing."""
-        shortest = max(np.nan_to_num(self.given_share[case]) if self.noise[case] == 0 else 0, _SHORTEST)
-        longest = 30 * (1 + self.noise[case] ** 2)
-        long = np.geomspace(1.5, longest, 8) if longest < np.inf else []
-        grid = np.concatenate([2.0 ** np.arange(-23, -8, 3), 2.0 ** np.arange(-8, 1), long, 1 - self.slacks()[case]])
-        if self.noise[case] == 0 and self.values["action_limit"] is not None and shortest > _SHORTEST:
-            grid = np.append(grid, shortest / 2)  # It is no better, and shows that the best is not the shortest.
-        return np.append(_SHORTEST, grid[grid >= min(shortest, grid.min(initial=1, where=grid > 0))])
+        """Intervals of every size, the shortest first."""
+        longest = 30 * (1 + np.fmin(self.noise[case] ** 2, 1e12))
+        sizes = [2.0 ** np.arange(-23, -8, 3), 2.0 ** np.arange(-8, 1), np.geomspace(1.5, longest, 8)]
+        grid = np.concatenate([*sizes, 1 - self.slacks()[case]])
+        # Without noise, a second inspection in a cycle gains nothing.
+        shortest = np.fmax(self.given_share[case] if self.noise[case] == 0 else 0, _SHORTEST)
+        return np.append(_SHORTEST, grid[grid > shortest])
 
     def teeth(self, case: int, cost: float) -> Floats:
         """Intervals on each tooth that is sharp and might be below this cost."""
@@ -147,7 +147,7 @@ class _Search:
         if (
             self.values["action_limit"] is None
         ):  # Inspections that are far apart beside the noise do no better than one.
-            counts = counts[(counts[:, 0] == 1) | (counts[:, 0] * deviation > 1 / 30)]
+            counts = counts[(counts[:, 0] <= 2) | (counts[:, 0] * deviation > 1 / 30)]
         grid = share / (counts - [0, 0.25, 0.5, 0.75])
         if self.values["action_limit"] is not None:  # A tooth may be cheap only just after the limit is reached.
             grid = np.hstack([grid, (share + deviation * np.array([1.5, 3, 6])) / counts])

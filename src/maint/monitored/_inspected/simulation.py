@@ -15,7 +15,7 @@ import numpy as np
 from ctmc._types import Floats
 from maint._core.cases import Routine
 from maint._core.durations import Constant, duration
-from maint._core.events import Plan
+from maint._core.events import Plan, Sampler
 from maint._core.events.fallback import Clock, Engine
 from maint.monitored._simulation import passage_times
 
@@ -35,7 +35,7 @@ def plan(unit: Any, durations: dict[str, Any]) -> Plan:
     # Without noise, a reading may tie with the limit and a repair with the failure. Rounding must not settle that.
     margin = 0 if noise else 1e-8 * life
     slack = (unit.threshold - limit) / unit.drift + 2 * margin
-    streams = [
+    streams: list[Sampler] = [
         lead.draw,
         Constant(interval).draw,
         partial(passage_times, life + margin, noise),
