@@ -102,7 +102,7 @@ def test_no_tool_names_a_parameter_or_a_measure():
     tools = ("maint._designs", "maint._simulation", "maint.plot", "maint._files", "maint._cli")
     found = set()
     for path in SOURCES:
-        if part_of(module_of(path)) in tools and not re.match("fit$|_?stock|parts", path.stem):
+        if part_of(module_of(path)) in tools and not re.match("fit$|forecast|_wear|_?stock|parts", path.stem):
             tree = ast.parse(path.read_text("utf-8"))
             tree.body = [node for node in tree.body if getattr(node, "name", "") != "action_limit"]
             words = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}

@@ -17,7 +17,7 @@ from maint._rates import RatesFit, fit_rates
 from maint._simulation.estimates import Simulation
 from maint._simulation.run import simulate
 from maint.dedicated import DedicatedFleet
-from maint.monitored import MonitoredUnit
+from maint.monitored import InspectedUnit, MonitoredUnit
 from maint.monitored._wear import OverhaulWarning, UnequalWearWarning, WearFit, fit_wear
 from maint.on_demand import OnDemandFleet
 from maint.parts import PartsList, StockPlan
@@ -31,6 +31,7 @@ __all__ = [
     "EdgeWarning",
     "ExponentialMixture",
     "InfeasibleError",
+    "InspectedUnit",
     "Model",
     "MonitoredUnit",
     "Move",

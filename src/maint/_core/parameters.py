@@ -80,6 +80,10 @@ class Parameter(ParameterBase):
             return read_only(np.array(value))
         return value.shown(self) if isinstance(value, Wrapped) else value
 
+    def _as_numeric(self, value: Any) -> Any:
+        """A given value, with numbers in place of whatever else may stand for them."""
+        return value
+
     def _allows(self, numbers: Any) -> Any:
         """For each of these doubles, whether the parameter may take it."""
         good = (numbers >= self.low) & (numbers <= self.high)
@@ -89,7 +93,7 @@ class Parameter(ParameterBase):
 
     def _check_array(self, name: str, value: Any) -> Any:
         """`check` comes here with all but plain numbers."""
-        numbers = as_numbers(name, value)
+        numbers = as_numbers(name, self._as_numeric(value))
         good = self._allows(numbers)
         if not good.all():
             index = first(~good)
@@ -155,6 +159,26 @@ class Rate(Parameter):
             raise ValueError(f"the least value of a Rate must be finite and not negative, not {least!r}")
         usual = {0: "finite and not negative", POSITIVE: "positive and finite"}
         super().__init__(meaning, usual.get(least, f"finite and at least {least}"), float(least), default=default)
+
+
+class Flag(Parameter):
+    """A parameter that is true or false. It is kept as 1 or 0, which may also be given."""
+
+    def __init__(self, meaning: str, *, default: bool) -> None:
+        super().__init__(meaning, "true or false", 0, 1, kind=int, default=default)
+        self.default = default
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        return self if model is None else self._shown(super().__get__(model, owner))
+
+    def _shown(self, value: Any) -> Any:
+        return read_only(value != 0) if type(value) is np.ndarray else bool(value)
+
+    def _as_numeric(self, value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return [self._as_numeric(item) for item in value]
+        is_array = getattr(getattr(value, "dtype", None), "kind", "") == "b"
+        return value.astype(int) if is_array else int(value) if type(value) is bool else value
 
 
 class Wrapped:

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmc._types import Floats
-from maint._core.parameters import Parameter
+from maint._core.parameters import Flag, Parameter
 from maint._files.figures import Clock, Slot
 from maint._files.numbers import NumberReader, splits
 from maint._files.sheet import Sheet
 from maint._files.units import Unit, base_named, plural, read_unit
 
 # A unit after "in" or "per", and one that ends a phrase as in "Time unit: days" or "Mean times (days)".
+_TRUTHS = dict.fromkeys(["true", "yes", "1"], 1.0) | dict.fromkeys(["false", "no", "0"], 0.0)
 _SPOKEN_UNIT = re.compile(r"\b(?:in|per|en|pro|par) ([^\W\d]{2,})\b(?! \d)", re.IGNORECASE)
 _NAMED_UNIT = re.compile(r"(?:\b(?:are|units?) |[:=(\[] ?)([^\W\d]+) ?(?=[)\].,;]|$)", re.IGNORECASE)
 
@@ -60,6 +61,10 @@ class Cells:
         parameter, name = self.parameter, self.parameter.name
         if not cell:
             return math.nan
+        if isinstance(parameter, Flag):
+            if cell.lower() not in _TRUTHS:
+                raise ValueError(f"{name} must be {parameter.allowed}, not {cell!r}")
+            return _TRUTHS[cell.lower()]
         try:
             value = self.slot.read(cell, self.read, unit)
         except ValueError as error:

@@ -83,7 +83,9 @@ def test_the_kernel_and_the_fallback_agree(model, compiled):
     assert_measures(model.solve(compiled, durations=durations), model.solve("python", durations=durations).to_dict())
 
 
-@pytest.mark.parametrize("time", [ERLANG, LOOPING, maint.ExponentialMixture([4, 0.25], [0.8, 0.2])], ids=repr)
+@pytest.mark.parametrize(
+    "time", [ERLANG, LOOPING, maint.ExponentialMixture([4, 0.25], [0.8, 0.2])], ids=["Erlang", "looping", "mixture"]
+)
 def test_with_a_crew_for_every_unit_the_expanded_chain_depends_on_the_mean_alone(time, monkeypatch):
     for model in CHANNELS.replace(crews=6), MACHINES.replace(repair_crews=7, spare_failure_rate=0.1):
         expected = model.replace(repair_rate=1 / time.mean()).solve().to_dict()
