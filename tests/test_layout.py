@@ -107,5 +107,6 @@ def test_no_tool_names_a_parameter_or_a_measure():
             tree.body = [node for node in tree.body if getattr(node, "name", "") != "action_limit"]
             words = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
             words |= {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
-            found |= {(path.name, word) for word in names & words} - {("__init__.py", "action_limit")}
+            pictures = {"action_limit", "inspections"} if path.stem == "__init__" else set()
+            found |= {(path.name, word) for word in names & words - pictures}
     assert found == set()

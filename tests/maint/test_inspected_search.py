@@ -83,6 +83,32 @@ def test_without_noise_one_inspection_comes_just_in_time(limit, inspection_cost,
     assert_measures(unit.solve(either), expected | {"action_limit": limit or 0.48})
 
 
+def test_of_equally_good_intervals_without_noise_the_longest_is_taken(either):
+    """Free inspections at any whole fraction of the time to the limit order the repair at the same moment."""
+    unit = UNIT.replace(volatility=0, lead_rate=0.09, downtime_cost=12, inspection_cost=0, action_limit=0.98)
+    assert_digits(unit.solve(either).inspection_interval, 98)
+
+
+@needs_kernels
+def test_the_search_ends_among_millions_of_teeth():
+    unit = UNIT.replace(volatility=2e-7, lead_rate=1.63, downtime_cost=250, inspection_cost=0, hidden_failures=False)
+    with pytest.raises(ValueError, match="shrinks to 0"):
+        unit.solve()
+
+
+def test_the_search_does_not_creep_up_a_slope_beside_a_cliff():
+    """The cliff keeps its dip open, and halving the gentle slope on the other side would make ties without end."""
+    tried = []
+
+    def cliff(rows, places):
+        tried.extend(places)
+        assert len(tried) < 500
+        return np.where(places < 0.7, 2 - places, 9.0)
+
+    _, least = lowest(cliff, np.zeros(5, int), np.linspace(0, 1, 5), 1e-10)
+    assert_digits(least, [1.3], 1e-9)
+
+
 @needs_kernels
 def test_each_value_of_a_discrete_lead_time_is_tried():
     lead = stats.rv_discrete(values=([1, 9, 30], [0.9, 0.095, 0.005]))

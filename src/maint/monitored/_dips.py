@@ -9,6 +9,7 @@ from ctmc._types import Floats, Integers
 
 TIE = 2e-11  # Values that differ by less than this share may differ only by the solver's error.
 _PLATEAU = 1e-3  # A narrower run of ties is only the bottom of a smooth dip.
+_MANY_POINTS, _FEW_DIPS = 5000, 8  # A function may have millions of dips. Past so many points, only its lowest go on.
 
 
 def lowest(
@@ -94,8 +95,14 @@ def _midpoints(owners: Integers, xs: Floats, values: Floats, tolerance: float) -
         left * np.maximum(widths[after] / widths[before], 1), right * np.maximum(widths[before] / widths[after], 1)
     )
     is_open = (left >= 0) & (right >= 0) & ~(depth - 2 * hope > best) & (np.maximum(left, right) > tolerance * best)
+    if len(xs) > _MANY_POINTS:
+        rows, ranks = owners[before], np.empty(len(before), int)
+        ranks[np.lexsort((depth, (left < 0) | (right < 0), rows))] = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        is_open &= (np.bincount(owners)[rows] <= _MANY_POINTS) | (ranks < _FEW_DIPS)
     gaps = np.append(before[is_open], after[is_open])
-    gaps = gaps[widths[gaps] > 4 * _rounding(np.append(xs, 0)[gaps])]
+    # Halving a rise that is nearly a tie would make ties of it, and the run would creep up its slope without end.
+    gaps = gaps[abs(rises[gaps]) > 4 * TIE * np.tile(depth[is_open], 2)]
+    gaps = gaps[widths[gaps] > 4 * _rounding(xs[gaps])]
     return owners[gaps], xs[gaps] - widths[gaps] / 2
 
 

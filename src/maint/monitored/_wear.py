@@ -136,7 +136,7 @@ class WearFit:
         >>> fit = fit_wear([0, 10, 30, 0, 20, 25], [0.0, 0.13, 0.29, 0.02, 0.19, 0.28], units="aaabbb")
         >>> unit = maint.MonitoredUnit(drift=0.01, volatility=0, lead_rate=0.5, repair_cost=100, downtime_cost=2000)
         >>> fit.forecast(unit)["likely"].round()
-        array([84., 80.])
+        array([80., 76.])
         """
         return with_dates(forecast(self._readings(), model), self._history)
 

@@ -132,7 +132,7 @@ def test_a_result_can_be_read_back_as_cases(run, scenario):
     (before,) = run(f"solve {scenario} -f csv").rows
     run(f"solve {scenario} -o result.csv")
     ending = run(f"solve {scenario} --cases result.csv -f csv")
-    assert not ending.err
+    assert not ending.complaints
     assert_digits([float(ending.rows[0][name]) for name in before], list(map(float, before.values())))
 
 

@@ -25,6 +25,7 @@ def test_the_examples_in_the_help_and_the_manual_run(run, source):
     Path("sites.csv").write_text("site,units\nNorth,8\n")
     if source == "stock":
         run("example parts-list --output parts.csv")
+    run("example inspected-unit --output pumps.toml")
     Path("readings.csv").write_text("day,wear\n0,0\n1,1\n2,3\n")
     Path("log.csv").write_text("Pump,Date,Vibration\nA,01/02/2026,0\nA,01/03/2026,1\nA,01/04/2026,3\n")
     Path("orders.csv").write_bytes((ROOT / "examples/work-orders.csv").read_bytes())

@@ -113,8 +113,9 @@ class _Search:
     def best_intervals(self) -> Floats:
         rows, places = _ragged([self.wide_grid(case) for case in self.cases.tolist()])
         costs = self.least_cost(rows, places)
-        so_far = np.minimum.reduceat(costs, np.searchsorted(rows, self.cases))
-        at_shortest = costs[np.searchsorted(rows, self.cases)]
+        firsts = np.searchsorted(rows, self.cases)
+        so_far = np.minimum.reduceat(costs, firsts)
+        at_shortest = np.where(places[firsts] < math.log(2 * _SHORTEST), costs[firsts], np.inf)
         teeth = _ragged([self.teeth(case, so_far[case]) for case in self.cases.tolist()])
         places, costs = lowest(self.least_cost, *teeth, 1e-9, known=(rows, places, costs))
 
@@ -133,7 +134,7 @@ class _Search:
         grid = np.concatenate([*sizes, 1 - self.slacks()[case]])
         # Without noise, a second inspection in a cycle gains nothing.
         shortest = np.fmax(self.given_share[case] if self.noise[case] == 0 else 0, _SHORTEST)
-        return np.append(_SHORTEST, grid[grid > shortest])
+        return np.append(shortest, grid[grid > shortest])
 
     def teeth(self, case: int, cost: float) -> Floats:
         """Intervals on each tooth that is sharp and might be below this cost."""
@@ -144,9 +145,8 @@ class _Search:
         most = np.fmin(np.fmin(1.5 * share / deviation, spare / self.each("inspection_cost")[case]), 1e7)
         most = 1 if not (deviation > 0 and most > -1) else most + 2
         counts = np.union1d(np.arange(1, min(most, _TEETH) + 1), np.geomspace(1, most, _TEETH).round())[:, None]
-        if (
-            self.values["action_limit"] is None
-        ):  # Inspections that are far apart beside the noise do no better than one.
+        # Inspections that are far apart beside the noise do no better than one.
+        if self.values["action_limit"] is None:
             counts = counts[(counts[:, 0] <= 2) | (counts[:, 0] * deviation > 1 / 30)]
         grid = share / (counts - [0, 0.25, 0.5, 0.75])
         if self.values["action_limit"] is not None:  # A tooth may be cheap only just after the limit is reached.
