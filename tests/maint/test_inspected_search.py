@@ -90,6 +90,14 @@ def test_of_equally_good_intervals_without_noise_the_longest_is_taken(either):
 
 
 @needs_kernels
+def test_with_hardly_any_noise_one_inspection_beats_several_cheap_ones():
+    costs = {"downtime_cost": 109.87, "inspection_cost": 0.1205, "failure_cost": 5869.5}
+    found = UNIT.replace(volatility=4.134e-6, lead_rate=0.09943, hidden_failures=False, **costs).solve()
+    assert_digits(found.inspections, 1)
+    assert_digits(found.cost, found.model.replace(volatility=0).solve().cost, 1e-6)
+
+
+@needs_kernels
 def test_the_search_ends_among_millions_of_teeth():
     unit = UNIT.replace(volatility=2e-7, lead_rate=1.63, downtime_cost=250, inspection_cost=0, hidden_failures=False)
     with pytest.raises(ValueError, match="shrinks to 0"):

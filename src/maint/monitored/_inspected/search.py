@@ -112,6 +112,10 @@ class _Search:
 
     def best_intervals(self) -> Floats:
         rows, places = _ragged([self.wide_grid(case) for case in self.cases.tolist()])
+        if self.values["action_limit"] is None:  # With little noise, it is best to order at the first inspection.
+            at_once, _ = lowest(lambda row, at: self.cost(row, np.zeros(len(row)), np.exp(at)), rows, places, 1e-9)
+            ends = np.searchsorted(rows, self.cases, side="right")
+            rows, places = np.insert(rows, ends, self.cases), np.insert(places, ends, at_once)
         costs = self.least_cost(rows, places)
         firsts = np.searchsorted(rows, self.cases)
         so_far = np.minimum.reduceat(costs, firsts)
