@@ -112,6 +112,7 @@ double spin(long rounds, double factor, double *out) {
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler to measure the peak")
 def test_the_share_of_the_peak(note, tmp_path):
+    """The peak is that of the processor's widest vectors, whatever CTMC_SIMD says."""
     library = tmp_path / "peak.so"
     command = ["cc", "-O3", "-march=native", "-shared", "-fPIC", "-xc", "-", "-o", library]
     subprocess.run(command, input=PEAK_LOOP, text=True, check=True)
@@ -121,6 +122,7 @@ def test_the_share_of_the_peak(note, tmp_path):
     peak = spin(*arguments) / least_time(lambda: spin(*arguments))
     for units, regions, cases in [(9, 5, 100_000), (40, 15, 2_000)]:
         batch, width = bench_on_demand.build(units, regions, 3, spread(cases)), regions + 1
-        operations = cases * (units + 1) * width * (2 * width**2 + 5 * width + 20)  # eliminate, recover, sum
+        # Every second state takes 2 w² to censor and 2 w to recover. The others, and the sums, take about 25 a state.
+        operations = cases * (units + 1) * width * (width**2 + width + 25)
         rate = operations / least_time(lambda batch=batch: batch.solve(workers=1))
         note(f"batch of {units} units: {rate / 1e9:.1f} GFLOP/s, {rate / peak:.0%} of a peak of {peak / 1e9:.0f}")
