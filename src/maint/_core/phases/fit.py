@@ -85,7 +85,7 @@ def _vector_fit(s: Any, target: Any, weights: Floats, order: int, residual_mean:
     for _ in range(_ROUNDS):
         # From each phase on: the transform of the survival function, the mean time, and half the mean square.
         rates = _in_series(poles)
-        basis = np.linalg.solve(s[:, None, None] * np.eye(order) - rates, ones[:, None])[..., 0]
+        basis = np.linalg.solve(s[:, None, None] * np.eye(order) - rates, ones[None, :, None])[..., 0]
         means = np.linalg.solve(-rates, ones)
         squares = np.linalg.solve(-rates, means) / (residual_mean or 1)
         # H = x·basis / (1 + y·basis) is linear in x and y once multiplied out. The denominator's zeros are the poles.
