@@ -14,7 +14,7 @@ _FILL = 0.82  # the share of a cell that its figure may take
 _DIGIT = 0.64  # the breadth of a digit, over the size of the type
 
 
-class CellFigures(Artist):
+class CellFigures(Artist):  # type: ignore[misc, unused-ignore]  # Matplotlib may not be installed.
     """Draws nothing itself. It comes first, and gives the texts of `values[y, x]` their digits and size, or hides them.
 
     `x` and `y` are the borders of the cells.
