@@ -104,9 +104,8 @@ def test_no_tool_names_a_parameter_or_a_measure():
     for path in SOURCES:
         if part_of(module_of(path)) in tools and not re.match("fit$|forecast|_wear|_?stock|parts", path.stem):
             tree = ast.parse(path.read_text("utf-8"))
-            tree.body = [node for node in tree.body if getattr(node, "name", "") != "action_limit"]
+            tree.body = [node for node in tree.body if not ast.unparse(node).startswith("__all__ =")]
             words = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
             words |= {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
-            pictures = {"action_limit", "inspections"} if path.stem == "__init__" else set()
-            found |= {(path.name, word) for word in names & words - pictures}
+            found |= {(path.name, word) for word in names & words}
     assert found == set()

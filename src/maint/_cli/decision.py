@@ -1,7 +1,6 @@
 """What `maint optimize` says to someone who has to approve the money: the choices, and what the change gains."""
 
 import math
-import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 import maint
 from ctmc import ConvergenceError
-from maint._cli.layout import listing, spell
+from maint._cli.layout import listing, paragraph, spell
 from maint._cli.report import Report
 from maint._designs.grid import Axis, case_of, design_of, read_axes, split_channel, values_of
 from maint._designs.notes import mean_time
@@ -49,7 +48,7 @@ def decision(report: Report, best: maint.Optimum, todays: Any) -> Iterator[str]:
     today = None if todays is None else _judged(report, todays, axes)
     if today:
         for sentence in _gains(report, chosen, today):
-            yield from textwrap.wrap(sentence, report.output.width) if report.output.width else [sentence]
+            yield from paragraph(sentence, report.output.width)
 
     settings = {name: column for name, column in best.runners_up.items() if name in best.design}
     count = len(next(iter(settings.values()), ()))

@@ -14,6 +14,7 @@ from maint._files.document import blaming
 from maint._files.readings import Readings
 from maint._files.scenario import ScenarioFile, open_scenario
 from maint._files.units import Unit, factor, plural
+from maint.monitored._forecast import by_urgency, is_due
 from maint.monitored._wearing import WearingUnit
 
 _FITTED = ("drift", "volatility")
@@ -76,7 +77,7 @@ def forecast(scenario: ScenarioFile, data: Readings, wear: maint.WearFit, pictur
     if picture:
         labels = {"reading": data.headings["reading"][0]} if len(data.headings["reading"]) == 1 else {}
         maint.plot.save(maint.plot.forecast(wear, model, labels=labels), picture)
-    order = np.lexsort((table["earliest"], ~is_due(table)))
+    order = by_urgency(table)
     table["unit"] = table["unit"] if data.units else np.array([""])
     return maint.Table({name: column[order] for name, column in table.items()})
 
@@ -89,11 +90,6 @@ def _warn_of_spacing(wear: maint.WearFit, interval: float | None) -> None:
             f"the limits are for a reading every {spell(interval, 3)}, but these lie about {spell(spacing, 3)} apart"
         )
         warnings.warn(f"{message}; if that goes on, pass --set inspection_interval={spell(spacing, 3)}", stacklevel=1)
-
-
-def is_due(table: maint.Table) -> Any:
-    """Which units are at their limit already, or will be within the day of their last reading."""
-    return table["latest"] == table["time"]
 
 
 def readable(table: maint.Table, data: Readings, width: int | None) -> Iterator[str]:

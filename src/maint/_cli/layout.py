@@ -58,6 +58,11 @@ def grid(columns: Columns, keys: int, width: int | None) -> Iterator[str]:
         yield from (_GAP.join(cells).rstrip() for cells in zip(*block, strict=True))
 
 
+def paragraph(text: str, width: int | None) -> list[str]:
+    """Text that wraps on a screen, and stays on one line in a file."""
+    return textwrap.wrap(text, width) if width else [text]
+
+
 def legend(meanings: Mapping[str, str], width: int | None) -> Iterator[str]:
     yield ""
     yield from listing(list(meanings.items()), width)

@@ -41,7 +41,7 @@ class Output:
             )
         self.width = shutil.get_terminal_size().columns if on_screen else None
 
-        in_use = [given[name] for name in ("scenario", "cases", "readings", "parts") if given.get(name)]
+        in_use = [given[name] for name in ("scenario", "cases", "readings", "parts", "log") if given.get(name)]
         if in_use.count("-") > 1:
             raise ValueError("only one file can come from standard input")
         for flag, path in (("--output", self.path), ("--plot", given.get("plot"))):

@@ -34,8 +34,7 @@ _LARGEST_FLEET = 2**53
 
 
 def add_options(parser: Any) -> None:
-    # `Output` keeps results from overwriting the file that is called `readings`.
-    parser.add_argument("readings", metavar="LOG", help="a CSV file or workbook with a row for each fault, or -")
+    parser.add_argument("log", metavar="LOG", help="a CSV file or workbook with a row for each fault, or -")
     parser.add_argument(
         "--units",
         metavar="N",
@@ -96,7 +95,7 @@ def rates(options: argparse.Namespace) -> None:
         raise ValueError("--whole-fleet takes one number for --units")
     output, columns = Output(options), {role: getattr(options, role) for role in FLAGS}
     file = read_log(
-        options.readings,
+        options.log,
         Conventions(options.encoding, options.decimal, options.dates, options.sheet, options.totals),
         Choices(
             columns, options.by, options.ignore, options.only, options.skip, options.time_unit, options.length_unit

@@ -11,6 +11,7 @@ from maint._cli.durations import as_written, options_of_solve
 from maint._cli.layout import listing, spell
 from maint._cli.output import Output
 from maint._core.parameters import unknown
+from maint._core.phases.solve import ROUGH, error_in_words
 from maint._designs.goals import Pricing
 from maint._designs.grid import split_channel
 from maint._designs.notes import Notes, mean_time
@@ -28,7 +29,6 @@ _DERIVED = {
     "relative_error": "how far the least certain measure may be off, as a share of itself",
     "status": "whether the design was solved, or why not",
 }
-_ROUGH = 0.01
 _POWERS = {"cost": -1, "total_cost": -1}  # of time
 
 
@@ -166,16 +166,13 @@ class Report:
     def _accuracy(self, solution: Any, names: Iterable[str]) -> Iterator[str]:
         """With durations, how sure the measures are. A rough one is named, lest it hide how sure the others are."""
         errors = {name: solution._error_among([name]) for name in names} if self.solving else {}
-        rough = {name: error for name, error in errors.items() if error > _ROUGH}
+        rough = {name: error for name, error in errors.items() if error > ROUGH}
         if sure := [error for name, error in errors.items() if name not in rough]:
             words = "exact" if max(sure) < 1e-8 else f"right to about {100 * max(sure):.1g}%"
             yield from ("", f"For these times the measures are {words}{', but for these:' if rough else '.'}")
         elif rough:
             yield from ("", "For these times the measures are rough:")
-        amounts = {name: f"{error:.0%}" if error < 1 else "more than its size" for name, error in rough.items()}
-        yield from (
-            listing([(name, f"may be off by {amount}") for name, amount in amounts.items()], None) if rough else ()
-        )
+        yield from listing([(name, f"may be off by {error_in_words(error)}") for name, error in rough.items()], None)
 
     def write(self, solution: Any, lead: Iterable[str] = ()) -> None:
         """Write one case's solution. A readable report opens with the lines of `lead`."""

@@ -1,7 +1,6 @@
 """`maint rule`: where a dispatcher should send each repaired unit."""
 
 import argparse
-import textwrap
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from maint import plot
-from maint._cli.layout import grid, listing, spell
+from maint._cli.layout import grid, listing, paragraph, spell
 from maint._cli.options import add_results, add_scenario
 from maint._cli.report import Report
 from maint._models import MODELS
@@ -55,21 +54,19 @@ def rule(options: argparse.Namespace) -> None:
 def _readable(report: Report, best: Any, priced: str) -> Iterator[str]:
     width, table = report.output.width, best._table()
 
-    def paragraph(text: str) -> list[str]:
-        return ["", *(textwrap.wrap(text, width) if width else [text])]
+    def section(text: str) -> list[str]:
+        return ["", *paragraph(text, width)]
 
     yield from report.heading(best.model)
-    yield from paragraph(
-        f"Cost of {priced} per {report.time_unit or 'unit of time'}, at prices of {spell(best.prices)}"
-    )
+    yield from section(f"Cost of {priced} per {report.time_unit or 'unit of time'}, at prices of {spell(best.prices)}")
     totals = {name: costs.sum() for name, costs in best._rivals.items()}
     yield from listing([(name, spell(total), _beside(total, best.cost)) for name, total in totals.items()], width)
-    yield from paragraph(f"The simple rule: {best.simple.description} A tie goes to the lowest channel.")
-    yield from paragraph("The best rule in the commonest states; --output rule.csv gives them all")
+    yield from section(f"The simple rule: {best.simple.description} A tie goes to the lowest channel.")
+    yield from section("The best rule in the commonest states; --output rule.csv gives them all")
     commonest = np.argsort(-table["share_of_repairs"], kind="stable")[:_SHOWN]
     yield from grid({name: column[commonest] for name, column in table.items()}, best.model._channels, width)
     measures = report.measures(best.solution.to_dict())
-    yield from paragraph("Under the best rule, on average")
+    yield from section("Under the best rule, on average")
     yield from listing(
         [(name, report.figure(name, measures[name]), words) for name, words in report.meanings(measures).items()], width
     )

@@ -225,6 +225,13 @@ def check(name: str, value: Any, parameter: Parameter) -> Any:
     return parameter._check_array(name, value)
 
 
+def tail_of(level: float) -> float:
+    """The chance that a confidence interval of this level leaves out on each side."""
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}")
+    return (1 - level) / 2
+
+
 def as_numbers(name: str, value: Any) -> Any:
     """A fresh array of doubles, or an error that names `name`."""
     if isinstance(value, range):

@@ -15,8 +15,8 @@ from maint._files.numbers import NumberReader, splits
 from maint._files.sheet import Sheet
 from maint._files.units import Unit, base_named, plural, read_unit
 
-# A unit after "in" or "per", and one that ends a phrase as in "Time unit: days" or "Mean times (days)".
 _TRUTHS = dict.fromkeys(["true", "yes", "1"], 1.0) | dict.fromkeys(["false", "no", "0"], 0.0)
+# A unit after "in" or "per", and one that ends a phrase as in "Time unit: days" or "Mean times (days)".
 _SPOKEN_UNIT = re.compile(r"\b(?:in|per|en|pro|par) ([^\W\d]{2,})\b(?! \d)", re.IGNORECASE)
 _NAMED_UNIT = re.compile(r"(?:\b(?:are|units?) |[:=(\[] ?)([^\W\d]+) ?(?=[)\].,;]|$)", re.IGNORECASE)
 

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 DAY_FIRST, MONTH_FIRST, MONTH_YEAR = "day-first", "month-first", "month-year"
+SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
 SERIAL_ZERO = datetime(1899, 12, 30)  # from which spreadsheets count days
 
 _MONTHS = [  # in English, German, French, Spanish, Italian, Dutch and Portuguese

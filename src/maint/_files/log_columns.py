@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from maint._files.columns import MISSING, find_column, holds_measures
-from maint._files.dates import is_date, is_time_of_day, unpacked
+from maint._files.dates import SERIAL, is_date, is_time_of_day, unpacked
 from maint._files.log_headings import (
     BEGAN,
     DOWN,
@@ -40,7 +40,7 @@ from maint._files.log_headings import (
 from maint._files.numbers import splits
 from maint._files.sheet import Sheet
 from maint._files.text import key
-from maint._files.times import _unit_of, gives_time_units
+from maint._files.times import gives_time_units, unit_of_times
 from maint._files.units import Unit, base_named
 
 DATES, CLOCKS, NUMBERS, TEXT, EMPTY = "dates", "times of day", "numbers", "text", "empty"
@@ -53,7 +53,6 @@ NOT_YET = re.compile(
     + "|".join(map(re.escape, sorted(MISSING))),
     re.IGNORECASE,
 )
-SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
 
 
 def find_log_columns(sheet: Sheet) -> list[str]:
@@ -121,7 +120,7 @@ def unit_of(sheet: Sheet, heading: str) -> Unit | None:
     """The unit of a column's times, which may also lead its heading, as in "Hours down"."""
     first = key(heading).partition("_")[0]
     base = base_named(first) if len(first) > 2 and first not in ("tag", "second") else None
-    return _unit_of(sheet, heading) or (Unit(base, 1) if base else None)
+    return unit_of_times(sheet, heading) or (Unit(base, 1) if base else None)
 
 
 def _is_timed(sheet: Sheet, heading: str) -> bool:

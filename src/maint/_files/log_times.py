@@ -10,12 +10,12 @@ import numpy as np
 
 from ctmc._types import Floats
 from maint._core.time_units import SECONDS
-from maint._files.dates import DateReader, from_serial, is_date, is_time_of_day, unpacked
+from maint._files.dates import SERIAL, DateReader, from_serial, is_date, is_time_of_day, unpacked
 from maint._files.figures import Clock, Slot
-from maint._files.log_columns import CLOCKS, DATES, NOT_YET, SERIAL, kind_of, unit_of
+from maint._files.log_columns import CLOCKS, DATES, NOT_YET, kind_of, unit_of
 from maint._files.log_headings import BEGAN, FAILED, FLAGS, REPAIRED
 from maint._files.sheet import Sheet
-from maint._files.times import _look_like_dates, _unit_column
+from maint._files.times import look_like_dates, unit_column
 from maint._files.units import Unit, plural
 
 _OWN_METER = re.compile(r"operating|running|engine|flight|flying|meter|odometer|mileage|\bage\b", re.IGNORECASE)
@@ -167,9 +167,7 @@ class LogTimes:
                 f"{sheet.name}: {heading!r} seems to be each unit's own meter, but a log needs one clock for the whole "
                 f"fleet; pass {FLAGS[role]} with a column of dates, or rename this one if it is such a clock"
             )
-        if cells and (
-            _look_like_dates(cells, heading, unit) or all(re.fullmatch(r"\d\d?/\d+", cell) for cell in cells)
-        ):
+        if cells and (look_like_dates(cells, heading, unit) or all(re.fullmatch(r"\d\d?/\d+", cell) for cell in cells)):
             raise ValueError(
                 f"{sheet.place(0, heading)}: {cells[0]!r} may be a number or a date; write dates as 2026-03-31, "
                 "or put the unit of numbers in the heading, as in 'Failed (h)'"
@@ -182,7 +180,7 @@ class LogTimes:
     def _numbers(self, heading: str, unit: Unit | None) -> Floats:
         sheet, slot = self._sheet, Slot(heading, 1, self._clock, "table")
         cells = sheet.columns[heading]
-        if not unit and (beside := _unit_column(sheet, heading)):
+        if not unit and (beside := unit_column(sheet, heading)):
             pairs = zip(cells, sheet.columns[beside], strict=True)
             cells = [type(cell)(f"{cell} {own}") if own and cell[-1:].isdigit() else cell for cell, own in pairs]
         return np.array(

@@ -7,14 +7,22 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from maint._core.time_units import SECONDS
-from maint._files.dates import SERIAL_ZERO, DateReader, from_serial, from_week, is_date, is_time_of_day, unpacked
+from maint._files.dates import (
+    SERIAL,
+    SERIAL_ZERO,
+    DateReader,
+    from_serial,
+    from_week,
+    is_date,
+    is_time_of_day,
+    unpacked,
+)
 from maint._files.figures import Clock, Slot
 from maint._files.numbers import NumberReader
 from maint._files.sheet import Sheet
 from maint._files.text import key
 from maint._files.units import Unit, base_named, heading_unit, holds_time_units, read_unit
 
-_SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # a date that has lost its format in a spreadsheet
 _PACKED_START = re.compile(r"\d{6}|\d{4}\.\d\d$|\d\d\W\d{3}|\d/\d{4}")
 _GLUED = re.compile(r"^([^\W\d_]{3,10})(\d\d|\d{4})$")  # such as Jan26
 _OF_DATES = {"date", "dates", "datum", "fecha", "month", "period"}
@@ -33,7 +41,7 @@ def read_times(
         return [(moment - earliest) / step for moment in moments], time_unit or "day", earliest
     (heading,) = headings
     cells, clock = sheet.columns[heading], Clock(time_unit)
-    slot, unit = Slot("the time", 1, clock, "table"), _unit_of(sheet, heading)
+    slot, unit = Slot("the time", 1, clock, "table"), unit_of_times(sheet, heading)
     if all(is_time_of_day(cell) and int(cell.partition(":")[0]) < 24 for cell in cells):
         raise ValueError(
             f"{sheet.name}: the column {heading!r} holds times of day, which do not say which day; "
@@ -44,15 +52,15 @@ def read_times(
             f"{sheet.place(0, heading)}: {cells[0]!r} may be a fraction, a day or a month; "
             "write it in a form such as 0.25, 2026-03-31 or 2026-03"
         )
-    if _look_like_dates(cells, heading, unit):
+    if look_like_dates(cells, heading, unit):
         sheet.warn([0], "read as a number, though it looks like a date; write dates as 2026-03-31", heading)
-    if not unit and (beside := _unit_column(sheet, heading)):
+    if not unit and (beside := unit_column(sheet, heading)):
         cells = [
             type(cell)(f"{cell} {own}") if own and cell[-1:].isdigit() else cell
             for cell, own in zip(cells, sheet.columns[beside], strict=True)
         ]
     origin = None
-    if not unit and "date" in key(heading).split("_") and all(_SERIAL.fullmatch(cell) for cell in cells):
+    if not unit and "date" in key(heading).split("_") and all(SERIAL.fullmatch(cell) for cell in cells):
         unit, origin = Unit("day", 1), SERIAL_ZERO
 
     def finite(cell: str) -> float:
@@ -72,7 +80,7 @@ def read_times(
 
 def in_a_year(sheet: Sheet, heading: str) -> int | None:
     """How many of a column's times make a year, if they may be the numbers of calendar weeks or months."""
-    unit, cells = _unit_of(sheet, heading), set(sheet.columns[heading])
+    unit, cells = unit_of_times(sheet, heading), set(sheet.columns[heading])
     if not all(len(cell) < 3 and cell.isdecimal() and int(cell) for cell in cells):
         return None
     words = key(heading).split("_")
@@ -95,7 +103,7 @@ def _is_span(text: str) -> bool:
     return text != "a" and (unit := read_unit(text)) is not None and unit.power == 1
 
 
-def _unit_column(sheet: Sheet, heading: str) -> str | None:
+def unit_column(sheet: Sheet, heading: str) -> str | None:
     """The column with the unit of each row's time. A lone unit elsewhere may be that of the readings."""
     for left, name in pairwise(["", *sheet.columns]):
         if gives_time_units(sheet, name) and (
@@ -105,7 +113,7 @@ def _unit_column(sheet: Sheet, heading: str) -> str | None:
     return None
 
 
-def _look_like_dates(cells: list[str], heading: str, unit: Unit | None) -> bool:
+def look_like_dates(cells: list[str], heading: str, unit: Unit | None) -> bool:
     """Whether numbers are all of a form such as 260115 or 15.01, whose differences are no lengths of time."""
     if unit and unit.base == "week":
         return all(re.fullmatch(rf"{_YEAR}[0-5]\d", cell) for cell in cells) and len({cell[:4] for cell in cells}) > 1
@@ -119,7 +127,7 @@ def _names_dates(heading: str) -> bool:
 
 def read_dates(sheet: Sheet, headings: Sequence[str]) -> list[datetime] | None:
     """The dates that one column holds, or that several hold together. None if one column holds no dates."""
-    heading, unit = headings[0], _unit_of(sheet, headings[0])
+    heading, unit = headings[0], unit_of_times(sheet, headings[0])
     cells = sheet.columns[heading] if len(headings) == 1 else _joined(sheet, headings)
     surely_dates = _names_dates(heading)
     surely_weeks = not _OF_WEEKS.isdisjoint(key(heading).split("_"))
@@ -144,7 +152,7 @@ def read_dates(sheet: Sheet, headings: Sequence[str]) -> list[datetime] | None:
     return sheet.parse(heading, DateReader(cells, sheet.conventions.dates), cells)
 
 
-def _unit_of(sheet: Sheet, heading: str) -> Unit | None:
+def unit_of_times(sheet: Sheet, heading: str) -> Unit | None:
     unit = read_unit(sheet.units.get(heading, "")) or heading_unit(heading)
     return unit if unit and unit.power == 1 else None
 

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, fields
 from datetime import datetime
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctmc._limits import limits
-from maint._core.parameters import unknown
+from maint._core.parameters import tail_of, unknown
 from maint._core.table import Table
 from maint._rates.checks import Check
 from maint._rates.log import spell_moment
@@ -112,9 +112,7 @@ class RatesFit:
 
         if name not in ESTIMATES:
             raise ValueError(unknown("estimate", name, ESTIMATES))
-        if not (isinstance(level, Real) and 0 < level < 1):
-            raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}")
-        (events, time), tail = self._evidence(name), (1 - level) / 2
+        (events, time), tail = self._evidence(name), tail_of(level)
         if not (events or time):
             return 0.0, math.inf
         fewest, most = float(gammaincinv(events, tail)) if events else 0.0, float(gammainccinv(events + 1, tail))

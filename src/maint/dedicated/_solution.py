@@ -133,4 +133,4 @@ class RuledSolution(DedicatedSolution):
         return read_only(np.pad(chances, [(0, 0), (0, self.model.units + 1 - chances.shape[1])]))
 
     def _long_run_chance(self, held: tuple[int, ...]) -> Floats:
-        return self._course.chances[0] @ (self._course.states == held).all(axis=1)
+        return _chance_of(held, self._course)[0]

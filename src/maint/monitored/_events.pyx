@@ -18,6 +18,20 @@ cdef struct Unit:
     int wearing  # the TO_THRESHOLD clock, or NONE once it has rung
 
 
+cdef void go_down(Sim* sim, int* wearing) noexcept nogil:
+    wearing[0] = NONE
+    set_level(sim, DOWN, 1)
+    set_level(sim, UP, 0)
+
+
+cdef void end_repair(Sim* sim, int wearing) noexcept nogil:
+    count(sim, REPAIRS)
+    if wearing == NONE:
+        count(sim, LATE)
+    else:
+        discard(sim, wearing)
+
+
 cdef int renew(Sim* sim) except -1 nogil:
     set_level(sim, DOWN, 0)
     set_level(sim, UP, 1)
@@ -34,15 +48,9 @@ cdef int answer(Sim* sim, int clock) except -1 nogil:
         schedule(sim, LEAD)
         unit.wearing = schedule(sim, TO_THRESHOLD)
     elif sim.clocks[clock].kind == TO_THRESHOLD:
-        unit.wearing = NONE
-        set_level(sim, DOWN, 1)
-        set_level(sim, UP, 0)
+        go_down(sim, &unit.wearing)
     else:
-        count(sim, REPAIRS)
-        if unit.wearing == NONE:
-            count(sim, LATE)
-        else:
-            discard(sim, unit.wearing)
+        end_repair(sim, unit.wearing)
         renew(sim)
     return 0
 
@@ -102,18 +110,12 @@ cdef int answer_inspected(Sim* sim, int clock) except -1 nogil:
     if sim.clocks[clock].kind == INTERVAL:
         inspect(sim, unit)
     elif sim.clocks[clock].kind == TO_THRESHOLD:
-        unit.wearing = NONE
-        set_level(sim, DOWN, 1)
-        set_level(sim, UP, 0)
+        go_down(sim, &unit.wearing)
         if unit.inspection != NONE and not unit.policy.hidden:
             discard(sim, unit.inspection)
             schedule(sim, LEAD)
     else:
-        count(sim, REPAIRS)
-        if unit.wearing == NONE:
-            count(sim, LATE)
-        else:
-            discard(sim, unit.wearing)
+        end_repair(sim, unit.wearing)
         renew_inspected(sim)
     return 0
 

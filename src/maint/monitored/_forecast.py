@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmc._types import Floats, Integers
+from ctmc._types import Floats, Integers, Mask
 from maint._core.table import Table
 from maint._core.time_units import SECONDS
 from maint.monitored._dips import lowest
@@ -159,6 +159,16 @@ def forecast(history: History, model: Any) -> Table:
 
 def with_dates(table: Table, history: History) -> Table:
     return Table(table | {name: history.dated(table[name]) for name in ("time", *_POINTS)})
+
+
+def is_due(table: Table) -> Mask:
+    """Which units are at their limit already or, in a table of days, will be on the day of their last reading."""
+    return table["latest"] == table["time"]
+
+
+def by_urgency(table: Table) -> Integers:
+    """The rows of the units that are due, and then the others by their earliest time."""
+    return np.lexsort((table["earliest"], ~is_due(table)))
 
 
 def passage_points(distances: Floats, drifts: Floats, errors: Floats, volatility: float) -> Floats:

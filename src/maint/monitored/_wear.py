@@ -15,14 +15,13 @@ import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, date, datetime, time, timedelta
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc._types import Floats, Integers
-from maint._core.parameters import as_numbers, unknown
+from maint._core.parameters import as_numbers, tail_of, unknown
 from maint._core.table import Table
 from maint._core.time_units import SECONDS, time_unit_named
 from maint.monitored._forecast import History, forecast, with_dates
@@ -101,9 +100,7 @@ class WearFit:
 
         if name not in ("drift", "volatility"):
             raise ValueError(unknown("estimate", name, ("drift", "volatility")))
-        if not (isinstance(level, Real) and 0 < level < 1):
-            raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}")
-        count, tail = self.increments, (1 - level) / 2
+        count, tail = self.increments, tail_of(level)
         if name == "drift":
             reach = -float(stdtrit(count - 1, tail)) * self.drift_error * math.sqrt(count / (count - 1))
             return self.drift - reach, self.drift + reach

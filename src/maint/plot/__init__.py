@@ -20,17 +20,16 @@ from maint._designs.grid import Axis, Vary, as_given, read_axes, values_of
 from maint._designs.optimize import InfeasibleError, find_optimum
 from maint._designs.study import Study
 from maint.dedicated import Rule
-from maint.monitored import InspectedUnit, MonitoredUnit
 from maint.plot import _drawing
 from maint.plot._costs import draw_costs, mark_design
 from maint.plot._distribution import draw_distribution
-from maint.plot._drawing import Canvas
+from maint.plot._drawing import Canvas, one_case
 from maint.plot._levels import draw_levels
 from maint.plot._profile import profile
 from maint.plot._rule import draw_rivals
 from maint.plot._shortage import chances_of_counts, draw_against_exponential, draw_shortage
 from maint.plot._stock import stock
-from maint.plot._wear import forecast, inspections
+from maint.plot._wear import action_limit, forecast, inspections
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -291,7 +290,7 @@ def transient(
     -------
     matplotlib.figure.Figure
     """
-    source: Any = _one_case(model)
+    source: Any = one_case(model)
     if not hasattr(source, "transient"):
         raise TypeError(f"a {type(model).__name__} has no curves over time; try {_own_picture(model)}")
     moments = as_numbers("times", times)
@@ -327,54 +326,6 @@ def transient(
         upright = "Expected value" if measures else model._picture.over_time_label
     title = "Over time, from " + (model._picture.fresh_start if start is None else "the given start")
     canvas.finish(title, canvas.label("time"), upright)
-    return canvas.figure
-
-
-def action_limit(
-    unit: MonitoredUnit | InspectedUnit,
-    *,
-    ax: "Axes | None" = None,
-    labels: Mapping[str, str] | None = None,
-    time_unit: str | None = None,
-) -> "Figure":
-    """Draw the cost of a wearing unit against its action limit, with the best limit marked, and its own.
-
-    Parameters
-    ----------
-    unit : MonitoredUnit or InspectedUnit
-        A single case. An inspected unit keeps its interval, or else the one that its `solve` finds.
-    ax, labels, time_unit
-        As for `distribution`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
-    if not isinstance(_one_case(unit), MonitoredUnit | InspectedUnit):
-        raise TypeError(f"only a MonitoredUnit or an InspectedUnit has an action limit, not a {type(unit).__name__}")
-    need("matplotlib")
-    if isinstance(unit, InspectedUnit):
-        unit = unit.replace(inspection_interval=unit.solve().inspection_interval)
-    best = unit.replace(action_limit=None).solve()
-    own = None if unit.action_limit is None else unit.solve()
-    marked = [best] if own is None else [best, own]
-    limits = np.union1d(np.linspace(unit.start, unit.threshold, 401), [solution.action_limit for solution in marked])
-    costs = unit.replace(action_limit=limits).solve().cost
-
-    canvas = Canvas(unit, ax, labels, time_unit)
-    canvas.curves(limits, costs[None], [""])
-    for solution in marked:
-        words = f"{canvas.word('action_limit')} {solution.action_limit:.4g}; cost {_drawing.number(solution.cost)}"
-        if solution is best:
-            canvas.star(solution.action_limit, solution.cost, label=f"Best: {words}")
-        else:
-            canvas.ax.plot(solution.action_limit, solution.cost, "ko", label=f"Given: {words}")
-    canvas.ax.set_xlim(unit.start, unit.threshold)
-    # The cost soars at both ends, which would flatten the valley.
-    top = min(max(4 * best.cost, 1.3 * marked[-1].cost, np.median(costs)), 1.05 * costs.max())
-    canvas.ax.set_ylim(0, top or None)
-    title = f"Cost by {canvas.word('action_limit')}"
-    canvas.finish(title, canvas.label("action_limit"), canvas.label("cost"))
     return canvas.figure
 
 
@@ -430,7 +381,7 @@ def _check_output(path: str | os.PathLike[str]) -> str:
 def _long_run(given: Any) -> Any:
     """The long-run solution of a single case that is a Markov chain, from that or from its model."""
     solved = given if isinstance(given, Solution) else None
-    model = _one_case(solved.model if solved else given)
+    model = one_case(solved.model if solved else given)
     if not isinstance(model, ChainModel):
         raise TypeError(f"a {type(model).__name__} has no distribution over states; try {_own_picture(model)}")
     need("matplotlib")
@@ -450,13 +401,6 @@ def _bounds(model: Model[Any], require: Require) -> list[Bound]:
         if strangers := [bound.name for bound in bounds if bound.name not in known]:
             raise ValueError(unknown("measure", strangers[0], known))
     return bounds
-
-
-def _one_case(model: Any) -> Model[Any]:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be one of maint's models, not {type(model).__name__}")
-    model._require_one_case("a plot")
-    return model
 
 
 def _own_picture(model: Model[Any]) -> str:

@@ -37,6 +37,13 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
+def one_case(model: Any) -> Model[Any]:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be one of maint's models, not {type(model).__name__}")
+    model._require_one_case("a plot")
+    return model
+
+
 class Canvas:
     """One pair of axes, and the words for a model's names."""
 

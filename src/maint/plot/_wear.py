@@ -1,4 +1,4 @@
-"""Pictures of wear: the cost of each inspection interval, and a fleet's readings with their forecast."""
+"""Pictures of wear: the cost of each action limit and interval, and a fleet's readings with their forecast."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -7,14 +7,62 @@ import numpy as np
 
 from maint._core.extras import need
 from maint._core.time_units import SECONDS
-from maint.monitored import InspectedUnit
+from maint.monitored import InspectedUnit, MonitoredUnit
 from maint.monitored import _forecast as fleet
 from maint.monitored._wear import WearFit
-from maint.plot._drawing import MOST_NAMED, Canvas, number
+from maint.plot._drawing import MOST_NAMED, Canvas, number, one_case
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def action_limit(
+    unit: MonitoredUnit | InspectedUnit,
+    *,
+    ax: "Axes | None" = None,
+    labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+) -> "Figure":
+    """Draw the cost of a wearing unit against its action limit, with the best limit marked, and its own.
+
+    Parameters
+    ----------
+    unit : MonitoredUnit or InspectedUnit
+        A single case. An inspected unit keeps its interval, or else the one that its `solve` finds.
+    ax, labels, time_unit
+        As for `distribution`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(one_case(unit), MonitoredUnit | InspectedUnit):
+        raise TypeError(f"only a MonitoredUnit or an InspectedUnit has an action limit, not a {type(unit).__name__}")
+    need("matplotlib")
+    if isinstance(unit, InspectedUnit):
+        unit = unit.replace(inspection_interval=unit.solve().inspection_interval)
+    best = unit.replace(action_limit=None).solve()
+    own = None if unit.action_limit is None else unit.solve()
+    marked = [best] if own is None else [best, own]
+    limits = np.union1d(np.linspace(unit.start, unit.threshold, 401), [solution.action_limit for solution in marked])
+    costs = unit.replace(action_limit=limits).solve().cost
+
+    canvas = Canvas(unit, ax, labels, time_unit)
+    canvas.curves(limits, costs[None], [""])
+    for solution in marked:
+        words = f"{canvas.word('action_limit')} {solution.action_limit:.4g}; cost {number(solution.cost)}"
+        if solution is best:
+            canvas.star(solution.action_limit, solution.cost, label=f"Best: {words}")
+        else:
+            canvas.ax.plot(solution.action_limit, solution.cost, "ko", label=f"Given: {words}")
+    canvas.ax.set_xlim(unit.start, unit.threshold)
+    # The cost soars at both ends, which would flatten the valley.
+    top = min(max(4 * best.cost, 1.3 * marked[-1].cost, np.median(costs)), 1.05 * costs.max())
+    canvas.ax.set_ylim(0, top or None)
+    title = f"Cost by {canvas.word('action_limit')}"
+    canvas.finish(title, canvas.label("action_limit"), canvas.label("cost"))
+    return canvas.figure
 
 
 def inspections(
@@ -125,8 +173,8 @@ def forecast(
     levels = np.concatenate([history.readings, table["action_limit"], [model.threshold]])
     rung = np.sign(model.drift) * np.ptp(levels) / 28
     starts, outermost = np.append(0, history.last() + 1), levels.max() if rung > 0 else levels.min()
-    is_due = table["latest"] == table["time"]
-    for rank, row in enumerate(np.lexsort((table["earliest"], ~is_due))):
+    is_due = fleet.is_due(table)
+    for rank, row in enumerate(fleet.by_urgency(table)):
         is_named, own = rank < MOST_NAMED, slice(starts[row], starts[row + 1])
         style = {"color": f"C{rank}", "zorder": 3} if is_named else {"color": "0.8", "zorder": 2}
         canvas.ax.plot(across(history.times[own]), history.readings[own], ".-", linewidth=1, **style)

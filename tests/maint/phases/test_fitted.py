@@ -76,7 +76,7 @@ def test_fixed_repairs_by_several_crews_against_crommelin(rate, crews, spares, m
     network = maint.SparesNetwork(total_failure_rate=rate, spares=spares, repair_crews=crews, repair_rate=1)
     for most in (3, 4, 5, 6, 8):
         monkeypatch.setattr(orders, "_MOST_PHASES", most)
-        monkeypatch.setattr("maint._core.phases.solve._ROUGH", math.inf)
+        monkeypatch.setattr("maint._core.phases.solve.ROUGH", math.inf)
         solution = network.solve(durations={"repair": 1})
         assert_honest(solution, fixed_repairs(rate, crews), 0.01 if most == 8 else math.inf)
 

@@ -14,7 +14,7 @@ from maint._core.phases.orders import LARGE, at_the_means, solve_case
 from maint._core.phases.times import is_phase_type
 from maint._core.status import OVERLOADED, UnstableError, status_of
 
-_ROUGH = 1e-2
+ROUGH = 1e-2  # the relative error above which a user is told of it
 
 
 def solve_with(model: Any, times: dict[str, Duration], how: How, options: dict[str, Any]) -> Any:
@@ -66,16 +66,20 @@ def _packed(kind: Any, model: Any, rows: Any, statuses: Any, how: How) -> Any:
     return kind(model, rows.tolist(), how.backend, int(statuses))
 
 
+def error_in_words(error: float) -> str:
+    return f"{error:.0%}" if error < 1 else "more than its size"
+
+
 def _warn_if_rough(solution: Any) -> None:
-    if not np.greater(solution._errors._rows, _ROUGH).any():
+    if not np.greater(solution._errors._rows, ROUGH).any():
         return
     errors = {name: np.where(value > LARGE, solution.error_of(name), 0) for name, value in solution.to_dict().items()}
     name = max(errors, key=lambda name: errors[name].max())
-    if (error := errors[name].max()) > _ROUGH:
+    if (error := errors[name].max()) > ROUGH:
         # The words for a batch never change, so that the chunks of a sweep give one warning.
-        subject, amount = name, f"{error:.0%}" if error < 1 else "more than its size"
+        subject, amount = name, error_in_words(error)
         if solution.model.shape:
-            subject, amount = "a measure of some cases", f"more than {_ROUGH:.0%}"
+            subject, amount = "a measure of some cases", f"more than {ROUGH:.0%}"
         warnings.warn(
             f"with these durations {subject} may be off by {amount}, and a closer fit is out of reach; "
             "heed the relative errors, or check with maint.simulate",
